@@ -1,0 +1,139 @@
+"""Turn what people type into clean arrays, or say what is wrong with it."""
+
+import os
+import sys
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent) + os.sep
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program that called into this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def brief(value: Any) -> str:
+    """A value as it should stand in a one-line message."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def as_number(name: str, value: Any) -> float:
+    """A finite real number."""
+    array = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
+    if array is None or array.size != 1 or array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} is {brief(value)}; pass one real number.")
+    number = float(array.item())
+    if not np.isfinite(number):
+        raise ValueError(f"{name} is {number}; pass a finite number.")
+    return number
+
+
+def as_integer(name: str, value: Any, least: int) -> int:
+    """A whole number that is at least `least`; 3.0 counts."""
+    number = as_number(name, value)
+    if number != int(number) or number < least:
+        raise ValueError(f"{name} is {brief(value)}; pass a whole number, {least} or more.")
+    return int(number)
+
+
+def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """One of a few strings."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {brief(value)}; pass one of {', '.join(map(repr, choices))}.")
+    return value
+
+
+def as_order(order: Any, highest: float = 2.0) -> float:
+    """The order of a time derivative."""
+    number = as_number("order", order)
+    if not 0 < number <= highest:
+        raise ValueError(f"order is {brief(order)}; pass a number with 0 < order <= {highest:g}.")
+    return number
+
+
+def as_array(name: str, value: Any, *, finite: bool = True) -> np.ndarray:
+    """A new plain array of float64 or complex128."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.empty(0, dtype=object)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} is {brief(value)}; pass an array of numbers.")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    if finite:
+        require_finite(name, array)
+    return array
+
+
+def require_finite(name: str, array: np.ndarray) -> None:
+    """Refuse NaN and infinity."""
+    if not np.isfinite(array).all():
+        flat = array.ravel()
+        index = int(np.argmin(np.isfinite(flat)))
+        raise ValueError(f"{name} holds {flat[index]} at index {index}; pass finite numbers only.")
+
+
+def as_vector(name: str, value: Any, size: int | None, *, finite: bool = True) -> np.ndarray:
+    """A new flat array of `size` entries (any number for None); rows and columns count."""
+    array = as_array(name, value, finite=finite)
+    if array.ndim > 1 and array.size != max(array.shape):
+        raise ValueError(f"{name} has shape {array.shape}; pass a flat vector.")
+    if size is not None and array.size != size:
+        raise ValueError(
+            f"{name} has length {array.size}, but there are {size} unknowns; "
+            "pass one value for each unknown."
+        )
+    return array.reshape(-1)
+
+
+def as_times(name: str, value: Any) -> np.ndarray:
+    """Two or more increasing times."""
+    times = as_vector(name, value, None)
+    if times.dtype.kind == "c" or times.size < 2:
+        raise ValueError(
+            f"{name} is {brief(value)}; pass two or more real times, the start first, "
+            "such as [0, 1]."
+        )
+    increasing = times[1:] > times[:-1]
+    if not increasing.all():
+        i = int(np.argmin(increasing))
+        raise ValueError(
+            f"{name} must increase, but {name}[{i + 1}] = {times[i + 1]} follows "
+            f"{name}[{i}] = {times[i]}; sort the times and drop repeats, with np.unique."
+        )
+    return times
+
+
+def machine_memory() -> float:
+    """Bytes of memory that this machine or container has; infinite where that is unknown."""
+    limits = [np.inf]
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CGROUP_LIMITS:
+        try:
+            limits.append(int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return float(min(limits))
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse to allocate `size` bytes if that is more than 80% of the machine's memory."""
+    # Asking the system costs more than a small solve.
+    if size > 1e8 and size > 0.8 * machine_memory():
+        raise MemoryError(
+            f"{what} needs {size / 1e9:.3g} GB of memory, and this machine has "
+            f"{machine_memory() / 1e9:.3g} GB; {remedy}."
+        )

@@ -1,0 +1,1 @@
+"""Private: shifted solves, on one process or many."""

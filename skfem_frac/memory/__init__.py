@@ -1,0 +1,1 @@
+"""Private: kernel weights, exponential sums and histories."""

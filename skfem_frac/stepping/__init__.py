@@ -1,0 +1,1 @@
+"""Private: the driver, the time methods and checkpoints."""

@@ -1,0 +1,176 @@
+"""Sums of terms, and the space operators that carry boundary conditions into them."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ..inputs import as_array, brief, warn
+
+EndValue = complex | Callable[[float], complex] | None
+
+
+def is_distributed(value: Any) -> bool:
+    """Whether this is a petsc4py object, without importing petsc4py."""
+    return any(kind.__module__.startswith("petsc4py") for kind in type(value).__mro__)
+
+
+def shape_of(matrix: Any) -> tuple[int, int]:
+    """The global shape of any matrix that `as_matrix` returns."""
+    rows, columns = matrix.getSize() if is_distributed(matrix) else matrix.shape
+    return int(rows), int(columns)
+
+
+def as_matrix(name: str, value: Any, *, finite: bool = True) -> Any:
+    """A square matrix in double precision: a new CSR or dense array, or an operator as it is."""
+    if isinstance(value, Operator):
+        raise TypeError(f"{name} is {value!r}; pass its .matrix, and move its .load(t) to load.")
+    if is_distributed(value) or isinstance(value, LinearOperator):
+        matrix = value
+    elif sparse.issparse(value):
+        matrix = sparse.csr_array(value, dtype=np.result_type(value.dtype, float), copy=True)
+        matrix.sum_duplicates()
+        if finite and not np.isfinite(matrix.data).all():
+            raise ValueError(f"{name} holds NaN or infinity; check its form and its mesh.")
+    elif hasattr(value, "assemble"):
+        raise TypeError(f"{name} is a form, not a matrix; pass form.assemble(basis).")
+    else:
+        matrix = as_array(name, value, finite=finite)
+        if matrix.ndim == 0:
+            matrix = matrix.reshape(1, 1)
+    shape = shape_of(matrix) if is_distributed(matrix) else matrix.shape
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
+        raise ValueError(f"{name} has shape {shape}; pass a square matrix.")
+    return matrix
+
+
+class Term:
+    """A summand of the left-hand side of an equation."""
+
+    # Makes NumPy leave `array + term` to __radd__.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> "Sum":
+        return Sum(parts_of(self) + parts_of(other))
+
+    def __radd__(self, other: Any) -> "Sum":
+        starts_builtin_sum = isinstance(other, int) and other == 0
+        return Sum((() if starts_builtin_sum else parts_of(other)) + parts_of(self))
+
+    def __sub__(self, other: Any) -> "Sum":
+        if isinstance(other, Term):
+            other._refuse_factor()
+        return self + -as_matrix("the subtracted matrix", other)
+
+    def _refuse_factor(self, other: Any = None) -> NoReturn:
+        raise TypeError(
+            f"{self!r} cannot be scaled or negated; put the factor into its matrix or "
+            "coefficient, as in Caputo(order, 2 * M)."
+        )
+
+    __mul__ = __rmul__ = __neg__ = __rsub__ = __truediv__ = _refuse_factor
+
+    @property
+    def _size(self) -> int | None:
+        """The number of unknowns, where the term knows it."""
+        return None
+
+
+class Matrix(Term):
+    """A plain matrix K in a sum: K u."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    @property
+    def _size(self) -> int:
+        return shape_of(self.matrix)[0]
+
+    def __repr__(self) -> str:
+        return f"<{self._size}x{self._size} matrix>"
+
+
+class Operator(Matrix):
+    """A space operator with its boundary conditions: it stands for `matrix u - load(t)`.
+
+    `load` is a vector when the boundary data are constant, which lets `Krylov` take the problem.
+    `dirichlet` holds the value that the operator uses at the left and right end, or None.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        matrix: Any,
+        load: np.ndarray | Callable[[float], np.ndarray],
+        *,
+        periodic: bool,
+        dirichlet: tuple[EndValue, EndValue] = (None, None),
+    ) -> None:
+        super().__init__(matrix)
+        self._name = name
+        self._load = load
+        self._periodic = periodic
+        self._dirichlet = dirichlet
+
+    def load(self, t: float) -> np.ndarray:
+        """What the boundary data add to the right-hand side at time t."""
+        return self._load(t) if callable(self._load) else self._load.copy()
+
+    def __repr__(self) -> str:
+        return f"<{self._name}: {self._size} unknowns{', periodic' if self._periodic else ''}>"
+
+
+class Sum(Term):
+    """Terms that were added."""
+
+    def __init__(self, parts: tuple[Term, ...]) -> None:
+        self._parts = parts
+        if len({part._size for part in parts} - {None}) > 1:
+            raise ValueError(
+                f"The terms of {self!r} differ in size; assemble them all on the same basis."
+            )
+        operators = [part for part in parts if isinstance(part, Operator)]
+        for i, second in enumerate(operators):
+            for first in operators[:i]:
+                _check_same_ends(first, second)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._parts))
+
+
+def parts_of(value: Any) -> tuple[Term, ...]:
+    """The single terms in a term, a sum or a matrix."""
+    if isinstance(value, Sum):
+        return value._parts
+    if isinstance(value, Term):
+        return (value,)
+    return (Matrix(as_matrix("a matrix in lhs", value)),)
+
+
+def _check_same_ends(first: Operator, second: Operator) -> None:
+    if first._periodic != second._periodic:
+        raise ValueError(
+            f"Only one of {first!r} and {second!r} is periodic; pass the same bc to both."
+        )
+    for end, a, b in zip(("left", "right"), first._dirichlet, second._dirichlet, strict=True):
+        if a is not None and b is not None and _differ(a, b):
+            warn(
+                f"{first._name} and {second._name} use different Dirichlet values at the {end} "
+                f"end ({brief(a)} and {brief(b)}); pass the same bc to both."
+            )
+
+
+def _differ(a: Any, b: Any) -> bool:
+    """Two functions written alike are different objects, so compare what they return."""
+    if a is b:
+        return False
+    times = (0.137, 0.71, 13.7, 7100.0)
+    try:
+        with np.errstate(all="ignore"):
+            samples = [[end(t) if callable(end) else end for t in times] for end in (a, b)]
+        return not np.allclose(samples[0], samples[1], rtol=1e-12, atol=0, equal_nan=True)
+    except (ArithmeticError, ValueError, LookupError):
+        # Not defined at these times, so not known to be equal.
+        return True

@@ -1,0 +1,96 @@
+"""The terms that users write."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..inputs import as_number, as_order, as_vector, brief
+from .base import Term, as_matrix, shape_of
+from .orders import order_quadrature
+
+
+class Derivative(Term):
+    """M Σ_i c_i D^(a_i) u, tempered: what the methods see of every time derivative."""
+
+    def __init__(self, orders: np.ndarray, weights: np.ndarray, M: Any, tempering: float) -> None:
+        self._orders = orders
+        self._weights = weights
+        self._matrix = as_matrix("M", M)
+        self._tempering = tempering
+
+    @property
+    def _size(self) -> int:
+        return shape_of(self._matrix)[0]
+
+
+class Caputo(Derivative):
+    """M D^order u, with 0 < order <= 2; orders 1 and 2 are the classical derivatives.
+
+    With n = ceil(order) and t counted from the start (Caputo 1967),
+
+        D^order u(t) = ∫_0^t (t - s)^(n - order - 1) u^(n)(s) ds / Γ(n - order).
+
+    With `tempering` λ the term is M exp(-λt) D^order (exp(λt) u).
+    """
+
+    def __init__(self, order: float, M: Any, *, tempering: float = 0.0) -> None:
+        order, tempering = as_order(order), as_number("tempering", tempering)
+        if tempering < 0:
+            raise ValueError(f"tempering is {tempering}; pass a rate that is zero or positive.")
+        super().__init__(np.array([order]), np.ones(1), M, tempering)
+
+    def __repr__(self) -> str:
+        tempering = f", tempering={self._tempering:g}" if self._tempering else ""
+        return f"Caputo({self._orders[0]:g}, <{self._size}x{self._size}>{tempering})"
+
+
+class DistributedCaputo(Derivative):
+    """M ∫ weight(a) D^a u da over `orders = (lo, hi)`, within [0, 2]."""
+
+    def __init__(self, weight: Callable[[float], float] | float, orders: Any, M: Any) -> None:
+        span = as_vector("orders", orders, None)
+        if span.size != 2 or span.dtype.kind == "c" or not 0 <= span[0] < span[1] <= 2:
+            raise ValueError(f"orders is {brief(orders)}; pass (lo, hi) with 0 <= lo < hi <= 2.")
+        self._span = float(span[0]), float(span[1])
+        super().__init__(*order_quadrature(weight, *self._span), M, 0.0)
+
+    def __repr__(self) -> str:
+        return f"DistributedCaputo(weight, {self._span}, <{self._size}x{self._size}>)"
+
+
+class TimeDependent(Term):
+    """matrix(t) u."""
+
+    def __init__(self, matrix: Callable[[float], Any]) -> None:
+        if not callable(matrix):
+            raise TypeError(
+                f"matrix is {brief(matrix)}; pass a function of t, or add a constant matrix "
+                "to the sum as it is."
+            )
+        self._matrix = matrix
+
+    def __repr__(self) -> str:
+        return f"TimeDependent({_name_of(self._matrix)})"
+
+
+class Nonlinear(Term):
+    """residual(t, u), whose derivative with respect to u is the matrix jacobian(t, u)."""
+
+    def __init__(
+        self,
+        residual: Callable[[float, np.ndarray], Any],
+        jacobian: Callable[[float, np.ndarray], Any],
+    ) -> None:
+        for name, function in (("residual", residual), ("jacobian", jacobian)):
+            if not callable(function):
+                raise TypeError(f"{name} is {brief(function)}; pass a function of (t, u).")
+        self._residual = residual
+        self._jacobian = jacobian
+
+    def __repr__(self) -> str:
+        return f"Nonlinear({_name_of(self._residual)}, {_name_of(self._jacobian)})"
+
+
+def _name_of(function: Any) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))
