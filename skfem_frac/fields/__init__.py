@@ -1,0 +1,1 @@
+"""Fields on scikit-fem bases: projection, loads, point values and errors."""
