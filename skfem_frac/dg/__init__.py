@@ -1,0 +1,1 @@
+"""Discontinuous Galerkin in one dimension: elements, facet forms and the three operators."""

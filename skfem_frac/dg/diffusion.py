@@ -1,0 +1,91 @@
+"""Diffusion by the local discontinuous Galerkin method."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy import sparse
+from skfem import CellBasis
+
+from ..fractional.legendre import block_diagonal
+from ..inputs import brief
+from ..terms.base import EndValue, Operator
+from .boundary import Dirichlet, Ends, Neumann
+from .derivative import penalized_end, warn_of_rounding, weak_derivative
+from .space import NORMALS, Space
+
+# Within one cell, a larger ratio of coefficients would make its matrix singular to rounding.
+_CONTRAST = 1e12
+
+
+def diffusion(
+    basis: CellBasis, coefficient: Any = 1.0, *, bc: Ends = None, flux: str = "left"
+) -> Operator:
+    """`-(coefficient u_x)_x` by LDG with alternating fluxes.
+
+    The second unknown is `q = κ u_x`, which stays continuous where κ jumps. With G the weak
+    derivative and W the inverse of the matrix of `(q / κ, w)`, eliminating q leaves `Gᵀ W G`. The
+    trace of u comes from the side `flux` and that of q from the other; a Dirichlet end opposite
+    `flux` gets the penalty κ/h. `coefficient` is a number, a function of x, or one value a cell.
+    `bc` is "periodic" or a pair of conditions, `Dirichlet(0)` by default.
+    """
+    space = Space(basis, bc)
+    derivative = weak_derivative(space, flux)
+    kappa = _conductivity(space, coefficient)
+    _check_rounding(space, kappa)
+    divergence = derivative.T @ _inverse_resistance(space, kappa)
+    matrix = divergence @ derivative
+
+    loads, used = [], list[EndValue]([None, None])
+    for end, condition in enumerate(space.conditions):
+        values = space.end_values(end)
+        if isinstance(condition, Dirichlet):
+            penalty = (end == penalized_end(space, flux)) * kappa[-end, -end]
+            penalty /= space.line.lengths[-end]
+            matrix = matrix + penalty * space.end_mass(end)
+            loads.append((penalty * values - NORMALS[end] * (divergence @ values), condition.value))
+            used[end] = condition.value if kappa[-end].any() else None
+        elif isinstance(condition, Neumann):
+            loads.append((values, condition.flux))
+        else:
+            matrix = matrix + condition.coefficient * space.end_mass(end)
+            loads.append((values, condition.value))
+    matrix = space.to_user_matrix(matrix)
+    return Operator(
+        "diffusion",
+        (matrix + matrix.T) / 2,
+        space.to_user_load(loads),
+        periodic=space.periodic,
+        dirichlet=(used[0], used[1]),
+    )
+
+
+def _conductivity(space: Space, coefficient: Any) -> np.ndarray:
+    """κ at the quadrature points: zero on the whole of a cell, or nowhere in it."""
+    kappa = space.coefficient("coefficient", coefficient)
+    if (kappa.real < 0).any():
+        worst = np.argmin(kappa.real)
+        raise ValueError(
+            f"coefficient is {brief(kappa.flat[worst])} at x = "
+            f"{space.basis.global_coordinates()[0].flat[worst]:g}; pass values that are not "
+            "negative. The operator is -(coefficient u_x)_x, with the minus sign included."
+        )
+    floor = abs(kappa).max(axis=1, keepdims=True) / _CONTRAST
+    return np.where(abs(kappa) < floor, floor, kappa)
+
+
+def _check_rounding(space: Space, kappa: np.ndarray) -> None:
+    mean, lengths = abs(kappa) @ space.basis.W, space.line.lengths
+    resistance = np.divide(lengths, mean, out=np.zeros_like(mean), where=mean > 0)
+    remedy = "use a longer cell there or less contrast in coefficient (an insulator may have 0)"
+    warn_of_rounding(space, resistance, 2.0, remedy)
+
+
+def _inverse_resistance(space: Space, kappa: np.ndarray) -> sparse.csr_array:
+    """The inverse of the matrix of `(q / κ, w)`; zero on a cell that does not conduct."""
+    largest = abs(kappa).max(axis=1, keepdims=True)
+    resistance = np.divide(largest, kappa, out=np.ones_like(kappa), where=largest > 0)
+    shapes = legvander(2 * space.basis.X[0] - 1, space.degree)
+    blocks = (shapes.T * (resistance * space.basis.W)[:, None, :]) @ shapes
+    scale = largest / space.line.lengths[:, None]
+    return block_diagonal(np.linalg.inv(blocks) * scale[:, :, None])

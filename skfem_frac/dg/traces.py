@@ -1,0 +1,93 @@
+"""Facet bases on a line whose sides are left and right, whatever the numbering of the mesh.
+
+scikit-fem's own facet bases go by cell number, have `w.h = 0`, and fail on a periodic mesh.
+"""
+
+from typing import Any
+
+import numpy as np
+from skfem import AbstractBasis, CellBasis, DiscreteField
+
+from ..fields.line import Line
+from ..fields.shapes import scratch_mapping, uncached
+from ..fractional.legendre import scalar_line
+from ..inputs import brief
+
+
+class Trace(DiscreteField):
+    """A shape function at one end of its cell; `outward` is that cell's normal there, 1 or -1."""
+
+    outward: int
+
+
+class TraceBasis(AbstractBasis):
+    """The traces of `basis` at one end, given by `outward`, of the cells at `places` in `line`."""
+
+    def __init__(
+        self,
+        basis: CellBasis,
+        line: Line,
+        places: np.ndarray,
+        outward: int,
+        *,
+        normal: int,
+        lengths: np.ndarray,
+    ) -> None:
+        super().__init__(
+            basis.mesh,
+            uncached(basis.elem),
+            scratch_mapping(basis),
+            refdom=basis.mesh.brefdom,
+            dofs=basis.dofs,
+            disable_doflocs=True,
+        )
+        self.tind, self.nelems = line.cells[places], len(places)
+        self.dx = np.ones((self.nelems, 1))
+        self.normals = DiscreteField(np.full((1, self.nelems, 1), float(normal)))
+        self._x = DiscreteField((line.right if outward > 0 else line.left)[None, places, None])
+        self._h = DiscreteField(lengths[:, None])
+        reference = (line.flipped[places] != (outward > 0)).astype(float)[None, :, None]
+        self.basis = [(self._trace(reference, i, outward),) for i in range(self.Nbfun)]
+
+    def _trace(self, reference: np.ndarray, i: int, outward: int) -> Trace:
+        (field,) = self.elem.gbasis(self.mapping, reference, i, tind=self.tind)
+        trace = Trace(*field.astuple)
+        trace.outward = outward
+        return trace
+
+    def global_coordinates(self) -> DiscreteField:
+        return self._x
+
+    def default_parameters(self) -> dict[str, Any]:
+        return {"x": self._x, "h": self._h, "n": self.normals}
+
+
+def interior_bases(basis: CellBasis, *, periodic: bool | None = None) -> list[TraceBasis]:
+    """The traces `[from the left, from the right]` on the facets between cells, in spatial order.
+
+    `periodic=True` adds a last facet that joins the two ends; by default the mesh decides. In a
+    form, `w.n[0]` is 1 on both sides and `w.h` is the mean length of the two cells.
+    """
+    line = scalar_line("basis", basis)
+    if periodic not in (None, True, False):
+        raise TypeError(f"periodic is {brief(periodic)}; pass True, False or None.")
+    count = len(line.cells)
+    left = np.arange(count if (line.periodic if periodic is None else periodic) else count - 1)
+    right = (left + 1) % count
+    lengths = (line.lengths[left] + line.lengths[right]) / 2
+    return [
+        TraceBasis(basis, line, places, outward, normal=1, lengths=lengths)
+        for places, outward in ((left, 1), (right, -1))
+    ]
+
+
+def end_bases(basis: CellBasis) -> list[TraceBasis]:
+    """The inner traces `[at the left end, at the right end]` of the mesh.
+
+    In a form, `w.n[0]` is the outward normal and `w.h` is the length of the cell.
+    """
+    line = scalar_line("basis", basis)
+    return [
+        TraceBasis(basis, line, places, outward, normal=outward, lengths=line.lengths[places])
+        for places, outward in ((np.array([0]), -1), (np.array([-1]), 1))
+    ]

@@ -1,0 +1,1 @@
+"""Fractional integrals in space, dense and compressed."""
