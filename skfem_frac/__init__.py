@@ -8,30 +8,53 @@ from .dg.boundary import Dirichlet, Neumann, Robin
 from .dg.convection import convection
 from .dg.diffusion import diffusion
 from .dg.elements import dg_basis
+from .dg.riesz import riesz
 from .fields.evaluation import evaluate
 from .fields.loads import source
 from .fields.norms import error
 from .fields.projection import project
+from .fractional.form import FractionalIntegralForm
+from .memory.loop import Memory, differentiate, graded
 from .output.convergence import Convergence
 from .solution import Solution, SolverError
+from .stepping.evolve import evolve, iterate
+from .stepping.krylov import Krylov
+from .stepping.l1 import L1
+from .stepping.l1bdf2 import L1BDF2
+from .stepping.l2 import L2
+from .stepping.radau import Radau
+from .stepping.steady import steady
 from .terms.kinds import Caputo, DistributedCaputo, Nonlinear, TimeDependent
 
 __all__ = [
+    "L1",
+    "L1BDF2",
+    "L2",
     "Caputo",
     "Convergence",
     "Dirichlet",
     "DistributedCaputo",
+    "FractionalIntegralForm",
+    "Krylov",
+    "Memory",
     "Neumann",
     "Nonlinear",
+    "Radau",
     "Robin",
     "Solution",
     "SolverError",
     "TimeDependent",
     "convection",
     "dg_basis",
+    "differentiate",
     "diffusion",
     "error",
     "evaluate",
+    "evolve",
+    "graded",
+    "iterate",
     "project",
+    "riesz",
     "source",
+    "steady",
 ]

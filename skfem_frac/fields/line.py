@@ -7,6 +7,7 @@ import numpy as np
 from skfem import CellBasis, Mesh
 
 from ..inputs import brief, warn
+from .shapes import scratch_mapping
 
 _REBUILD = "build the mesh from sorted, distinct points, with MeshLine(np.unique(points))"
 
@@ -89,7 +90,7 @@ def _unpack(where: Any, whole: bool) -> tuple[Mesh, Any, np.ndarray]:
         )
     if not np.isfinite(mesh.p).all():
         raise ValueError(f"The mesh has a point that is not finite; {_REBUILD}.")
-    return mesh, mesh.mapping() if where is mesh else where.mapping, cells
+    return mesh, mesh.mapping() if where is mesh else scratch_mapping(where), cells
 
 
 def _require_lengths(cells: np.ndarray, start: np.ndarray, stop: np.ndarray) -> None:

@@ -12,6 +12,7 @@ from skfem import (
     ElementH1,
     ElementLinePp,
     ElementVector,
+    MappingAffine,
 )
 
 
@@ -19,7 +20,7 @@ class _UncachedLinePp(ElementLinePp):
     """`ElementLinePp`, which takes any two point sets of equal size for the same points."""
 
     def __init__(self, original: ElementLinePp) -> None:
-        vars(self).update(vars(original))
+        self.__dict__ = dict(vars(original))
         self._points = np.empty(0)
 
     def lbasis(self, X: np.ndarray, i: int) -> tuple[np.ndarray, np.ndarray]:
@@ -80,8 +81,9 @@ def function_count(elem: Element) -> int:
 
 def scratch_mapping(basis: CellBasis) -> Any:
     """The mapping of `basis` for brief use: a curved one keeps every Jacobian that it computes."""
-    if basis.mesh.affine:
-        return basis.mapping
+    if isinstance(basis.mapping, MappingAffine):
+        # One that was made for some cells only would ignore which cells we ask for.
+        return basis.mapping if basis.mapping.tind is None else basis.mesh.mapping()
     mapping = copy.copy(basis.mapping)
     vars(mapping).pop("_cache", None)
     return mapping

@@ -1,0 +1,85 @@
+"""Load vectors of sources that vary in space and time."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from skfem import FacetBasis
+
+from .rules import Rule, gauss_rule
+from .space import Space
+
+
+def source(basis: Any, f: Any) -> "Source":
+    """The `load` of `f(x, t)`: a function of t that returns the integrals of `f` against `basis`.
+
+    A call evaluates `f` once and assembles nothing. On a `FacetBasis`, `f` is a boundary flux.
+    Values that are not finite are passed on, for the solver to report with their time.
+    """
+    _require_two_arguments(f)
+    return Source(Space(basis, facets=True), f)
+
+
+class Source:
+    """The function of t that `source` returns."""
+
+    def __init__(self, space: Space, f: Any) -> None:
+        self._space, self._f = space, f
+        X, self._x, self._dx = _quadrature(space)
+        self._probes = space.probes(X, space.cells)
+        dofs = np.concatenate([probe.dofs.ravel() for probe in self._probes])
+        self._scatter = csr_array(
+            (np.ones(dofs.size), (dofs, np.arange(dofs.size))), shape=(space.size, dofs.size)
+        )
+
+    def __call__(self, t: float) -> np.ndarray:
+        parts = self._space.sample("f", self._f, self._x, t, finite=False)
+        local = [p.moments(v, self._dx).ravel() for p, v in zip(self._probes, parts, strict=True)]
+        return self._scatter @ np.concatenate(local)
+
+    def __repr__(self) -> str:
+        return f"<source: {self._space.size} unknowns, {self._dx.size} quadrature points>"
+
+
+def load_rule(space: Space, margin: int = 0) -> Rule:
+    """A rule for a function times a shape function; that of the basis if it has more points."""
+    # Points are cheap in 1D, where sources with singular ends are common, and dear in 3D.
+    beyond_mass = {1: 19, 2: 3, 3: 1}[space.dim] + 2 * space.curved + margin
+    X, W = gauss_rule(space.refdom, 2 * max(space.degree, 1) + beyond_mass)
+    own = space.basis.quadrature
+    return own if own[0].ndim == 2 and own[1].size > W.size and _has_true_volume(space) else (X, W)
+
+
+def _has_true_volume(space: Space) -> bool:
+    return bool(np.allclose(space.basis.W.sum(axis=-1), gauss_rule(space.refdom, 1)[1].sum()))
+
+
+def _quadrature(space: Space) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Reference points, their images and the weights there."""
+    if isinstance(space.basis, FacetBasis):
+        x = np.array(space.basis.global_coordinates())
+        return space.mapping.invF(x, tind=space.cells), x, space.basis.dx
+    if not _has_true_volume(space):
+        raise ValueError(
+            f"The quadrature weights of basis sum to {space.basis.W.sum():g}, which is not the "
+            "volume of the reference cell, so its matrices would not fit a true load. "
+            "scikit-fem's default rule for wedges has this fault; give Basis a right quadrature=."
+        )
+    X, W = load_rule(space)
+    x = np.ascontiguousarray(space.mapping.F(X, space.cells))
+    return X, x, np.ascontiguousarray(space.measure(X, W, space.cells))
+
+
+def _require_two_arguments(f: Any) -> None:
+    try:
+        signature = inspect.signature(f)
+    except (TypeError, ValueError):
+        return  # A number, or a built-in that does not tell.
+    try:
+        signature.bind("x", "t")
+    except TypeError:
+        raise TypeError(
+            f"f takes {signature}, but source calls f(x, t); write it as lambda x, t: ..., "
+            "even if it does not depend on t."
+        ) from None

@@ -1,0 +1,89 @@
+"""Tables of errors and their observed rates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..inputs import as_vector, brief
+
+
+class Convergence:
+    """Errors under refinement, with the `rates` log(e[i] / e[i+1]) / log(h[i] / h[i+1]).
+
+    `sizes` are the lengths h of cells or steps. Increasing whole numbers are taken as counts N of
+    cells along an axis or of steps, with h = 1 / N. There is one rate fewer than there are errors,
+    and a rate next to an error of zero is NaN.
+    """
+
+    def __init__(self, sizes: Any, errors: Any) -> None:
+        self.sizes, self.errors = _column("sizes", sizes), _column("errors", errors)
+        if len(self.sizes) != len(self.errors):
+            raise ValueError(
+                f"sizes has {len(self.sizes)} entries and errors has {len(self.errors)}; "
+                "pass one error for each size."
+            )
+        steps = np.diff(self.sizes)
+        if not self.sizes.all() or not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError(
+                f"sizes is {brief(sizes)}; pass positive numbers without repeats, coarsest first."
+            )
+        self._counts = bool((self.sizes % 1 == 0).all() and (steps > 0).all())
+
+    @property
+    def rates(self) -> np.ndarray:
+        slopes = np.diff(np.log(np.where(self.errors > 0, self.errors, np.nan)))
+        return slopes / np.diff(np.log(self.sizes)) * (-1 if self._counts else 1)
+
+    def to_markdown(self) -> str:
+        """The table in GitHub's Markdown."""
+        head, *rows = _aligned(self._rows())
+        rule = ["-" * (len(cell) - 1) + ":" for cell in head]
+        return "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *rows])
+
+    def to_latex(self) -> str:
+        """The table as a LaTeX `tabular`, which needs no packages."""
+        (label, *head), *body = self._rows()
+        rows = [[f"${label}$", *head], *([_latex(cell) for cell in row] for row in body)]
+        top, *lines = (" & ".join(row) + r" \\" for row in rows)
+        return "\n".join(
+            [
+                r"\begin{tabular}{rrr}",
+                r"\hline",
+                top,
+                r"\hline",
+                *lines,
+                r"\hline",
+                r"\end{tabular}",
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join("  ".join(row) for row in _aligned(self._rows()))
+
+    def _repr_markdown_(self) -> str:
+        return self.to_markdown()
+
+    def _rows(self) -> list[list[str]]:
+        rates = ["-" if np.isnan(rate) else f"{rate:.2f}" for rate in [np.nan, *self.rates]]
+        sizes = [f"{size:.0f}" if self._counts else f"{size:.6g}" for size in self.sizes]
+        body = zip(sizes, (f"{error:.3e}" for error in self.errors), rates, strict=True)
+        return [["N" if self._counts else "h", "error", "rate"], *map(list, body)]
+
+
+def _column(name: str, value: Any) -> np.ndarray:
+    column = as_vector(name, value, None)
+    if np.iscomplexobj(column) or column.size == 0 or (column < 0).any():
+        raise ValueError(f"{name} is {brief(value)}; pass one or more real numbers, none negative.")
+    return column
+
+
+def _aligned(rows: list[list[str]]) -> list[list[str]]:
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    return [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
+
+
+def _latex(cell: str) -> str:
+    if cell == "-":
+        return "--"
+    digits, _, exponent = cell.partition("e")
+    return rf"${digits} \times 10^{{{int(exponent)}}}$" if exponent else f"${cell}$"
