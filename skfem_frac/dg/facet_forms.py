@@ -19,7 +19,7 @@ def _outward(field: Any) -> int:
 
 
 def _jump(v: Trace) -> np.ndarray:
-    return v * _outward(v)
+    return np.multiply(v, _outward(v))
 
 
 @BilinearForm

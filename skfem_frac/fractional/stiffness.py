@@ -1,0 +1,92 @@
+"""The matrix `Dᵀ (left R + right Rᵀ) D + penalty` of a left integral R, dense or compressed."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .approximation import Approximation, approximate
+from .integral import LeftIntegral
+
+# Numbers in the states of one batch of columns.
+_BATCH = 2**24
+
+
+class FractionalStiffness(LinearOperator):
+    """Applies its factors in turn, in time and memory that are nearly linear in the unknowns.
+
+    That is also more accurate than any assembled matrix, since a constant is differentiated to
+    zero before anything large multiplies it. `places` numbers each unknown's cell from the left.
+    """
+
+    def __init__(
+        self,
+        derivative: sparse.csr_array,
+        integral: LeftIntegral,
+        weights: tuple[complex, complex],
+        penalty: sparse.csr_array,
+        places: np.ndarray,
+    ) -> None:
+        super().__init__(np.result_type(*weights, penalty.dtype), penalty.shape)
+        self._derivative, self._divergence = derivative, sparse.csr_array(derivative.T)
+        self._integral, self._weights, self._penalty = integral, weights, penalty
+        self._places = places
+
+    def _matmat(self, columns: np.ndarray) -> np.ndarray:
+        columns = np.asarray(columns)
+        result = np.empty(columns.shape, np.result_type(columns.dtype, self.dtype))
+        step = max(1, _BATCH // self._integral.chunks.decay.size)
+        for start in range(0, columns.shape[1], step):
+            batch = slice(start, start + step)
+            flux = self._flux(self._derivative @ columns[:, batch].astype(result.dtype))
+            result[:, batch] = self._divergence @ flux + self._penalty @ columns[:, batch]
+        return result
+
+    def _flux(self, slopes: np.ndarray) -> np.ndarray:
+        # Real and imaginary parts go side by side, which spares a complex copy of the integral.
+        real = np.ascontiguousarray(slopes).view(float)
+        flux = np.zeros_like(slopes)
+        for weight, transposed in zip(self._weights, (False, True), strict=True):
+            if weight:
+                flux += weight * self._integral.apply(real, transposed=transposed).view(flux.dtype)
+        return flux
+
+    def _adjoint(self) -> "FractionalStiffness":
+        left, right = np.conj(self._weights)
+        penalty = self._penalty.conj().T
+        return FractionalStiffness(
+            self._derivative, self._integral, (right, left), penalty, self._places
+        )
+
+    def toarray(self) -> np.ndarray:
+        """The dense matrix."""
+        half = self._divergence @ self._integral.toarray()
+        half = np.ascontiguousarray(half.T)
+        half = self._divergence @ half
+        if self._integral.periodic:
+            test, trial = (self._divergence @ part for part in self._integral.earlier_periods())
+            half += trial @ test.T
+        left, right = self._weights
+        array = np.multiply(right, half, dtype=self.dtype)
+        array += left * half.T
+        penalty = self._penalty.tocoo()
+        array[penalty.row, penalty.col] += penalty.data
+        return array
+
+    @cached_property
+    def sparse_approximation(self) -> Approximation:
+        """What `linalg` makes its preconditioner of."""
+        rough, derivative = approximate(self._integral), self._derivative
+        half = self._divergence @ (rough.near @ derivative)
+        spread, gather = self._divergence @ rough.spread, rough.gather @ derivative
+        both = [(spread, rough.transfer, gather), (gather.T, rough.transfer.T, spread.T)]
+        sides = [(w, *side) for w, side in zip(self._weights, both, strict=True) if w]
+        return Approximation(
+            near=self._weights[0] * half + self._weights[1] * half.T + self._penalty,
+            spread=sparse.hstack([w / abs(w) ** 0.5 * s for w, s, _, _ in sides], format="csr"),
+            transfer=sparse.block_diag([t for _, _, t, _ in sides], format="csr"),
+            gather=sparse.vstack([abs(w) ** 0.5 * g for w, _, _, g in sides], format="csr"),
+            places=self._places,
+            state_places=np.tile(rough.state_places, len(sides)),
+        )
