@@ -4,6 +4,7 @@ The names in ``__all__`` here, in ``skfem_frac.forms`` and in ``skfem_frac.plot`
 interface. Every other module is private.
 """
 
+from . import plot
 from .dg.boundary import Dirichlet, Neumann, Robin
 from .dg.convection import convection
 from .dg.diffusion import diffusion
@@ -16,6 +17,7 @@ from .fields.projection import project
 from .fractional.form import FractionalIntegralForm
 from .memory.loop import Memory, differentiate, graded
 from .output.convergence import Convergence
+from .output.export import export
 from .solution import Solution, SolverError
 from .stepping.evolve import evolve, iterate
 from .stepping.krylov import Krylov
@@ -27,15 +29,15 @@ from .stepping.steady import steady
 from .terms.kinds import Caputo, DistributedCaputo, Nonlinear, TimeDependent
 
 __all__ = [
-    "L1",
-    "L1BDF2",
-    "L2",
     "Caputo",
     "Convergence",
     "Dirichlet",
     "DistributedCaputo",
     "FractionalIntegralForm",
     "Krylov",
+    "L1",
+    "L1BDF2",
+    "L2",
     "Memory",
     "Neumann",
     "Nonlinear",
@@ -51,8 +53,10 @@ __all__ = [
     "error",
     "evaluate",
     "evolve",
+    "export",
     "graded",
     "iterate",
+    "plot",
     "project",
     "riesz",
     "source",

@@ -1,0 +1,97 @@
+"""The Matplotlib side of `skfem_frac.plot`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from skfem import MeshTri
+
+from .files import optional
+from .scalars import Scalars
+
+_PANELS_IN_A_ROW = 4
+
+
+def pyplot() -> Any:
+    return optional("matplotlib.pyplot", "plot", "skfem_frac.plot")
+
+
+def new_axes(ax: Any) -> Any:
+    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def show_legend(ax: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+
+
+def finite_range(fields: Iterable[np.ndarray]) -> tuple[float, float]:
+    """The least and the greatest finite value, moved apart if only rounding separates them."""
+    finite = (field[np.isfinite(field)] for field in fields)
+    ends = [end for field in finite if field.size for end in (field.min(), field.max())] or [0.0]
+    low, high = float(min(ends)), float(max(ends))
+    if high - low > 1e-12 * abs(high):
+        return low, high
+    margin = 0.05 * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def draw_slope(ax: Any, x: np.ndarray, y: np.ndarray, label: str, colour: Any) -> None:
+    """A dashed reference line, labelled under its middle."""
+    ax.loglog(x, y, linestyle="--", linewidth=1, color=colour)
+    rising = (y[-1] > y[0]) == (x[-1] > x[0])
+    ax.annotate(
+        label,
+        (np.sqrt(x[0] * x[-1]), np.sqrt(y[0]) * np.sqrt(y[-1])),
+        xytext=(3 if rising else -3, -3),
+        textcoords="offset points",
+        ha="left" if rising else "right",
+        va="top",
+        color=colour,
+    )
+
+
+def on_triangles(scalars: Scalars, values: np.ndarray) -> np.ndarray:
+    """`values` for the triangles of `draw_plane`, two of which make a quadrilateral."""
+    return np.tile(values, scalars.drawing.cells.shape[1] - 2) if scalars.on_cells else values
+
+
+def draw_plane(ax: Any, scalars: Scalars, values: np.ndarray, style: dict) -> Any:
+    """Colour the cells through scikit-fem's plotting, and return the artist."""
+    from skfem.visuals.matplotlib import plot
+
+    cells = scalars.drawing.cells
+    triangles = np.vstack([cells[:, [0, i, i + 1]] for i in range(1, cells.shape[1] - 1)])
+    mesh = MeshTri(scalars.drawing.points[:, :2].T.copy(), triangles.T.copy(), validate=False)
+    options = {"shading": "flat" if scalars.on_cells else "gouraud", "rasterized": True, **style}
+    colours = options.pop("cmap", "viridis")
+    plot(mesh, on_triangles(scalars, values), ax=ax, cmap=colours, plot_kwargs=options)
+    ax.set(xlabel="x", ylabel="y", aspect="equal")
+    ax.margins(0)
+    return ax.collections[-1]
+
+
+def draw_panels(scalars: Scalars, fields: list, titles: list, ax: Any, style: dict) -> Any:
+    """One axes for each 2D field, all on one colour scale."""
+    axes = _new_panels(len(fields)) if ax is None else np.ravel(ax)
+    if len(axes) != len(fields):
+        raise ValueError(
+            f"ax holds {len(axes)} axes for {len(fields)} times; in 2D pass one for each time."
+        )
+    if "norm" not in style:
+        low, high = finite_range(fields)
+        style = {"vmin": low, "vmax": high, **style}
+    for panel, values, title in zip(axes, fields, titles, strict=True):
+        artist = draw_plane(panel, scalars, values, style)
+        if title:
+            panel.set_title(title)
+    axes[0].figure.colorbar(artist, ax=list(axes), label=scalars.label)
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _new_panels(count: int) -> np.ndarray:
+    columns = min(count, _PANELS_IN_A_ROW)
+    rows = -(-count // columns)
+    size = (3 * columns + 1, 3 * rows) if count > 1 else None
+    figure = pyplot().figure(figsize=size, layout="constrained")
+    return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)])
