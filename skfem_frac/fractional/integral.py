@@ -9,7 +9,7 @@ from ..inputs import require_memory
 from .cells import own_block, polynomial_beyond, touching_remainder
 from .chunks import chunked, fading
 from .kernel import kernel_sum
-from .legendre import block_diagonal
+from .legendre import block_diagonal, compact
 
 # These two give the kernel to rounding.
 _SPACING = 0.27
@@ -57,7 +57,7 @@ class LeftIntegral:
         rows = len(modes) * cells[:, None, None] + modes[:, None]
         columns = len(modes) * ((cells[:, None, None] - 1) % len(self.lengths)) + modes
         places = tuple(index.ravel() for index in np.broadcast_arrays(rows, columns))
-        return sparse.csr_array((blocks.ravel(), places), shape=(self.size, self.size))
+        return compact(sparse.csr_array((blocks.ravel(), places), shape=(self.size, self.size)))
 
     def apply(self, columns: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         """The product with a real array `(size, k)`; transposed, it is the right integral."""

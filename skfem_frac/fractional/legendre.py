@@ -42,7 +42,7 @@ def legendre_expansion(basis: CellBasis, line: Line, degree: int) -> sparse.csr_
     rows, columns = np.broadcast_arrays(rows, basis.element_dofs[:, line.cells, None])
     used = local != 0
     shape = ((degree + 1) * len(line.cells), basis.N)
-    return sparse.csr_array((local[used], (rows[used], columns[used])), shape=shape)
+    return compact(sparse.csr_array((local[used], (rows[used], columns[used])), shape=shape))
 
 
 def _local_expansions(basis: CellBasis, cells: np.ndarray) -> np.ndarray:
@@ -66,8 +66,17 @@ def legendre_mass(lengths: np.ndarray, degree: int) -> np.ndarray:
 def block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
     """The sparse matrix with these equal-sized blocks, without their zeros."""
     count, height, width = blocks.shape
-    index = np.arange(count + 1)
+    used = blocks != 0
+    columns = np.arange(count * width).reshape(count, 1, width)
+    starts = np.append(0, np.cumsum(used.sum(axis=2)))
+    indices = np.broadcast_to(columns, blocks.shape)[used]
     shape = (count * height, count * width)
-    matrix = sparse.csr_array(sparse.bsr_array((blocks, index[:-1], index), shape=shape), copy=True)
-    matrix.eliminate_zeros()
-    return matrix
+    return compact(sparse.csr_array((blocks[used], indices, starts), shape=shape))
+
+
+def compact(matrix: Any) -> sparse.csr_array:
+    """As CSR with 32-bit indices where they fit; wider ones would spread to all its products."""
+    matrix = sparse.csr_array(matrix)
+    parts = (matrix.data, matrix.indices, matrix.indptr)
+    # Only the older matrix class chooses the narrowest type.
+    return sparse.csr_array(sparse.csr_matrix(parts, shape=matrix.shape))

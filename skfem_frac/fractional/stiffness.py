@@ -80,10 +80,13 @@ class FractionalStiffness(LinearOperator):
         rough, derivative = approximate(self._integral), self._derivative
         half = self._divergence @ (rough.near @ derivative)
         spread, gather = self._divergence @ rough.spread, rough.gather @ derivative
-        both = [(spread, rough.transfer, gather), (gather.T, rough.transfer.T, spread.T)]
+        both = [
+            (spread, rough.transfer, gather),
+            (gather.T.tocsr(), rough.transfer.T, spread.T.tocsr()),
+        ]
         sides = [(w, *side) for w, side in zip(self._weights, both, strict=True) if w]
         return Approximation(
-            near=self._weights[0] * half + self._weights[1] * half.T + self._penalty,
+            near=self._weights[0] * half + self._penalty + self._weights[1] * half.T,
             spread=sparse.hstack([w / abs(w) ** 0.5 * s for w, s, _, _ in sides], format="csr"),
             transfer=sparse.block_diag([t for _, _, t, _ in sides], format="csr"),
             gather=sparse.vstack([abs(w) ** 0.5 * g for w, _, _, g in sides], format="csr"),

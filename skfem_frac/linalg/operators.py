@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres, lgmres, splu
 
-from .layouts import DenseLayout, Solve, expanded, restrict
+from .layouts import SINGULAR, DenseLayout, Solve, expanded, restrict
 
 Scaled = tuple[complex, LinearOperator]
 
@@ -36,7 +36,7 @@ def factorize_operators(operators: list[Scaled], explicit: Any, free: np.ndarray
     matrices = [c * op.A for c, op in parts if type(op) is type(_ONE)]
     matrices += [] if explicit is None else [explicit]
     parts = [(c, op) for c, op in parts if type(op) is not type(_ONE) and c != 0]
-    known = all(hasattr(type(op), "sparse_approximation") for _, op in parts)
+    known = all(_is_known(op) for _, op in parts)
     if not all(map(sparse.issparse, matrices)) or (not known and size <= _LARGEST_PROBED):
         total = sum(matrices + [c * (op @ np.eye(size)) for c, op in parts])
         return DenseLayout([np.asarray(total)], free).factorize([1.0])
@@ -53,6 +53,11 @@ def _summands(factor: complex, operator: LinearOperator) -> Iterator[Scaled]:
         yield from _summands(factor * operator.args[1], operator.args[0])
     else:
         yield factor, operator
+
+
+def _is_known(operator: LinearOperator) -> bool:
+    # Asked of the class, since the attribute is computed on first use.
+    return hasattr(type(operator), "sparse_approximation")
 
 
 class _System:
@@ -78,19 +83,24 @@ class _System:
 def _preconditioner(system: _System) -> Solve:
     """A solve with the explicit matrix plus all sparse approximations, or LinAlgError."""
     matrix, places = _bordered(system)
-    with np.errstate(divide="ignore"):
-        scale = abs(matrix.diagonal()) ** -0.5
-    scale[np.isinf(scale)] = 1.0
     order = np.argsort(places, kind="stable")
-    where = np.argsort(order).astype(np.int32)
-    matrix.data *= scale[matrix.row] * scale[matrix.col]
-    matrix = sparse.csc_array((matrix.data, (where[matrix.row], where[matrix.col])), matrix.shape)
+    where = np.argsort(order).astype(matrix.indices.dtype)
+    matrix = matrix[order]
+    matrix.indices = where[matrix.indices]
+    matrix.has_sorted_indices = matrix.has_canonical_format = False
+    # On a graded mesh the diagonal spans many decades, which would mislead the pivoting.
+    diagonal = abs(matrix.diagonal())
+    scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    matrix.data *= scale[matrix.indices]
+    matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
+    matrix = matrix.tocsc()
     try:
         ordering = "NATURAL" if places.any() else "COLAMD"
-        factors = splu(matrix, permc_spec=ordering, diag_pivot_thresh=0.01)
+        factors = splu(matrix, permc_spec=ordering, diag_pivot_thresh=0.01, panel_size=4)
     except RuntimeError as error:
-        raise LinAlgError("the matrix is singular") from error
-    where, scale = where[: system.size], scale[: system.size]
+        raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
+    where = where[: system.size]
+    scale = scale[where]
 
     def solve(b: np.ndarray) -> np.ndarray:
         long = np.zeros(factors.shape[0], system.dtype)
@@ -101,24 +111,25 @@ def _preconditioner(system: _System) -> Solve:
 
 
 def _bordered(system: _System) -> tuple[Any, np.ndarray]:
-    """`[[near, spread], [-gather, transfer]]` as a COO matrix, and the places of its unknowns."""
-    rows = slice(None) if system.free is None else system.free
-    rough = [
-        (c, op.sparse_approximation)
-        for c, op in system.parts
-        if hasattr(type(op), "sparse_approximation")
-    ]
-    near = restrict(sum((c * part.near for c, part in rough), system.explicit), system.free)
-    blocks: list[list[Any]] = [[near]]
-    places = [rough[0][1].places[rows] if rough else np.zeros(system.size)]
-    for i, (c, part) in enumerate(rough):
-        # The factor is shared between the two borders, so that the diagonal stays the best pivot.
-        root = abs(c) ** 0.5
-        blocks[0].append(c / root * part.spread[rows])
-        blocks.append([-root * part.gather[:, rows], *[None] * len(rough)])
-        blocks[-1][i + 1] = part.transfer
-        places.append(part.state_places)
-    return sparse.bmat(blocks, format="coo", dtype=system.dtype), np.concatenate(places)
+    """`[[near, spread], [-gather, transfer]]` as a CSR matrix, and the places of its unknowns."""
+    rough = [(c, op.sparse_approximation) for c, op in system.parts if _is_known(op)]
+    if not rough:
+        matrix = restrict(system.explicit, system.free)
+        return matrix.astype(system.dtype), np.zeros(system.size)
+    factors, parts = zip(*rough, strict=True)
+    # Each factor is shared between the two borders, so that the diagonal stays the best pivot.
+    roots = np.sqrt(np.abs(factors))
+    near = sum((c * part.near for c, part in rough), system.explicit)
+    spread = [c / root * part.spread for (c, part), root in zip(rough, roots, strict=True)]
+    gather = sparse.vstack([-root * part.gather for part, root in zip(parts, roots, strict=True)])
+    transfer = sparse.block_diag([part.transfer for part in parts], format="csr")
+    rows = [sparse.hstack(row, format="csr") for row in ([near, *spread], [gather, transfer])]
+    matrix = sparse.vstack(rows, format="csr", dtype=system.dtype)
+    places = np.concatenate([parts[0].places, *(part.state_places for part in parts)])
+    if system.free is None:
+        return matrix, places
+    kept = np.append(system.free, np.arange(near.shape[0], len(places)))
+    return restrict(matrix, kept), places[kept]
 
 
 def _refining(system: _System) -> Solve:
