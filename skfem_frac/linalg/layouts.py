@@ -1,0 +1,179 @@
+"""Direct solves with Σ c_k A_k. Ordering and storage are worked out once, not for every c."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+Solve = Callable[[np.ndarray], np.ndarray]
+SINGULAR = "the matrix is singular"
+# Up to here LAPACK beats SuperLU even on a band that is mostly empty, as in 2D.
+_WIDEST_BAND = 40
+
+
+def combine(coefficients: Sequence[complex], matrices: Sequence[Any]) -> Any:
+    """Σ c_k A_k as a new sparse or dense array."""
+    total = coefficients[0] * matrices[0]
+    for coefficient, matrix in zip(coefficients[1:], matrices[1:], strict=True):
+        total = total + coefficient * matrix
+    return total
+
+
+def restrict(matrix: Any, unknowns: np.ndarray | None) -> Any:
+    """The rows and columns of these unknowns, in their order."""
+    return matrix if unknowns is None else matrix[unknowns][:, unknowns]
+
+
+def expanded(solve: Solve, unknowns: np.ndarray | None, real: bool) -> Solve:
+    """A solve on full vectors, real or complex, from one on `unknowns`; the rest stays zero."""
+
+    def solve_full(b: np.ndarray) -> np.ndarray:
+        part = b if unknowns is None else b[unknowns]
+        if not real:
+            found = solve(part.astype(complex, copy=False))
+        elif part.dtype.kind == "c":
+            found = solve(part.real.copy()) + 1j * solve(part.imag.copy())
+        else:
+            found = solve(part)
+        if unknowns is None:
+            return found
+        x = np.zeros(b.size, found.dtype)
+        x[unknowns] = found
+        return x
+
+    return solve_full
+
+
+class DenseLayout:
+    """LAPACK's LU of the whole matrix."""
+
+    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+        self._free = free
+        self._matrices = [restrict(matrix, free) for matrix in matrices]
+        self.factor_entries = self._matrices[0].shape[0] ** 2
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve:
+        total = np.asarray(combine(coefficients, self._matrices))
+        real = total.dtype.kind != "c"
+        getrf, getrs = (lapack.dgetrf, lapack.dgetrs) if real else (lapack.zgetrf, lapack.zgetrs)
+        # The transpose has the memory order that LAPACK wants, which saves a copy.
+        factors, pivots, info = getrf(total.T, overwrite_a=True)
+        if info > 0:
+            raise LinAlgError(SINGULAR)
+        return expanded(lambda b: getrs(factors, pivots, b, trans=1)[0], self._free, real)
+
+
+class SparseLayout:
+    """Banded LAPACK where a renumbering gives a narrow band, and SuperLU otherwise.
+
+    Reverse Cuthill-McKee finds the band of a 1D operator in any numbering, and folds a periodic
+    one into twice the width. It also halves the fill that minimum degree leaves on refined meshes.
+    """
+
+    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+        self._matrices = list(matrices)
+        total = matrices[0].shape[0]
+        pattern = restrict(sum(_pattern(matrix) for matrix in matrices), free)
+        order = reverse_cuthill_mckee(sparse.csr_array(pattern + pattern.T), symmetric_mode=True)
+        self._unknowns = (order if free is None else free[order]).astype(np.intp)
+        self._size = len(order)
+        self._renumbered = np.full(total, -1)
+        self._renumbered[self._unknowns] = np.arange(self._size)
+        self._pattern = sparse.csc_array(restrict(pattern, order))
+        self._pattern.sort_indices()
+        rows = self._pattern.indices
+        columns = np.repeat(np.arange(self._size), np.diff(self._pattern.indptr))
+        self._keys = columns * self._size + rows
+        self._below = int((rows - columns).max(initial=0))
+        self._above = int((columns - rows).max(initial=0))
+        self._height = 2 * self._below + self._above + 1
+        band_entries = self._height * self._size
+        self.banded = (
+            max(self._below, self._above) <= _WIDEST_BAND or band_entries <= 8 * self._pattern.nnz
+        )
+        self.factor_entries = band_entries if self.banded else 20 * self._pattern.nnz
+        self._length = band_entries if self.banded else self._pattern.nnz
+        self._diagonal = np.flatnonzero(rows == columns)
+        self._values = np.stack([self._scattered(matrix) for matrix in matrices])
+
+    def replace_last(self, matrix: Any) -> bool:
+        """Take new values for the last matrix, if it has the same pattern as before."""
+        old = self._matrices[-1]
+        if not (
+            sparse.issparse(matrix)
+            and matrix.dtype == old.dtype
+            and np.array_equal(matrix.indptr, old.indptr)
+            and np.array_equal(matrix.indices, old.indices)
+        ):
+            return False
+        self._matrices[-1] = matrix
+        self._values[-1] = self._scattered(matrix)
+        return True
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve:
+        values = _mix(np.asarray(coefficients), self._values)
+        solve = self._factorize_band(values) if self.banded else self._factorize_sparse(values)
+        return expanded(solve, self._unknowns, values.dtype.kind != "c")
+
+    def _scattered(self, matrix: Any) -> np.ndarray:
+        """The entries of a CSR matrix in the common storage."""
+        rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
+        columns = self._renumbered[matrix.indices]
+        kept = (rows >= 0) & (columns >= 0)
+        rows, columns = rows[kept], columns[kept]
+        if self.banded:
+            places = columns * self._height + self._below + self._above + rows - columns
+        else:
+            places = np.searchsorted(self._keys, columns * self._size + rows)
+        values = np.zeros(self._length, matrix.dtype)
+        values[places] = matrix.data[kept]
+        return values
+
+    def _factorize_band(self, values: np.ndarray) -> Solve:
+        real = values.dtype.kind != "c"
+        gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
+        below, above = self._below, self._above
+        band = values.reshape(self._size, self._height).T
+        factors, pivots, info = gbtrf(band, below, above, overwrite_ab=True)
+        if info > 0:
+            raise LinAlgError(SINGULAR)
+        return lambda b: gbtrs(factors, below, above, b, pivots, overwrite_b=True)[0]
+
+    def _factorize_sparse(self, values: np.ndarray) -> Solve:
+        pattern = self._pattern
+        matrix = sparse.csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+        settings: dict[str, Any] = {}
+        if self._has_strong_diagonal(values):
+            # Small panels suit the narrow supernodes of finite element matrices.
+            settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
+            settings |= {"panel_size": 4, "relax": 2, "options": {"SymmetricMode": True}}
+        try:
+            return splu(matrix, **settings).solve
+        except RuntimeError as error:
+            raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
+
+    def _has_strong_diagonal(self, values: np.ndarray) -> bool:
+        """Pivots off the diagonal, as in saddle points, would ruin a symmetric ordering."""
+        if len(self._diagonal) < self._size:
+            return False
+        sizes = np.abs(values)
+        largest = np.maximum.reduceat(sizes, self._pattern.indptr[:-1])
+        return bool(np.mean(sizes[self._diagonal] > 0.05 * largest) > 0.99)
+
+
+def _pattern(matrix: Any) -> Any:
+    """Ones at every stored entry, stored zeros included."""
+    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _mix(coefficients: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """coefficients @ values, without a complex copy of real values."""
+    if coefficients.dtype.kind == "c" and values.dtype.kind != "c":
+        pairs = coefficients.astype(complex).view(float).reshape(-1, 2)
+        return (values.T @ pairs).view(complex).ravel()
+    return coefficients @ values

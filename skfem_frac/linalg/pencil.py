@@ -1,0 +1,85 @@
+"""The shifted systems Σ c_k A_k that every time method solves."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from .layouts import Solve, SparseLayout
+
+if TYPE_CHECKING:
+    from .custom import Solver
+    from .ranks import Ranks
+
+
+class Layout(Protocol):
+    """A way to store and solve the systems."""
+
+    factor_entries: int
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve: ...
+
+
+class Pencil:
+    """Factorises combinations of fixed matrices and of one that may change, which comes last.
+
+    Its solves take and return full vectors: rows that are not `free` are ignored and give zero.
+    Iterative solvers stop at the relative residual `accuracy`.
+    """
+
+    def __init__(
+        self,
+        ranks: "Ranks",
+        matrices: Sequence[Any],
+        free: np.ndarray | None,
+        solver: "Solver | None",
+        accuracy: float,
+    ) -> None:
+        self.factorizations = 0
+        self._ranks, self._free, self._solver, self._accuracy = ranks, free, solver, accuracy
+        self._matrices = list(matrices)
+        self._fixed = len(matrices)
+        self._layout: Layout | None = None
+        self._row_sizes: list[np.ndarray] = []
+
+    @property
+    def factor_entries(self) -> int:
+        """About how many numbers one factorisation holds."""
+        return self._layout.factor_entries if self._layout else 1
+
+    def set_varying(self, matrix: Any) -> None:
+        """Put this matrix last, in place of the one set before."""
+        same_place = len(self._matrices) > self._fixed and isinstance(self._layout, SparseLayout)
+        if not (same_place and self._layout.replace_last(matrix)):  # type: ignore[union-attr]
+            self._layout = None
+        self._matrices[self._fixed :] = [matrix]
+        del self._row_sizes[self._fixed :]
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve:
+        """A solve with Σ c_k A_k, or LinAlgError."""
+        if self._layout is None:
+            self._layout = self._ranks.layout(
+                self._matrices, self._free, self._solver, self._accuracy
+            )
+        self.factorizations += 1
+        solve = self._layout.factorize(coefficients)
+        # Singularity lies in the matrices more than in the shift, so a few checks find it.
+        count = self.factorizations
+        if count & (count - 1) == 0 or len(self._row_sizes) < len(self._matrices):
+            self._check_regular(coefficients, solve)
+        return solve
+
+    def _check_regular(self, coefficients: Sequence[complex], solve: Solve) -> None:
+        """Rounding hides a zero pivot, but a generic right-hand side then cannot be met."""
+        probes = self._ranks.probes(self._matrices[0].shape[0])
+        if self._free is not None:
+            probes = probes * np.bincount(self._free, minlength=probes.shape[1])
+        for matrix in self._matrices[len(self._row_sizes) :]:
+            self._row_sizes.append(sum(np.abs(matrix @ probe) for probe in probes))  # type: ignore[arg-type]
+        b = np.abs(coefficients) @ np.array(self._row_sizes)
+        x = solve(b)
+        missed = b - sum(c * (A @ x) for c, A in zip(coefficients, self._matrices, strict=True))
+        rows = slice(None) if self._free is None else self._free
+        if not self._ranks.all(np.abs(missed[rows]) <= 0.05 * b[rows]):
+            raise LinAlgError("the matrix is singular to rounding")

@@ -1,0 +1,105 @@
+"""Where the unknowns live. The methods see the rows of their own process as NumPy arrays."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .custom import CustomLayout, Solver
+from .layouts import DenseLayout, Solve, SparseLayout, combine
+from .pencil import Layout
+
+
+class Ranks:
+    """One process that owns every row. `petsc.PetscRanks` spreads the rows over many."""
+
+    rank = 0
+    size = 1
+    distributed = False
+
+    def __init__(self) -> None:
+        self._probes = np.empty((0, 0))
+
+    def max(self, value: Any) -> Any:
+        """The largest value on any rank, entry by entry; NaN wins or becomes infinite."""
+        return value
+
+    def sum(self, value: Any) -> Any:
+        """The sum over all ranks."""
+        return value
+
+    def all(self, flags: Any) -> bool:
+        """Whether every flag on every rank is set."""
+        return not self.max(float(not np.all(flags)))
+
+    def together(self) -> AbstractContextManager[None]:
+        """A block whose exception, on any rank, is raised on all."""
+        return nullcontext()
+
+    def matrix(self, matrix: Any) -> Any:
+        """Something with `shape`, `dtype` and `@` for this rank's rows."""
+        return matrix
+
+    def owned(self, vector: Any) -> Any:
+        """This rank's entries of a vector."""
+        return vector
+
+    def owned_rows(self, indices: np.ndarray) -> np.ndarray:
+        """The local positions of those global indices, named on any rank, that this one owns."""
+        return indices
+
+    def probes(self, rows: int) -> np.ndarray:
+        """Three fixed vectors that look random, the same under every NumPy version."""
+        if self._probes.shape[1] != rows:
+            mixed = np.arange(3 * rows, dtype=np.uint64) + np.uint64(1 + (self.rank << 40))
+            # The SplitMix64 generator (Steele, Lea and Flood 2014).
+            mixed *= np.uint64(0x9E3779B97F4A7C15)
+            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+                mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+            self._probes = (mixed / 2.0**63 - 1).reshape(3, rows)
+        return self._probes
+
+    def layout(
+        self,
+        matrices: Sequence[Any],
+        free: np.ndarray | None,
+        solver: Solver | None,
+        accuracy: float,
+    ) -> Layout:
+        """The way to solve with combinations of these matrices."""
+        if free is not None and free.size == 0:
+            return _NothingFree()
+        if solver is not None:
+            return CustomLayout(matrices, free, solver, accuracy)
+        if any(isinstance(matrix, LinearOperator) for matrix in matrices):
+            return _OperatorLayout(matrices, free)
+        if all(sparse.issparse(matrix) for matrix in matrices):
+            return SparseLayout(matrices, free)
+        return DenseLayout(matrices, free)
+
+
+class _NothingFree:
+    factor_entries = 1
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve:
+        return np.zeros_like
+
+
+class _OperatorLayout:
+    """For sums that hold a matrix known only by its products."""
+
+    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+        self._matrices, self._free = list(matrices), free
+        self.factor_entries = 500 * matrices[0].shape[0]
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve:
+        from .operators import factorize_operators
+
+        pairs = list(zip(coefficients, self._matrices, strict=True))
+        operators = [pair for pair in pairs if isinstance(pair[1], LinearOperator)]
+        stored = [pair for pair in pairs if not isinstance(pair[1], LinearOperator)]
+        explicit = combine(*zip(*stored, strict=True)) if stored else None
+        return factorize_operators(operators, explicit, self._free)

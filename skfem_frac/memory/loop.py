@@ -1,0 +1,135 @@
+"""The Caputo derivative for users who keep their own time loop."""
+
+from typing import Any
+
+import numpy as np
+
+from ..inputs import as_array, as_integer, as_number, as_order, as_times, brief
+from .quotient import BDF2, Quotient, require_uniform
+
+
+def graded(T: float, steps: int, exponent: float) -> np.ndarray:
+    """The grid T (n / steps)^exponent, n = 0, ..., steps.
+
+    With exponent (2 - order) / order, L1 keeps its rate 2 - order on a solution like t^order
+    (Stynes, O'Riordan and Gracia, SIAM J. Numer. Anal. 55, 2017).
+    """
+    steps = as_integer("steps", steps, 1)
+    T, exponent = as_number("T", T), as_number("exponent", exponent)
+    for name, value in (("T", T), ("exponent", exponent)):
+        if value <= 0:
+            raise ValueError(f"{name} is {value:g}; pass a positive number.")
+    grid = T * (np.arange(steps + 1) / steps) ** exponent
+    if grid[1] < 1e-290:
+        raise ValueError(
+            f"exponent is {exponent:g}, so the first of {steps} steps underflows; "
+            "pass a smaller one, or use Radau, which needs no grid."
+        )
+    return grid
+
+
+def check_velocity(order: float, v0: Any) -> None:
+    """Refuse a missing or a needless initial velocity."""
+    if order > 1 and v0 is None:
+        raise ValueError(
+            f"v0 is missing, and order {order:g} needs the initial velocity; "
+            "pass v0, zeros for a start from rest."
+        )
+    if order <= 1 and v0 is not None:
+        raise ValueError(
+            f"v0 is {brief(v0)}, but order {order:g} takes no initial velocity; leave v0 out."
+        )
+
+
+class Memory:
+    """D^order u ≈ `weight` * u - `past` at the next grid time; `push(u)` moves on.
+
+    Up to order 1 this is the formula of `L1`, on any grid, and above it that of `L1BDF2`, on a
+    uniform grid. u may have any shape. `history` is as for those methods.
+    """
+
+    def __init__(
+        self, order: float, u0: Any, grid: Any, *, v0: Any = None, history: str = "auto"
+    ) -> None:
+        self._order = as_order(order)
+        self._grid = as_times("grid", grid)
+        check_velocity(self._order, v0)
+        start = as_array("u0", u0)
+        self._shape = start.shape
+        self._last = start.ravel()
+        self._velocity = None
+        if v0 is not None:
+            require_uniform(self._grid, f"Memory of order {self._order:g}", "use np.linspace")
+            self._velocity = self._flat("v0", v0)
+        self._history = history
+        self._pushed = 0
+        complex_data = np.iscomplexobj(start) or np.iscomplexobj(v0)
+        self._quotient = self._make_quotient(complex if complex_data else float)
+
+    @property
+    def weight(self) -> float:
+        """The factor of the unknown u."""
+        self._require_next_time()
+        return self._quotient.weight
+
+    @property
+    def past(self) -> np.ndarray:
+        """The part that is known, in the shape of u0."""
+        return (self.weight * self._last - self._quotient.rest).reshape(self._shape)
+
+    def push(self, u: Any) -> None:
+        """Take u at the next grid time."""
+        self._require_next_time()
+        value = self._flat("u", u)
+        if value.dtype.kind == "c" and self._last.dtype.kind != "c":
+            state = self._quotient.state()
+            self._quotient = self._make_quotient(complex)
+            self._quotient.restore(state, self._pushed)
+        self._quotient.push(value - self._last)
+        self._last = value.astype(self._last.dtype, copy=False)
+        self._pushed += 1
+
+    def __repr__(self) -> str:
+        return f"<Memory: order {self._order:g}, step {self._pushed} of {len(self._grid) - 1}>"
+
+    def _make_quotient(self, dtype: type) -> Quotient:
+        self._last = self._last.astype(dtype)
+        return Quotient(self._order, self._grid, self._last, self._velocity, self._history, BDF2)
+
+    def _flat(self, name: str, value: Any) -> np.ndarray:
+        array = as_array(name, value)
+        if array.squeeze().shape != tuple(n for n in self._shape if n != 1):
+            raise ValueError(f"{name} has shape {array.shape}; pass that of u0, {self._shape}.")
+        return array.ravel()
+
+    def _require_next_time(self) -> None:
+        if self._pushed == len(self._grid) - 1:
+            raise ValueError(
+                f"Memory has reached the end of its grid, t = {self._grid[-1]:g}; "
+                "loop over grid[1:] and push once a step, or pass a longer grid."
+            )
+
+
+def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
+    """The Caputo derivative from t[0] of samples along their first axis, for 0 < order <= 1.
+
+    It is exact for the piecewise linear interpolant (the L1 formula). So the first row is zero
+    below order 1, and the slope of the first step at order 1.
+    """
+    order, times = as_order(order, 1.0), as_times("t", t)
+    samples = as_array("values", values)
+    if samples.shape[:1] != times.shape:
+        raise ValueError(
+            f"values has shape {samples.shape}, but t has {len(times)} times; "
+            "put time on the first axis."
+        )
+    rows = samples.reshape(len(times), -1)
+    quotient = Quotient(order, times, rows[0], None, "auto", BDF2)
+    derivative = np.zeros_like(rows)
+    for n in range(1, len(times)):
+        increment = rows[n] - rows[n - 1]
+        derivative[n] = quotient.weight * increment + quotient.rest
+        quotient.push(increment)
+    if order == 1:
+        derivative[0] = derivative[1]
+    return derivative.reshape(samples.shape)

@@ -1,0 +1,173 @@
+"""When a run is saved, and whether a saved run is this one."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from ..inputs import brief, warn
+from . import archive
+from .problem import StepFailure
+from .signature import agree, data_digest, digest, signature
+from .start import State, Stepper, Task, substate
+
+# Saves are at least this many seconds apart, and take at most a twentieth of the run.
+_INTERVAL = 1.0
+_SHARE = 20
+
+
+class Checkpoint:
+    """Restores the stepper on creation, and saves it as the run goes and when its block ends.
+
+    The values reported so far wait in an unnamed file, so that `iterate` keeps none in memory.
+    """
+
+    def __init__(self, path: Any, task: Task, stepper: Stepper) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint is {brief(path)}; pass the path of a file.")
+        self._task, self._problem, self._stepper = task, task.problem, stepper
+        self._ranks = task.problem.ranks
+        self._files = archive.Files(Path(path).expanduser().absolute(), self._ranks)
+        self._signature = signature(task) | stepper.settings
+        self._samples: State = {}
+        self._rows = self._calls = self._generation = 0
+        self._unsaved = False
+        found = self._files.newest()
+        self._source: Path | None = None
+        if found is not None:
+            self._source, arrays = found
+            self._resume(self._source, arrays)
+
+    def __enter__(self) -> None:
+        with self._ranks.together():
+            folder = self._files.path.parent
+            folder.mkdir(parents=True, exist_ok=True)
+            self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            for row in archive.reported_rows(self._source) if self._source else ():
+                self._spool.write(row)
+        self._due = monotonic()
+
+    def __exit__(self, kind: type | None, *details: Any) -> None:
+        with self._spool:
+            try:
+                if self._unsaved:
+                    self._save()
+            except OSError as error:
+                if kind is None:
+                    warn(f"The last checkpoint could not be saved: {error}.")
+                else:
+                    warn(f"The checkpoint could not be saved after the error below: {error}.")
+
+    def reported(self) -> Iterator[np.ndarray]:
+        """The values at t[1], t[2], ... that the saved run had reported."""
+        return (np.frombuffer(row, self._task.u0.dtype) for row in self._spooled())
+
+    def record(self, found: np.ndarray | None) -> None:
+        """Take note of one call of the stepper, and save if it is time."""
+        if found is not None:
+            with self._ranks.together():
+                self._unsaved = False
+                self._spool.seek(self._rows * found.nbytes)
+                self._spool.write(found.tobytes())
+                self._rows += 1
+        self._unsaved = True
+        self._calls += 1
+        due = not self._ranks.all(monotonic() < self._due)
+        if due or self._calls & (self._calls - 1) == 0:
+            self._sample_functions()
+        if due:
+            self._save_or_warn()
+
+    def abandon(self) -> None:
+        """The stepper was cut off in mid-step, so keep the last save."""
+        self._unsaved = False
+
+    def _save_or_warn(self) -> None:
+        """A full disk must not cost the run itself, but a path that never works is an error."""
+        try:
+            self._save()
+        except OSError as error:
+            if self._generation == 0:
+                self._unsaved = False
+                raise
+            self._due = monotonic() + 60 * _INTERVAL
+            warn(f"The checkpoint could not be saved, and the run goes on: {error}.")
+
+    def _save(self) -> None:
+        began, u0 = monotonic(), self._task.u0
+        arrays = {"generation": np.array(self._generation + 1), "calls": np.array(self._calls)}
+        groups = {"problem": self._signature, "samples": self._samples}
+        for prefix, group in (groups | {"state": self._stepper.state()}).items():
+            arrays |= {f"{prefix}.{key}": value for key, value in group.items()}
+        header = {"descr": u0.dtype.str, "fortran_order": False, "shape": (self._rows, u0.size)}
+        with self._ranks.together():
+            archive.write(self._files.target(self._generation + 1), arrays, self._spooled(), header)
+        self._generation += 1
+        self._unsaved = False
+        self._due = monotonic() + max(_INTERVAL, _SHARE * (monotonic() - began))
+
+    def _spooled(self) -> Iterator[bytes]:
+        size = self._task.u0.nbytes
+        for i in range(self._rows):
+            self._spool.seek(i * size)
+            yield self._spool.read(size)
+
+    def _sample_functions(self) -> None:
+        """Functions can only be known by their values, and only at times already reached."""
+        t, u = self._stepper.time, self._stepper.current
+        if t == self._task.times[0]:
+            if self._problem.is_forced or not self._problem.is_linear_constant:
+                return
+        elif t in self._samples.get("t", ()):
+            return
+        try:
+            with np.errstate(all="ignore"):
+                data, residual = data_digest(self._problem, t), self._residual_digest(t, u)
+        except StepFailure:
+            return
+        times = np.append(self._samples.get("t", ()), t)
+        digests = np.array([*self._samples.get("data", ()), data])
+        kept = np.arange(len(times)) if len(times) <= 64 else np.r_[0 : len(times) - 1 : 2, -1]
+        self._samples = {"t": times[kept], "data": digests[kept]}
+        if self._problem.nonlinear:
+            self._samples |= {"u": u, "residual": residual}
+
+    def _residual_digest(self, t: float, u: np.ndarray) -> np.ndarray:
+        return digest(self._problem, self._problem.residual(t, u))
+
+    def _resume(self, path: Path, arrays: State) -> None:
+        stored, samples = substate(arrays, "problem."), substate(arrays, "samples.")
+        with self._ranks.together():
+            for name, value in self._signature.items():
+                if name not in stored or not agree(stored[name], value):
+                    raise archive.refusal(path, f"is from another problem, which differs in {name}")
+        with np.errstate(all="ignore"):
+            name = self._changed_function(samples)
+        with self._ranks.together():
+            if name:
+                raise archive.refusal(path, f"is from another problem, which differs in {name}")
+            try:
+                self._stepper.restore(substate(arrays, "state."))
+                self._generation, self._calls = int(arrays["generation"]), int(arrays["calls"])
+            except (KeyError, ValueError, IndexError) as error:
+                raise archive.refusal(path, f"is damaged ({error!r})") from None
+            self._rows = sum(1 for _ in archive.reported_rows(path))
+        self._samples = samples
+
+    def _changed_function(self, samples: State) -> str:
+        name = ""
+        for t, stored in zip(samples.get("t", ()), samples.get("data", ()), strict=True):
+            try:
+                same = agree(stored, data_digest(self._problem, float(t)))
+            except StepFailure:
+                same = False
+            if not same:
+                name = name or f"the load, x or a TimeDependent matrix at t = {t:g}"
+        if "u" in samples:
+            residual = self._residual_digest(float(samples["t"][-1]), samples["u"])
+            name = name or ("" if agree(samples["residual"], residual) else "a Nonlinear term")
+        return name

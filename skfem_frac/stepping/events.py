@@ -1,0 +1,59 @@
+"""Find where the data jump, turn NaN, or do something between the stages."""
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ..memory.collocation import NODES
+from .problem import BadData, Problem
+
+_DEGREE = 5
+_SAMPLED = np.concatenate([NODES[1:] - 1, NODES[1:]])
+_FIT = np.linalg.pinv(legvander(_SAMPLED, _DEGREE))
+
+
+def find_jump(problem: Problem, left: float, right: float) -> float | None:
+    """A time in between where the data jump by much of their whole change, found by bisection."""
+    ends = problem.data(left), problem.data(right)
+    for k, (at_left, at_right) in enumerate(zip(*ends, strict=True)):
+        change = problem.norm(at_right - at_left)
+        if change <= 1e-12 * problem.norm(at_left):
+            continue
+        a, b = left, right
+        while b - a > max(np.spacing(abs(b)), 1e-16 * (right - left)):
+            middle = (a + b) / 2
+            value = problem.data(middle)[k]
+            first, second = problem.norm(value - at_left), problem.norm(at_right - value)
+            if max(first, second) < 0.01 * change:
+                break
+            if first > second:
+                b, at_right = middle, value
+            else:
+                a, at_left = middle, value
+        else:
+            return b
+    return None
+
+
+def find_bad_data(problem: Problem, good: float, error: BadData) -> tuple[float, BadData]:
+    """The last time with finite data before `error`, and the error just after it."""
+    for _ in range(60):
+        middle = (good + error.time) / 2
+        if not good < middle < error.time:
+            break
+        try:
+            problem.data(middle)
+            good = middle
+        except BadData as earlier:
+            error = earlier
+    return good, error
+
+
+def surprise(
+    problem: Problem, samples: np.ndarray, value: np.ndarray, where: float
+) -> np.ndarray | None:
+    """How `value`, at the fraction `where` of a pair of steps, defies their stage `samples`."""
+    offsets = samples - samples[0]
+    fit = _FIT @ offsets
+    scatter = problem.norm(offsets - legvander(_SAMPLED, _DEGREE) @ fit)
+    miss = value - samples[0] - legvander(2 * where - 1, _DEGREE)[0] @ fit
+    return miss if problem.norm(miss) > 30 * scatter + 1e-12 * problem.norm(value) else None

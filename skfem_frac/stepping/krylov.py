@@ -1,0 +1,295 @@
+"""Rational Krylov projection, and the default choice of a method."""
+
+from dataclasses import dataclass
+from math import ceil, log10
+from typing import NoReturn
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import block_diag
+
+from ..inputs import require_memory
+from ..linalg.layouts import Solve
+from ..terms.kinds import Derivative
+from .problem import Problem, StepFailure
+from .radau import RadauStepper
+from .signature import method_signature
+from .start import State, Stepper, Task
+from .subspace import Subspace
+
+_MOST_VECTORS = 150
+_MOST_CHECKS = 4
+# The decades of t^order that one factorisation serves.
+_DECADES = 3.0
+# The shares of the tolerance for the projection and for the small problem.
+_PROJECTION_SHARE = 0.5
+_STEPPING_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Krylov:
+    """No steps: for linear problems with constant matrices, load and constrained values.
+
+    Solves with a real shifted matrix σ^a M + K build a space of some tens of vectors that holds the
+    whole trajectory, and `Radau` solves the Galerkin equations there. It solves them in a smaller
+    space as well, and the result stands only if the two agree at every reported time.
+    """
+
+    def _stepper(self, task: Task) -> "KrylovStepper":
+        if obstacle := _obstacle(task.problem):
+            raise ValueError(f"Krylov cannot take {obstacle}; use method=Radau().")
+        return KrylovStepper(task)
+
+
+def default_stepper(task: Task) -> Stepper:
+    """Krylov where it pays, with Radau to fall back on; otherwise Radau."""
+    problem = task.problem
+    # Waves need many vectors and as many steps in the small space as in the large one.
+    least = 100 if problem.highest_order <= 1.5 else 5000
+    if _obstacle(problem) or problem.ranks.sum(problem.size - problem.fixed.size) < least:
+        return RadauStepper(task)
+    return KrylovOrRadau(task)
+
+
+def _obstacle(problem: Problem) -> str:
+    if not problem.is_linear_constant:
+        return "TimeDependent or Nonlinear terms"
+    return "a load or boundary values that are functions of t" if problem.is_forced else ""
+
+
+@dataclass
+class Sample:
+    """A point s of the Laplace domain that stands for some of the reported times."""
+
+    s: complex
+    solve: Solve
+    # The correction over the tolerance when last seen, and over the residual when last solved for.
+    error: float = np.inf
+    gain: float | None = None
+
+
+class KrylovStepper:
+    """Does all its work at the first call, and then reads off the reported times."""
+
+    name = "Krylov"
+    settings = method_signature("Krylov")
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._problem = task, task.problem
+        self._pencil = task.problem.pencil(task.solve_accuracy)
+        self._coordinates: np.ndarray | None = None
+        self._index = 0
+        self._block = 0, np.empty((0, 0))
+        self.current = task.u0
+
+    @property
+    def time(self) -> float:
+        return float(self._task.times[self._index])
+
+    @property
+    def fraction_done(self) -> float:
+        return self._index / (len(self._task.times) - 1)
+
+    @property
+    def work(self) -> tuple[int, int, int]:
+        return 0, 0, self._pencil.factorizations
+
+    def advance(self, index: int) -> np.ndarray:
+        if self._coordinates is None:
+            try:
+                self._coordinates = self._project()
+            except (StepFailure, LinAlgError) as error:
+                cause = str(error).split(";")[0]
+                raise StepFailure(f"{cause}; use method=Radau(), or method=None") from None
+        first, values = self._block
+        if not first <= index < first + len(values):
+            first, values = self._block = index, self._space.expand(self._coordinates[index:][:16])
+        self._index, self.current = index, values[index - first]
+        self.current[self._problem.fixed] = self._problem.values(0.0)
+        return self.current
+
+    def state(self) -> State:
+        return {"index": np.array(self._index)}
+
+    def restore(self, state: State) -> None:
+        self._index = int(state["index"])
+
+    def _project(self) -> np.ndarray:
+        problem, samples = self._problem, self._samples()
+        space = self._space
+        target, stepping = _PROJECTION_SHARE, _STEPPING_SHARE
+        for _ in range(_MOST_CHECKS):
+            smaller = self._grow(samples, target)
+            size = space.size
+            # Fast modes hide from shifted solves, but not from products.
+            for probe in self._forward_probes():
+                probe[problem.fixed] = 0
+                space.add(probe)
+            fine, coarse = self._solve_small(space.size, smaller, stepping)
+            gap, cancellation = self._compare(fine, coarse)
+            if gap <= _PROJECTION_SHARE and cancellation * stepping <= 1:
+                return fine
+            space.size = size
+            target *= min(1.0, 0.03 / (gap + 1e-300))
+            stepping = min(stepping, _STEPPING_SHARE / cancellation)
+        raise StepFailure("the projection does not converge")
+
+    def _samples(self) -> list[Sample]:
+        """Factorise, start the space, and pair points s with the solve of the nearest shift."""
+        problem, times = self._problem, self._task.times
+        first, last = times[1] - times[0], times[-1] - times[0]
+        count = max(1, ceil(problem.highest_order * log10(last / first) / _DECADES - 1e-9))
+        marks = np.geomspace(last, first, 2 * count + 1)
+        shifts = [[float(term.symbol(2 / t)) for term in problem.terms] for t in marks[1::2]]
+        with problem.ranks.together():
+            require_memory(
+                f"A Krylov basis for {problem.size} unknowns",
+                2.0 * _MOST_VECTORS * self._task.u0.nbytes,
+                "use a grid method, or spread the unknowns over several machines with PETSc",
+            )
+        solves = [self._pencil.factorize(problem.coefficients(shift)) for shift in shifts]
+        self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 4)
+        moments = list(marks if first < last else marks[:1])
+        # The more the solution swings, the higher the frequencies that matter.
+        moments.append(first / (1 + 3 * problem.highest_order**2))
+        return [Sample((3 + 6j) / t, solves[min(i // 2, count - 1)]) for i, t in enumerate(moments)]
+
+    def _grow(self, samples: list[Sample], target: float) -> int:
+        """Add vectors until a run of them hardly matters; return the size before that run.
+
+        Each is a shifted solve with the residual at the worst sample. For one time term that builds
+        the rational Krylov space; for several it takes only the directions that the solution needs.
+        """
+        space, norm = self._space, self._problem.norm
+        settled, quiet = space.size, 0
+        for _ in range(2 * _MOST_VECTORS):
+            if space.size >= _MOST_VECTORS:
+                break
+            sample, residual, allowed = self._worst(samples)
+            correction = sample.solve(residual)
+            sample.error = norm(correction) / allowed
+            sample.gain = norm(correction) / (norm(residual) or 1.0)
+            space.add(correction)
+            quiet += 1
+            if not all(other.error <= target for other in samples):
+                settled, quiet = space.size, 0
+            if quiet >= max(2, settled // 4):
+                return settled
+        raise StepFailure(f"the projection does not converge with {_MOST_VECTORS} vectors")
+
+    def _worst(self, samples: list[Sample]) -> tuple[Sample, np.ndarray, float]:
+        """Errors only fall, mostly, so few are looked at anew. A residual that is small already
+        is mostly rounding, and would spoil the space."""
+        for _ in range(len(samples) + 1):
+            sample = max(samples, key=lambda sample: sample.error)
+            residual, size = self._space.residual(sample.s)
+            allowed = self._task.tolerance(size)
+            if sample.gain is None:
+                break
+            sample.error = sample.gain * self._problem.norm(residual) / allowed
+            if sample.error >= 0.1 * max(other.error for other in samples):
+                break
+        return sample, residual, allowed
+
+    def _forward_probes(self) -> list[np.ndarray]:
+        problem, task = self._problem, self._task
+        pushing = problem.stiffness or problem.matrices[-1:]
+        starts = [task.u0] if task.v0 is None else [task.u0, task.v0]
+        probes = [problem.load(0.0), *(sum(K @ start for K in pushing) for start in starts)]
+        return [np.array(probe, problem.dtype) for probe in probes]
+
+    def _solve_small(self, large: int, small: int, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates at the reported times in both spaces, from one run."""
+        space, task, terms = self._space, self._task, self._problem.terms
+        both = list(map(block_diag, space.matrices(large), space.matrices(small)))
+        lhs = sum(both[len(terms) :], np.zeros_like(both[0]))
+        for term, matrix in zip(terms, both, strict=False):
+            lhs = lhs + Derivative(term.orders, term.weights, matrix, term.tempering)
+
+        def twice(vector: np.ndarray) -> np.ndarray:
+            return np.concatenate([vector[:large], vector[:small]])
+
+        u0, v0 = twice(space.u0), None if space.v0 is None else twice(space.v0)
+        load = twice(space.load(large))
+        problem = Problem(lhs, load, [0, large], u0, None, like=u0, sample_time=task.times[1])
+        problem.settle_dtype(u0)
+        tolerances = max(share * task.rtol, min(task.rtol, 1e-13)), share * task.atol
+        stepper = RadauStepper(
+            Task(problem, task.times, u0, v0, *tolerances, np.empty(0)), _give_up
+        )
+        values = [u0]
+        with self._problem.ranks.together():
+            while len(values) < len(task.times):
+                if (found := stepper.advance(len(values))) is not None:
+                    values.append(found)
+        z = np.array(values)
+        return z[:, :large], z[:, large:]
+
+    def _compare(self, fine: np.ndarray, coarse: np.ndarray) -> tuple[float, float]:
+        """The worst gap over the tolerance, and how much the coordinates outweigh the solution."""
+        norms, expand = self._problem.row_norms, self._space.expand
+        difference = fine.copy()
+        difference[:, : coarse.shape[1]] -= coarse
+        gap = cancellation = 0.0
+        for first in range(1, len(fine), 16):
+            rows = slice(first, first + 16)
+            allowed = self._task.tolerance(norms(expand(fine[rows])))
+            gap = max(gap, np.max(norms(expand(difference[rows])) / allowed))
+            nominal = self._task.tolerance(np.abs(fine[rows]).max(axis=1))
+            cancellation = max(cancellation, np.max(nominal / allowed))
+        return float(self._problem.ranks.max(gap)), float(self._problem.ranks.max(cancellation))
+
+
+def _give_up(message: str) -> NoReturn:
+    raise StepFailure("rounding keeps the projected problem from the tolerance")
+
+
+class KrylovOrRadau:
+    """Krylov, until it fails; it does so before it has reported anything."""
+
+    settings = method_signature("default")
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._active: Stepper = KrylovStepper(task)
+        self._wasted = 0
+        self.name = self._active.name
+
+    @property
+    def time(self) -> float:
+        return self._active.time
+
+    @property
+    def fraction_done(self) -> float:
+        return self._active.fraction_done
+
+    @property
+    def work(self) -> tuple[int, int, int]:
+        steps, rejected, factorizations = self._active.work
+        return steps, rejected, factorizations + self._wasted
+
+    @property
+    def current(self) -> np.ndarray:
+        return self._active.current
+
+    def advance(self, index: int) -> np.ndarray | None:
+        try:
+            return self._active.advance(index)
+        except StepFailure:
+            if isinstance(self._active, RadauStepper):
+                raise
+        self._fall_back(self._active.work[2])
+        return None
+
+    def state(self) -> State:
+        fell_back = isinstance(self._active, RadauStepper)
+        return self._active.state() | ({"wasted": np.array(self._wasted)} if fell_back else {})
+
+    def restore(self, state: State) -> None:
+        if "wasted" in state:
+            self._fall_back(int(state["wasted"]))
+        self._active.restore(state)
+
+    def _fall_back(self, wasted: int) -> None:
+        self._active, self._wasted = RadauStepper(self._task), wasted
+        self.name = self._active.name

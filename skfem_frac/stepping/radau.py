@@ -1,0 +1,332 @@
+"""The adaptive method: Radau IIA with exponential-sum memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ..inputs import require_memory, warn
+from ..memory.collocation import NODES, STAGES, interpolation
+from ..memory.exponentials import ExponentialSum
+from .control import DOUBLE_STAGES, FADING, Controller, Pair
+from .course import PAIR_NODES, Course, pair_interpolation
+from .events import find_bad_data, find_jump
+from .problem import BadData, StepFailure
+from .signature import method_signature
+from .stages import StageSolver
+from .start import State, Task, snap, substate
+
+_ROUNDING_PER_STEP = 1e-15
+_MOST_FAILURES = 24
+_MOST_CRAWL = 10_000
+_NEXT_STAGES = interpolation(1 + NODES[1:])
+
+
+@dataclass(frozen=True)
+class Radau:
+    """Six-stage Radau IIA for any terms, with steps chosen to meet `rtol` and `atol`.
+
+    Steps are taken in equal pairs, and a second solution takes each pair as one double step. The
+    two differ by more than the error of the first, the error carried over from earlier steps
+    included. Where that exceeds the tolerance at a reported time, the run begins again with
+    shorter steps, and if that does not help it warns.
+    """
+
+    def _stepper(self, task: Task) -> "RadauStepper":
+        return RadauStepper(task)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a run goes on from. It is replaced whole, so an exception cannot tear it."""
+
+    course: Course
+    kernel: ExponentialSum
+    breaks: np.ndarray
+    solution: State
+    shadow: State
+    # The last accepted pair and u at its nodes, from which reported times are read.
+    covered: Course
+    nodes: np.ndarray
+    linearized_at: tuple[float, np.ndarray] | None = field(default=None)
+
+
+class RadauStepper:
+    """Tries one pair of steps at each call."""
+
+    name = "Radau"
+    settings = method_signature("Radau")
+
+    def __init__(self, task: Task, complain: Callable[[str], None] = warn) -> None:
+        self._task, self._problem, self._complain = task, task.problem, complain
+        span = float(task.times[-1] - task.times[0])
+        accuracy = float(np.clip(1e-4 * task.rtol, 1e-15, 1e-8))
+        kernel = ExponentialSum.covering(span / 64, span, accuracy, fast_tail=True)
+        self._stages = StageSolver(task, kernel)
+        self._control = Controller(task, self._stages)
+        self._earlier_factorizations = 0
+        with self._problem.ranks.together():
+            require_memory(
+                f"The history of {task.u0.size} unknowns",
+                4.0 * self._stages.mode_count * task.u0.nbytes,
+                "use fewer unknowns, or spread them over several machines with PETSc",
+            )
+        start = float(task.times[0])
+        self._now = self._from_start(Course(start, start, start, 0.0, 1.0), task.breaks)
+
+    @property
+    def time(self) -> float:
+        return self._now.course.time
+
+    @property
+    def fraction_done(self) -> float:
+        times = self._task.times
+        return float((self.time - times[0]) / (times[-1] - times[0]))
+
+    @property
+    def work(self) -> tuple[int, int, int]:
+        own = self._stages.linearization.pencil.factorizations
+        return self._now.course.steps, self._now.course.rejected, self._earlier_factorizations + own
+
+    @property
+    def current(self) -> np.ndarray:
+        return self._now.solution["u"]
+
+    def advance(self, index: int) -> np.ndarray | None:
+        if index >= self._now.course.ready:
+            self._now = replace(self._attempt(), linearized_at=self._stages.linearized_at)
+            return None
+        t = self._task.times[index : index + 1]
+        u = (pair_interpolation(self._now.covered.fraction_at(t)) @ self._now.nodes)[0]
+        u[self._problem.fixed] = self._problem.values(float(t[0]))
+        return u
+
+    def _attempt(self) -> Snapshot:
+        now = self._with_kernel_for_step(self._now)
+        try:
+            pair = self._take_pair(now)
+            verdict = self._control.judge(now.course, pair)
+            if verdict.eased > 1:
+                return self._retry(now, self._control.shortened(verdict))
+            return self._accept(now, pair, verdict.course, self._control.next_course(verdict))
+        except BadData as error:
+            return self._stop_before(now, error)
+        except (StepFailure, LinAlgError) as error:
+            failures = now.course.failures + (6 if isinstance(error, LinAlgError) else 1)
+            if failures >= _MOST_FAILURES:
+                raise
+            # At a singular point only a far shorter step changes much, if the order is small.
+            width = now.course.width / (4 if now.course.age > 0 else 4**failures)
+            return self._retry(now, replace(now.course, width=width, failures=failures), error)
+
+    def _take_pair(self, now: Snapshot) -> Pair:
+        course, step = now.course, now.course.length / 2
+        times, patient = course.data_times(PAIR_NODES[1:]), course.age == 0
+        first = self._stages.step(
+            now.solution, times[:STAGES], step, None, course.tightening, patient
+        )
+        guess = None
+        if not (self._problem.is_linear_constant or patient):
+            guess = _NEXT_STAGES[:, 1:] @ first.increments - first.increments[-1]
+            # Extrapolation magnifies whatever is not smooth.
+            if self._problem.norm(guess) > 4 * self._problem.norm(first.increments):
+                guess = None
+        second = self._stages.step(
+            first.state, times[STAGES:], step, guess, course.tightening, patient
+        )
+        zero = np.zeros_like(first.increments[:1])
+        nodes = np.vstack([zero, first.increments, first.increments[-1] + second.increments])
+        return Pair(now.solution["u"], nodes, first, second)
+
+    def _accept(self, now: Snapshot, pair: Pair, covered: Course, course: Course) -> Snapshot:
+        double = self._stages.step(
+            now.shadow,
+            covered.data_times(NODES[1:]),
+            covered.length,
+            None if self._problem.is_linear_constant else DOUBLE_STAGES @ pair.nodes,
+            covered.tightening,
+            covered.age == 0,
+        )
+        nodes = pair.u + pair.nodes
+        shadow_nodes = now.shadow["u"] + np.vstack([pair.nodes[:1], double.increments])
+        excess, rounding, when = self._gap(covered, nodes, shadow_nodes)
+        if excess > 1:
+            if self._worth_another_attempt(covered, excess, rounding):
+                return self._begin_again(now, excess)
+            course = self._resign(course, excess, when)
+        left = self._task.times[-1] - covered.time
+        crawling = covered.length < min(1e-7 * left, 1e-2 * covered.age)
+        course = replace(
+            course,
+            ready=max(course.ready, self._control.reported_in(covered).stop),
+            steps=course.steps + 2,
+            misses=0,
+            failures=0,
+            crawl=course.crawl + 1 if crawling else 0,
+        )
+        if self._problem.norm(nodes) > 1e200 or course.crawl > _MOST_CRAWL:
+            raise self._stalled(now)
+        if course.position == 1 and course.end < self._task.times[-1]:
+            course = self._open_stretch(course, now.breaks)
+        return Snapshot(
+            course, now.kernel, now.breaks, pair.second.state, double.state, covered, nodes
+        )
+
+    def _gap(
+        self, covered: Course, nodes: np.ndarray, shadow_nodes: np.ndarray
+    ) -> tuple[float, bool, float]:
+        """The worst gap between the solutions over the tolerance, at the times yet to report;
+        whether rounding explains it; and its time."""
+        reported = self._control.reported_in(covered)
+        times = self._task.times[max(reported.start, covered.ready) : reported.stop]
+        worst = (0.0, False, 0.0)
+        # At the end of a pair the gap is the error carried along, which in the worst case is no
+        # larger than that of the solution. Inside, it is mostly the double step's own error.
+        carried = 2 * self._problem.norm(nodes[-1] - shadow_nodes[-1]) if len(times) else 0.0
+        for first in range(0, len(times), 32):
+            fractions = covered.fraction_at(times[first : first + 32])
+            values = pair_interpolation(fractions) @ nodes
+            gaps = self._problem.row_norms(values - interpolation(fractions) @ shadow_nodes)
+            gaps = np.maximum(gaps / 4, carried)
+            sizes = self._problem.row_norms(values)
+            # Both solutions share this much rounding, so their gap does not show it.
+            gaps = np.maximum(gaps, _ROUNDING_PER_STEP * covered.steps * sizes)
+            excess = gaps / self._task.tolerance(sizes)
+            i = int(np.argmax(excess))
+            if excess[i] > worst[0]:
+                level = 100 * covered.noise + 3e-13 + 2 * _ROUNDING_PER_STEP * covered.steps
+                rounding = level * self._problem.norm(nodes)
+                worst = float(excess[i]), bool(gaps[i] <= rounding), float(times[first + i])
+        return worst
+
+    def _worth_another_attempt(self, course: Course, excess: float, rounding: bool) -> bool:
+        stuck = course.attempt >= 2 and 0.7 * course.last_excess < excess
+        return not (course.resigned or rounding or stuck or course.attempt + 1 == len(FADING))
+
+    def _begin_again(self, now: Snapshot, excess: float) -> Snapshot:
+        course = now.course
+        # The first miss is mostly due to too much hope for fading.
+        factor = np.clip(0.25 / excess, 0.01 if course.attempt else 0.25, 0.5)
+        course = replace(
+            course,
+            attempt=course.attempt + 1,
+            tightening=float(course.tightening * factor),
+            last_excess=excess,
+            # The error of the first step falls about like its length, or slower for singular data.
+            opening_limit=max(course.opening * (0.1 / excess) ** (1 + course.attempt), 1e-80),
+            opening=1.0,
+            rejected=course.rejected + course.steps + 2,
+            steps=0,
+        )
+        return self._from_start(course, now.breaks)
+
+    def _resign(self, course: Course, excess: float, when: float) -> Course:
+        if course.resigned < 2 and excess > 4:
+            self._complain(
+                f"Radau may miss the tolerance from t = {when:.6g} on: the error there is "
+                f"estimated at {excess:.2g} times atol + rtol * max|u|, and shorter steps do not "
+                "lower it. Rounding or a sensitive solution sets the limit; raise rtol or atol."
+            )
+            return replace(course, resigned=2)
+        return course
+
+    def _from_start(self, course: Course, breaks: np.ndarray) -> Snapshot:
+        start = float(self._task.times[0])
+        course = replace(course, origin=start, start=start, position=0.0, misses=0, failures=0)
+        course = self._open_stretch(course, breaks)
+        state = self._stages.initial_state()
+        return Snapshot(course, self._stages.kernel, breaks, state, state, course, np.empty(0))
+
+    def _open_stretch(self, course: Course, breaks: np.ndarray) -> Course:
+        """The stretch from here to the next break."""
+        t, later = course.time, breaks[breaks > course.time]
+        end = float(later[0] if later.size else self._task.times[-1])
+        if t != course.origin and t not in breaks:
+            return course.stretch(end, course.length)
+        course = replace(course, origin=t, noise=0.0, fastest_mode=0.0)
+        return course.stretch(end, self._control.first_length(course))
+
+    def _retry(self, now: Snapshot, shorter: Course, error: Exception | None = None) -> Snapshot:
+        """Go on with shorter steps, or make a break where the data are found to jump."""
+        tried = now.course
+        course = replace(shorter, rejected=shorter.rejected + 2, misses=shorter.misses + 1)
+        if self._problem.is_forced or self._problem.varying:
+            jump = find_jump(self._problem, *tried.data_times(np.array([1e-9, 1.0])))
+            jump = None if jump is None else snap(jump, self._task.times)
+            if jump is not None and jump not in now.breaks and tried.time < jump < tried.end:
+                breaks = np.sort(np.append(now.breaks, jump))
+                return replace(now, course=course.stretch(jump, tried.length), breaks=breaks)
+        if course.width < max(2.0**-48 * course.position, 2.0**-330):
+            raise error or self._stalled(now)
+        return replace(now, course=course)
+
+    def _stop_before(self, now: Snapshot, error: BadData) -> Snapshot:
+        """Reach the reported times that come before the bad data, and then give up."""
+        course, times = now.course, self._task.times
+        good, error = find_bad_data(self._problem, course.time, error)
+        last = float(times[np.searchsorted(times, snap(good, times), side="right") - 1])
+        if not course.time < last < course.end:
+            raise error
+        return replace(now, course=course.stretch(last, course.length))
+
+    def _stalled(self, now: Snapshot) -> StepFailure:
+        size = self._problem.norm(now.solution["u"])
+        if (
+            size > 1e199
+            or size > 3 * self._problem.norm(self._task.u0)
+            and not now.course.crawl > _MOST_CRAWL
+        ):
+            return StepFailure(
+                f"the solution blows up, or is not smooth here (max|u| has grown to {size:.3g}); "
+                "check the signs of the terms, or end the run earlier"
+            )
+        return StepFailure(
+            f"the step has shrunk to {now.course.length / 2:.3g} with max|u| = {size:.3g}, so the "
+            "solution blows up or the data are rough; pass the times of jumps as breaks, or raise "
+            "rtol above the noise in the data"
+        )
+
+    def _with_kernel_for_step(self, now: Snapshot) -> Snapshot:
+        kernel = now.kernel.reaching(now.course.length / 2)
+        if kernel != self._stages.kernel:
+            self._stages.use_kernel(kernel)
+        if kernel is now.kernel:
+            return now
+        solution, shadow = (
+            {k: now.kernel.carry(v, kernel) if k.startswith("modes") else v for k, v in old.items()}
+            for old in (now.solution, now.shadow)
+        )
+        return replace(now, kernel=kernel, solution=solution, shadow=shadow)
+
+    def state(self) -> State:
+        now, kernel = self._now, self._now.kernel
+        state = now.course.to_state("course.") | now.covered.to_state("covered.")
+        state |= {f"solution.{key}": value for key, value in now.solution.items()}
+        state |= {f"shadow.{key}": value for key, value in now.shadow.items()}
+        state |= {"breaks": now.breaks, "nodes": now.nodes, "work": np.array(self.work)}
+        state["kernel"] = np.array(
+            [kernel.span, kernel.spacing, kernel.count, kernel.slow, kernel.fast]
+        )
+        if now.linearized_at is not None:
+            state |= {
+                "jacobian.t": np.array(now.linearized_at[0]),
+                "jacobian.u": now.linearized_at[1],
+            }
+        return state
+
+    def restore(self, state: State) -> None:
+        span, spacing, *counts = state["kernel"].tolist()
+        if "jacobian.t" in state:
+            self._stages.linearize(float(state["jacobian.t"]), state["jacobian.u"])
+        self._earlier_factorizations = int(state["work"][2])
+        self._now = Snapshot(
+            Course.from_state(state, "course."),
+            ExponentialSum(span, spacing, *map(int, counts)),
+            state["breaks"],
+            substate(state, "solution."),
+            substate(state, "shadow."),
+            Course.from_state(state, "covered."),
+            state["nodes"],
+            self._stages.linearized_at,
+        )

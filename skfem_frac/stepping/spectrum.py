@@ -1,0 +1,86 @@
+"""Whether what a step leaves unresolved will fade by itself."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eig
+
+from ..linalg.layouts import Solve
+from .problem import Problem
+
+_VECTORS = 6
+
+
+def fastest_lasting_mode(
+    problem: Problem,
+    stiffness: Sequence[Any],
+    shifted: tuple[np.ndarray, Solve],
+    unresolved: np.ndarray,
+    least_decay: float,
+) -> float:
+    """The largest |s| of the modes exp(st) in `unresolved` that swing or grow, or 0.
+
+    A long implicit step damps every fast mode. That is right for diffusion, but it would silently
+    erase a wave or an instability, and a second solution with other steps would erase it too. So
+    the equation is projected onto a few shift-and-invert vectors, and each two of its terms are
+    balanced, s^a m_a + s^b m_b = 0, for each Ritz vector. A mode counts if it decays more slowly
+    than exp(-least_decay t), and grows or turns faster than it decays.
+    """
+    basis = _krylov_basis(problem, shifted, unresolved)
+    if not len(basis):
+        return 0.0
+
+    def projected(matrix: Any) -> np.ndarray:
+        return problem.ranks.sum(basis.conj() @ (matrix @ basis.T))
+
+    masses = [projected(term.matrix) for term in problem.terms]
+    total = sum(abs(shift) * mass for shift, mass in zip(shifted[0], masses, strict=True))
+    K = sum(map(projected, stiffness), np.zeros_like(total))
+    vectors = eig(K, total, check_finite=False)[1]
+
+    def quotients(matrix: np.ndarray) -> np.ndarray:
+        """Rayleigh quotients, and NaN where the matrix does not act."""
+        values = np.sum(vectors.conj() * (matrix @ vectors), axis=0)
+        return np.where(np.abs(values) > 1e-13 * np.abs(matrix).max(), values, np.nan)
+
+    powers = [(0.0, quotients(K))] + [
+        (float(term.orders.max()), quotients(mass) * term.weights.sum())
+        for term, mass in zip(problem.terms, masses, strict=True)
+    ]
+    speeds = [
+        _lasting_speed(-lower / upper, high - low, least_decay)
+        for (low, lower), (high, upper) in permutations(powers, 2)
+        if high > low
+    ]
+    return float(problem.ranks.max(max(speeds)))
+
+
+def _lasting_speed(power: np.ndarray, order: float, least_decay: float) -> float:
+    """The largest |s| with s^order = power that lasts."""
+    angle = np.abs(np.angle(power)) / order
+    speed = np.minimum(np.abs(power) ** (1 / order), 1e100)
+    lasting = (angle < 0.75 * np.pi) & (speed * np.cos(angle) > -least_decay)
+    return float(speed[lasting].max(initial=0.0))
+
+
+def _krylov_basis(
+    problem: Problem, shifted: tuple[np.ndarray, Solve], start: np.ndarray
+) -> np.ndarray:
+    shifts, solve = shifted
+    basis = np.empty((_VECTORS, start.size), complex)
+    w = start.astype(complex)
+    w[problem.fixed] = 0
+    for i in range(_VECTORS):
+        w = w / max(problem.norm(w), 1e-300)
+        for _ in range(2):
+            w = w - problem.ranks.sum(basis[:i] @ w.conj()).conj() @ basis[:i]
+        length = np.sqrt(problem.ranks.sum(np.vdot(w, w).real))
+        if not length > 1e-8:
+            return basis[:i]
+        basis[i] = w / length
+        if i + 1 < _VECTORS:
+            pairs = zip(shifts, problem.terms, strict=True)
+            w = solve(np.sum([shift * (term.matrix @ basis[i]) for shift, term in pairs], axis=0))
+    return basis

@@ -1,0 +1,58 @@
+"""Problems without a time derivative."""
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ..inputs import as_vector, warn
+from ..solution import SolverError
+from .implicit import ImplicitSolver
+from .problem import Problem, StepFailure
+
+
+def steady(
+    lhs: Any, load: Any = None, *, D: Any = None, x: Any = None, solver: Any = None
+) -> np.ndarray:
+    """Solve lhs = load, with u = x on D. Functions of t are taken at t = 0.
+
+    With a `Nonlinear` term, Newton's method starts from x, its entries off D included.
+    """
+    problem = Problem(lhs, load, D, x, solver, like=x if load is None else load, sample_time=0.0)
+    if problem.terms:
+        raise ValueError("lhs has a time derivative; leave that term out, or call evolve.")
+    if D is None and x is not None and not problem.nonlinear:
+        raise ValueError("x is given without D; pass D, the unknowns that x constrains.")
+    u: np.ndarray = np.zeros(problem.size)
+    if problem.nonlinear and x is not None and not callable(x):
+        u = u + (as_vector("x", x, 1) if np.isscalar(x) else problem.vector("x", x))
+    problem.settle_dtype(u)
+    u = u.astype(problem.dtype)
+    try:
+        with np.errstate(all="ignore"):
+            u[problem.fixed] = problem.values(0.0)
+            u = u + ImplicitSolver(problem).increment(0.0, u, (), ())
+    except LinAlgError as error:
+        start = ", or pass another start for Newton's method as x" if problem.nonlinear else ""
+        raise SolverError(
+            f"steady cannot solve: {error}. With periodic or no-flux ends the solution is not "
+            f"unique; constrain an unknown with D, or add a reaction term{start}."
+        ) from error
+    except StepFailure as error:
+        raise SolverError(f"steady cannot solve: {error}.") from None
+    if not problem.ranks.all(np.isfinite(u)):
+        raise SolverError("steady cannot solve: the solution overflows; rescale the equation.")
+    if _data_move(problem):
+        warn("The data depend on t, and steady takes them at t = 0; pass their values instead.")
+    return u
+
+
+def _data_move(problem: Problem) -> bool:
+    if not (problem.is_forced or problem.varying):
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            pairs = zip(problem.data(0.0), problem.data(0.73), strict=True)
+            return any(problem.norm(now - later) > 0 for now, later in pairs)
+    except StepFailure:
+        return True

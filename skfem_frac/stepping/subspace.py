@@ -1,0 +1,139 @@
+"""A small space that holds the whole trajectory of a linear problem with constant data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .problem import StepFailure
+from .start import Task
+
+
+class Subspace:
+    """Basis vectors, the Galerkin projections of the matrices, and the start in coordinates.
+
+    Vector 0 holds the constrained values and keeps its coordinate. The others vanish there, have
+    maximum norm 1, and are orthogonal with respect to S = Σ_k shift_k M_k + K. That keeps stiff and
+    slow directions apart, and needs no regular M.
+    """
+
+    def __init__(self, task: Task, shifts: Sequence[float], capacity: int) -> None:
+        problem = self._problem = task.problem
+        self._weights = np.array(problem.coefficients(shifts))
+        self.size = 0
+        self._vectors = np.empty((capacity, problem.size), problem.dtype)
+        self._projected = np.zeros((len(problem.matrices), capacity, capacity), problem.dtype)
+        self._load = np.zeros(capacity, problem.dtype)
+        self._images = {
+            i: np.empty_like(self._vectors)
+            for i, matrix in enumerate(problem.matrices)
+            if not self._is_hermitian(matrix)
+        }
+        lift = np.zeros_like(task.u0)
+        lift[problem.fixed] = task.u0[problem.fixed]
+        height = problem.norm(lift)
+        self._append(lift / (height or 1.0))
+        self.u0 = self._include(task.u0 - lift)
+        self.u0[0] = height
+        self.v0 = None if task.v0 is None else self._include(task.v0)
+
+    def matrices(self, size: int) -> np.ndarray:
+        """The projected matrices of the first `size` vectors."""
+        return self._projected[:, :size, :size]
+
+    def load(self, size: int) -> np.ndarray:
+        return self._load[:size]
+
+    def expand(self, coordinates: np.ndarray) -> np.ndarray:
+        """The full vectors with these coordinates in their last axis."""
+        return coordinates @ self._vectors[: coordinates.shape[-1]]
+
+    def add(self, w: np.ndarray, negligible: float = 1e-9) -> np.ndarray:
+        """Extend the basis by w, unless little of it is new, and return its coordinates."""
+        problem, k = self._problem, self.size
+        coordinates: np.ndarray = np.zeros(len(self._vectors), problem.dtype)
+        original = left = problem.norm(w)
+        gram = np.tensordot(self._weights, self._projected[:, 1:k, 1:k], 1)
+        for _ in range(3 if k > 1 else 0):
+            image = sum(c * (A @ w) for c, A in zip(self._weights, problem.matrices, strict=True))
+            share = np.linalg.solve(gram, self._dots(np.asarray(image)[None])[0, 1:])
+            w = w - share @ self._vectors[1:k]
+            coordinates[1:k] += share
+            before, left = left, problem.norm(w)
+            if left > 0.3 * before:
+                break
+        if negligible * original < left < np.inf:
+            coordinates[k] = left
+            self._append(w / left)
+        return coordinates
+
+    def residual(self, s: complex) -> tuple[np.ndarray, float]:
+        """The residual of s û(s), with û the Galerkin solution's transform, and max|s û(s)|."""
+        problem, terms = self._problem, len(self._problem.terms)
+        y, derivatives = self._transform(s)
+        rows = np.vstack([derivatives, y])
+        parts = rows[:, None] if problem.dtype.kind == "c" else np.stack([rows.real, rows.imag], 1)
+        full = self.expand(parts.reshape(-1, self.size)).reshape(*parts.shape[:2], -1)
+        residual = np.zeros_like(full[0])
+        residual[0] = problem.load(0.0)
+        for i, matrix in enumerate(problem.matrices):
+            residual -= [matrix @ part for part in full[min(i, terms)]]
+        residual[:, problem.fixed] = 0
+        return self._main_direction(residual), problem.norm(full[-1])
+
+    def _main_direction(self, parts: np.ndarray) -> np.ndarray:
+        """The largest real mix of a real and an imaginary part; with one time term, all of it."""
+        if len(parts) == 1:
+            return parts[0]
+        unit = parts / (self._problem.norm(parts) or 1.0)
+        (aa, ab), (_, bb) = self._problem.ranks.sum(unit @ unit.T)
+        angle = np.arctan2(2 * ab, aa - bb) / 2
+        return np.cos(angle) * parts[0] + np.sin(angle) * parts[1]
+
+    def _transform(self, s: complex) -> tuple[np.ndarray, np.ndarray]:
+        """s times the transforms of the Galerkin solution and of each term's derivative."""
+        k, terms = self.size, self._problem.terms
+        symbols = np.array([term.symbol(s) for term in terms])
+        starts = np.zeros((len(terms), k), complex)
+        for start, term, symbol in zip(starts, terms, symbols, strict=True):
+            moved, second = s + term.tempering, term.orders > 1
+            start += s / moved * symbol * self.u0[:k]
+            if self.v0 is not None:
+                factor = s * moved ** (term.orders[second] - 2) @ term.weights[second]
+                start += factor * (self.v0[:k] + term.tempering * self.u0[:k])
+        matrices = self.matrices(k)
+        system = np.tensordot(self._problem.coefficients(symbols), matrices, 1)
+        b = self._load[:k] + np.einsum("tij,tj->i", matrices[: len(terms)], starts)
+        y = np.full(k, self.u0[0], complex)
+        y[1:] = np.linalg.solve(system[1:, 1:], (b - system[:, 0] * y[0])[1:])
+        return y, symbols[:, None] * y - starts
+
+    def _include(self, w: np.ndarray) -> np.ndarray:
+        coordinates = self.add(w, 1e-14)
+        missed = self._problem.norm(w - self.expand(coordinates[: self.size]))
+        if not missed <= 1e-13 * self._problem.norm(w):
+            raise StepFailure("the start cannot be projected")
+        return coordinates
+
+    def _append(self, v: np.ndarray) -> None:
+        k = self.size
+        self._vectors[k], self.size = v, k + 1
+        images = np.array([matrix @ v for matrix in self._problem.matrices])
+        columns = self._dots(images)
+        self._projected[:, k, : k + 1] = columns.conj()
+        for i, stored in self._images.items():
+            stored[k] = images[i]
+            self._projected[i, k, : k + 1] = self._problem.ranks.sum(stored[: k + 1] @ v.conj())
+        self._projected[:, : k + 1, k] = columns
+        self._load[k] = self._problem.ranks.sum(np.vdot(v, self._problem.load(0.0)))
+
+    def _dots(self, rows: np.ndarray) -> np.ndarray:
+        """Entry (i, j) is the product of basis vector j, conjugated, with rows[i]."""
+        vectors = self._vectors[: self.size]
+        return self._problem.ranks.sum(np.array([vectors @ row.conj() for row in rows]).conj())
+
+    def _is_hermitian(self, matrix: Any) -> bool:
+        """Judged by the entries: a product with probes could hide a small skew part."""
+        if not hasattr(matrix, "conj"):
+            return False
+        return bool(abs(matrix - matrix.conj().T).max() == 0)
