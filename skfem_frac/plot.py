@@ -18,6 +18,7 @@ from .output.axes import (
     on_triangles,
     pyplot,
     show_legend,
+    tick_sizes,
 )
 from .output.convergence import Convergence
 from .output.results import all_frames, frames_at, is_series, spread_frames
@@ -102,8 +103,10 @@ def convergence(table: Convergence, *, rates: Any = None, ax: Any = None, **styl
     h = 1 / sizes if table._counts else sizes
     finest = np.argsort(h)[: max(2, len(h) // 2 + 1)]
     for rate in slopes:
-        reference = 0.5 * errors[finest[0]] * (h[finest] / h[finest[0]]) ** rate
+        power = (h[finest] / h.min()) ** rate
+        reference = 0.5 * (errors[finest] / power).min() * power
         draw_slope(ax, sizes[finest], reference, f"rate {rate:g}", curve.get_color())
+    tick_sizes(ax)
     ax.set(xlabel="N" if table._counts else "h", ylabel="error")
     show_legend(ax)
     return ax

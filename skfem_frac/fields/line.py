@@ -155,5 +155,6 @@ def _warn_of_scrambled_subdomains(mesh: Mesh) -> None:
         if (tagged[:half] == tagged[half:]).all() and tagged.any() and not tagged.all():
             warn(
                 f"Subdomain {name!r} probably holds the wrong cells: scikit-fem's refined() "
-                "scrambles the subdomains of a line mesh. Call with_subdomains after refined()."
+                "scrambles the subdomains of a line mesh. Call with_subdomains after refined(); "
+                "if you did, the subdomain is right."
             )

@@ -11,7 +11,7 @@ from .line import Line
 from .rules import clamp, lattice
 from .space import Space
 
-_POINTS_AT_ONCE = 50_000
+_POINTS_AT_ONCE = 250_000
 _NEWTON_STEPS = 40
 
 

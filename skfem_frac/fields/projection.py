@@ -74,8 +74,9 @@ def _radau(space: Space, f: Any, kind: str) -> np.ndarray:
             "or use kind='l2'."
         )
     X, W = load_rule(space)
-    cells = space.line.cells
-    ends = (space.line.flipped != (kind == "radau-right")).astype(int)
+    cells = space.cells
+    flipped = np.isin(cells, space.line.cells[space.line.flipped])
+    ends = (flipped != (kind == "radau-right")).astype(int)
     x_end = space.points_within(np.array([[0.0, 1.0]]), cells)[:, np.arange(len(cells)), ends]
     x = np.concatenate([space.mapping.F(X, cells), x_end[..., None]], axis=-1)
     values = space.sample("f", f, x)

@@ -91,12 +91,12 @@ class Space:
         self, name: str, f: Any, x: np.ndarray, *args: Any, finite: bool = True
     ) -> list[np.ndarray]:
         """A user's function at `x`: an array `(*tensor, cells, points)` for each part."""
-        if isinstance(f, np.ndarray) and f.ndim > 1 and f.shape[-2] == x.shape[1] > 3:
+        tensors = [part.tensor for part in self.parts]
+        if isinstance(f, np.ndarray) and f.ndim > 1 and f.size > 1 and f.shape not in tensors:
             raise TypeError(
                 f"{name} is an array of shape {f.shape}; pass a function of x, since the "
                 "quadrature points here are not those of the basis."
             )
-        tensors = [part.tensor for part in self.parts]
         return sample_parts(name, f, x, *args, tensors=tensors, finite=finite)
 
     def probes(self, X: np.ndarray, cells: np.ndarray) -> list["Probe"]:

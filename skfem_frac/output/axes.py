@@ -51,6 +51,18 @@ def draw_slope(ax: Any, x: np.ndarray, y: np.ndarray, label: str, colour: Any) -
     )
 
 
+def tick_sizes(ax: Any) -> None:
+    """Label the sizes that were drawn; Matplotlib's labels collide on a short logarithmic axis."""
+    sizes = np.unique(np.concatenate([line.get_xdata() for line in ax.lines]))
+    sizes = sizes[sizes > 0]
+    ticks, least_ratio = [sizes[0]], (sizes[-1] / sizes[0]) ** (1 / 7)
+    for size in sizes[1:]:
+        if size >= least_ratio * ticks[-1]:
+            ticks.append(size)
+    ax.set_xticks(ticks, [f"{size:.0f}" if size % 1 == 0 else f"{size:.3g}" for size in ticks])
+    ax.set_xticks([], minor=True)
+
+
 def on_triangles(scalars: Scalars, values: np.ndarray) -> np.ndarray:
     """`values` for the triangles of `draw_plane`, two of which make a quadrilateral."""
     return np.tile(values, scalars.drawing.cells.shape[1] - 2) if scalars.on_cells else values

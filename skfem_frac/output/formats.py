@@ -61,7 +61,7 @@ class Xdmf:
     def write(self, path: Path, on_points: Arrays, on_cells: Arrays) -> None:
         with replacing(path) as temporary, self._h5py.File(temporary, "w") as file:
             if not self._mesh:
-                file["points"], file["cells"] = self.drawing.points, self.drawing.cells
+                file["points"], file["cells"] = self.drawing.points, _xdmf_cells(self.drawing)
             # HDF5 would read a slash in the user's name as a path.
             for i, array in enumerate([*on_points.values(), *on_cells.values()]):
                 file[f"field{i}"] = array
@@ -89,6 +89,11 @@ class Xdmf:
             f"{_data_item(file, 'cells', cells)}</Topology>"
             f'<Geometry GeometryType="XYZ">{_data_item(file, "points", points)}</Geometry>'
         )
+
+
+def _xdmf_cells(drawing: Drawing) -> np.ndarray:
+    """The cells as meshio puts them in a .vtu file: it mirrors wedges."""
+    return drawing.cells[:, [0, 2, 1, 3, 5, 4]] if drawing.cell_type == "wedge" else drawing.cells
 
 
 def _kind(array: np.ndarray) -> str:

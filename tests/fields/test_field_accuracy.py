@@ -9,7 +9,7 @@ import skfem as fem
 from numpy.polynomial import Legendre
 from skfem.refdom import RefTet, RefTri, RefWedge
 
-from skfem_frac import error, evaluate, project, source
+from skfem_frac import dg_basis, error, evaluate, project, source
 from skfem_frac.fields.rules import gauss_rule
 
 POINTS = np.array([0, 0.3, 0.45, 1])
@@ -135,3 +135,15 @@ def test_a_finer_rule_of_the_basis_is_used():
     assert source(basis, lambda x, t: np.sin(101 * np.pi * x / 2))(0) == pytest.approx(
         2 / (101 * np.pi)
     )
+
+
+@pytest.mark.parametrize("kind", ["legendre", "lagrange"])
+@pytest.mark.parametrize("degree", range(13))
+def test_dg_bases_reproduce_their_polynomials(kind, degree):
+    basis, f = dg_basis(fem.MeshLine(POINTS[::-1]), degree, kind), Legendre.basis(degree, [0, 1])
+    x = np.linspace(0, 1, 23)
+    for projection in ("l2", "radau-left", "radau-right"):
+        u = project(basis, f, projection)
+        np.testing.assert_allclose(evaluate(basis, u, x), f(x), atol=1e-12)
+        assert error(basis, u, f, "max") < 1e-12
+    assert source(basis, lambda x, t: f(x))(0) @ u == pytest.approx(1 / (2 * degree + 1))

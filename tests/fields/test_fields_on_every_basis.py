@@ -161,11 +161,12 @@ def test_source_on_facets():
         project(facets, 1)
 
 
-def test_large_mesh_is_worked_in_pieces():
+def test_large_mesh_is_worked_in_pieces(monkeypatch):
+    monkeypatch.setattr("skfem_frac.fields.locate._POINTS_AT_ONCE", 4000)
     mesh = fem.MeshTri.init_tensor(np.linspace(0, 1, 161) ** 3, np.linspace(0, 1, 161))
     basis = fem.Basis(mesh, fem.ElementTriP1())
     u = project(basis, polynomial(1))
     np.testing.assert_allclose(u, polynomial(1)(mesh.p), atol=1e-11)
     assert error(basis, mesh.p[0], 0) == pytest.approx(np.sqrt(1 / 3), rel=1e-12)
-    x = np.random.default_rng(0).random((2, 60_000))
+    x = np.random.default_rng(0).random((2, 6000))
     np.testing.assert_allclose(evaluate(basis, mesh.p[1], x), x[1], atol=1e-14)

@@ -44,6 +44,11 @@ class Grid:
         """The signed length, area or volume of each cell."""
         from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
+        if self.data.GetCell(0).IsA("vtkTriQuadraticHexahedron"):
+            # Older VTK cannot measure these. Ours are boxes, spanned by three edges.
+            cells = map(self.data.GetCell, range(self.data.GetNumberOfCells()))
+            corners = self.points[[[cell.GetPointId(j) for j in (0, 1, 3, 4)] for cell in cells]]
+            return np.linalg.det(corners[:, 1:] - corners[:, :1])
         measure = vtkCellSizeFilter()
         measure.SetInputData(self.data)
         measure.Update()

@@ -50,6 +50,8 @@ def test_every_basis(case, round_trip):
     u = noise(basis)
     grid = round_trip(basis, u)
     sizes = grid.sizes()
+    if case == "wedge":
+        sizes = sizes * np.sign(sizes[0])  # Versions of VTK disagree on which way is inside out.
     assert sizes.min() > 0 and sizes.sum() == pytest.approx(1)
     dim = basis.mesh.dim()
     if len(sizes) == basis.nelems:
@@ -57,14 +59,12 @@ def test_every_basis(case, round_trip):
         np.testing.assert_allclose(values, evaluate(basis, u, x[:dim]), atol=1e-10)
         return
     assert round_trip.suffix == ".xdmf" or case == "tet Mini"
-    for i in range(len(sizes)):
-        cell = grid.data.GetCell(i)
-        ids = [cell.GetPointId(j) for j in range(cell.GetNumberOfPoints())]
-        if i % 7 == 0:
-            corners = grid.points[ids, :dim]
-            within = corners + 1e-10 * (corners.mean(axis=0) - corners)
-            expected = evaluate(basis, u, within.T)
-            np.testing.assert_allclose(grid.on_points["u"][ids], expected, atol=1e-8)
+    cells = map(grid.data.GetCell, range(len(sizes)))
+    ids = np.array([[c.GetPointId(j) for j in range(c.GetNumberOfPoints())] for c in cells])
+    corners = grid.points[ids, :dim]
+    within = corners + 1e-10 * (corners.mean(axis=1, keepdims=True) - corners)
+    expected = evaluate(basis, u, within.reshape(-1, dim).T)
+    np.testing.assert_allclose(grid.on_points["u"][ids.ravel()], expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("kind", ["legendre", "lagrange"])

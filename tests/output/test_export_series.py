@@ -13,8 +13,9 @@ import meshio
 import numpy as np
 import pytest
 import skfem as fem
+from skfem.models import mass
 
-from skfem_frac import Solution, SolverError, export
+from skfem_frac import L1, Caputo, Solution, SolverError, export, iterate, source
 from skfem_frac.output.index import Index
 from skfem_frac.solution import Stats
 
@@ -204,3 +205,11 @@ def test_the_index_is_valid_after_every_write_and_grows_in_linear_work(tmp_path,
         range(5000)
     )
     assert sum(written) < 8 * sum(map(len, index.lines))
+
+
+def test_a_source_that_turns_nan_ends_a_run_whose_frames_stay(series_path, read):
+    load = source(BASIS, lambda x, t: 1 if t < 2.5 else np.nan)
+    frames = iterate(Caputo(1, mass.assemble(BASIS)), load, u0=0 * ONES, t=range(5), method=L1())
+    with pytest.raises(SolverError, match="t = "):
+        export(series_path, BASIS, frames)
+    np.testing.assert_allclose(contents(read(series_path)), [(0, 0), (1, 1), (2, 2)])
