@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import sparse
-from skfem import CellBasis
+from skfem import CellBasis, asm
 
 from ..fractional.legendre import block_diagonal
 from ..inputs import brief
 from ..terms.base import EndValue, Operator
 from .boundary import Dirichlet, Ends, Neumann
 from .derivative import penalized_end, warn_of_rounding, weak_derivative
+from .facet_forms import jumps
 from .space import NORMALS, Space
 
 # Within one cell, a larger ratio of coefficients would make its matrix singular to rounding.
 _CONTRAST = 1e12
+# Beyond this ratio between neighbours, q is always taken from the poorer conductor.
+_INTERFACE = 1e4
 
 
 def diffusion(
@@ -26,15 +29,18 @@ def diffusion(
     The second unknown is `q = κ u_x`, which stays continuous where κ jumps. With G the weak
     derivative and W the inverse of the matrix of `(q / κ, w)`, eliminating q leaves `Gᵀ W G`. The
     trace of u comes from the side `flux` and that of q from the other; a Dirichlet end opposite
-    `flux` gets the penalty κ/h. `coefficient` is a number, a function of x, or one value a cell.
-    `bc` is "periodic" or a pair of conditions, `Dirichlet(0)` by default.
+    `flux` gets the penalty κ/h. Only where κ jumps more than 10,000-fold does q come from the
+    poorer conductor, whatever `flux` says. `coefficient` is a number, a function of x, or one
+    value a cell. `bc` is "periodic" or a pair of conditions, `Dirichlet(0)` by default.
     """
     space = Space(basis, bc)
     derivative = weak_derivative(space, flux)
     kappa = _conductivity(space, coefficient)
     _check_rounding(space, kappa)
+    exchange, interface_penalty = _interfaces(space, kappa, flux)
+    derivative = derivative + exchange
     divergence = derivative.T @ _inverse_resistance(space, kappa)
-    matrix = divergence @ derivative
+    matrix = divergence @ derivative + interface_penalty
 
     loads, used = [], list[EndValue]([None, None])
     for end, condition in enumerate(space.conditions):
@@ -79,6 +85,29 @@ def _check_rounding(space: Space, kappa: np.ndarray) -> None:
     resistance = np.divide(lengths, mean, out=np.zeros_like(mean), where=mean > 0)
     remedy = "use a longer cell there or less contrast in coefficient (an insulator may have 0)"
     warn_of_rounding(space, resistance, 2.0, remedy)
+
+
+def _interfaces(space: Space, kappa: np.ndarray, flux: str) -> tuple[Any, Any]:
+    """What G and the matrix gain by exchanging the two traces where κ jumps steeply.
+
+    With q from the good conductor, its rounding would swamp the poor one's entries, and it would
+    leak into an insulator. Once exchanged, the facet is a Neumann end to the first and a Dirichlet
+    end to the second, and it takes the same penalty.
+    """
+    u_side, q_side = (side.tind for side in space.sides[:: 1 if flux == "left" else -1])
+    mean = kappa @ space.basis.W
+    steep = abs(mean[q_side]) > _INTERFACE * abs(mean[u_side])
+
+    def assembled(weight: np.ndarray) -> Any:
+        return asm(jumps, space.sides, space.sides, weight=(steep * weight)[:, None])
+
+    if not steep.any():
+        return 0, 0
+    conductance = (mean / space.line.lengths)[u_side]
+    penalty = assembled(conductance.real)
+    if np.iscomplexobj(kappa):
+        penalty = penalty + 1j * assembled(conductance.imag)
+    return assembled(np.array(-1.0 if flux == "left" else 1.0)), penalty
 
 
 def _inverse_resistance(space: Space, kappa: np.ndarray) -> sparse.csr_array:

@@ -44,3 +44,9 @@ def alternating_left(u: Trace, v: Trace, w: Any) -> np.ndarray:
 def alternating_right(u: Trace, v: Trace, w: Any) -> np.ndarray:
     """The trace of u from the right."""
     return (_outward(u) < 0) * u * _jump(v)
+
+
+@BilinearForm
+def jumps(u: Trace, v: Trace, w: Any) -> np.ndarray:
+    """The jump of u, times `w.weight`."""
+    return w.weight * _jump(u) * _jump(v)

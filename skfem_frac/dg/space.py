@@ -8,7 +8,7 @@ from scipy import sparse
 from skfem import Basis, CellBasis, MeshLine
 
 from ..fields.functions import sample
-from ..fractional.legendre import legendre_expansion, scalar_line
+from ..fractional.legendre import compact, legendre_expansion, scalar_line
 from ..inputs import as_array, brief
 from .boundary import Data, Ends, as_conditions, boundary_load
 from .elements import ElementLineLegendre
@@ -70,9 +70,9 @@ class Space:
             )
         return np.broadcast_to(values.ravel()[self.line.cells, None], x.shape)
 
-    def to_user_matrix(self, matrix: Any) -> sparse.csr_matrix:
-        """A matrix in the user's basis, of the type that scikit-fem assembles."""
-        return sparse.csr_matrix(self.expansion.T @ matrix @ self.expansion)
+    def to_user_matrix(self, matrix: Any) -> sparse.csr_array:
+        """A matrix in the user's basis."""
+        return compact(self.expansion.T @ matrix @ self.expansion)
 
     def to_user_load(
         self, parts: list[tuple[np.ndarray, Data]]

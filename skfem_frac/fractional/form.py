@@ -8,10 +8,10 @@ from skfem import CellBasis
 
 from ..fields.line import Line
 from ..inputs import as_choice, as_number, brief, require_memory
-from .integral import LeftIntegral
-from .legendre import legendre_expansion, legendre_mass, scalar_line
+from .dense import left_matrix, working_degree
+from .legendre import legendre_expansion, scalar_line
 
-# Each whole order costs one more degree, and Γ(order) soon leaves double precision.
+# Soon after this, Γ(order) leaves double precision.
 _HIGHEST_ORDER = 100
 
 
@@ -57,18 +57,16 @@ class FractionalIntegralForm:
         uline, vline = scalar_line("ubasis", ubasis), scalar_line("vbasis", vbasis)
         _require_same_interval(uline, vline)
         degree = max(ubasis.elem.maxdeg, vbasis.elem.maxdeg)
-        size = len(uline.cells) * (degree + int(self.order) + 1)
+        size = len(uline.cells) * (working_degree(degree, self.order) + 1)
         require_memory(
             f"The dense matrix of a fractional integral with {ubasis.N} unknowns",
             3 * 8.0 * size**2,
             "use fewer cells, or riesz with storage='compressed', which stores no matrix",
         )
-        length = uline.right[-1] - uline.left[0]
-        matrix = _left_matrix(uline.lengths / length, degree, self.order)
+        matrix = left_matrix(uline.edges, degree, self.order)
         if self.side != "left":
             matrix = matrix.T if self.side == "right" else matrix + matrix.T
-        scale = length ** (1 + self.order)
-        scale *= riesz_scale(self.order) if self.side == "riesz" else 1
+        scale = riesz_scale(self.order) if self.side == "riesz" else 1.0
         matrix = legendre_expansion(ubasis, uline, degree).T @ matrix.T
         return (scale * legendre_expansion(vbasis, vline, degree)).T @ matrix.T
 
@@ -81,31 +79,3 @@ def _require_same_interval(uline: Line, vline: Line) -> None:
         )
     if not np.array_equal(uline.edges, vline.edges):
         raise ValueError("ubasis and vbasis lie on different cells; build both on the same mesh.")
-
-
-def _left_matrix(lengths: np.ndarray, degree: int, order: float) -> np.ndarray:
-    """The left integral on Legendre polynomials: its fractional part, then whole integrations."""
-    whole, fraction = int(order), order % 1
-    highest = degree + whole
-    if fraction:
-        matrix = LeftIntegral(lengths, highest, fraction, periodic=False).toarray()
-    else:
-        matrix = np.diag(legendre_mass(lengths, highest))
-    if not whole:
-        return matrix
-    cells = len(lengths)
-    moments = matrix.reshape(cells, highest + 1, cells, highest + 1)[..., : degree + 1]
-    for _ in range(whole):
-        moments = _integrate(moments.reshape(cells, -1, cells * (degree + 1)), lengths)
-    return moments.reshape(cells * (degree + 1), -1)
-
-
-def _integrate(moments: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """From the moments `(cells, modes, functions)` of f, those of its integral, one mode fewer.
-
-    By parts, these are moments of f against the integral of P_n, which is P_(n-1) - P_(n+1).
-    """
-    modes = np.arange(moments.shape[1] - 1)
-    result = (moments[:, np.maximum(modes - 1, 0)] - moments[:, 1:]) / (4 * modes[:, None] + 2)
-    result[1:, 0] += np.cumsum(moments[:-1, 0], axis=0)
-    return result * lengths[:, None, None]
