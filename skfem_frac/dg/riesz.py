@@ -18,8 +18,8 @@ from .derivative import penalized_end, warn_of_rounding, weak_derivative
 from .diffusion import diffusion
 from .space import Space
 
-# About here a factorisation and a few dozen solves cost the same either way.
-_LARGEST_DENSE = 2000
+# About here a run of `evolve` costs the same either way.
+_LARGEST_DENSE = 1000
 _NEAREST_TO_ONE = 1e-6
 
 
@@ -45,7 +45,7 @@ def riesz(
 
     `bc` is "periodic", or a pair of `Dirichlet(0)` (u is zero beyond that end; the default) and
     `Neumann(0)` (no flux). `.matrix` is an array for `storage="dense"` and a `LinearOperator` for
-    "compressed"; "auto" compresses above 2,000 unknowns.
+    "compressed"; "auto" compresses above 1,000 unknowns.
     """
     order, coefficient, skew = _as_order(order), _as_coefficient(coefficient), _as_skew(skew)
     storage = as_choice("storage", storage, ("auto", "dense", "compressed"))
