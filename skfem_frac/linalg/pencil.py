@@ -77,9 +77,9 @@ class Pencil:
             probes = probes * np.bincount(self._free, minlength=probes.shape[1])
         for matrix in self._matrices[len(self._row_sizes) :]:
             self._row_sizes.append(sum(np.abs(matrix @ probe) for probe in probes))  # type: ignore[arg-type]
-        b = np.abs(coefficients) @ np.array(self._row_sizes)
+        b = np.abs(coefficients) @ np.array(self._row_sizes) * (1.1 + probes[0])
         x = solve(b)
         missed = b - sum(c * (A @ x) for c, A in zip(coefficients, self._matrices, strict=True))
         rows = slice(None) if self._free is None else self._free
-        if not self._ranks.all(np.abs(missed[rows]) <= 0.05 * b[rows]):
+        if not self._ranks.all(np.abs(missed[rows]) <= 0.02 * b[rows]):
             raise LinAlgError("the matrix is singular to rounding")

@@ -77,7 +77,7 @@ class Checkpoint:
         self._unsaved = True
         self._calls += 1
         due = not self._ranks.all(monotonic() < self._due)
-        if due or self._calls & (self._calls - 1) == 0:
+        if due or found is not None or self._calls & (self._calls - 1) == 0:
             self._sample_functions()
         if due:
             self._save_or_warn()

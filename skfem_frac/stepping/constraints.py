@@ -5,20 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import brief, warn
+from ..inputs import brief
 
 
-def constrained_indices(D: Any, size: int, *, warn_if_empty: bool = True) -> np.ndarray:
+def constrained_indices(D: Any, size: int) -> np.ndarray:
     """Sorted indices from indices, a mask, a DofsView, or a dict or list of those."""
-    if D is None:
-        return np.empty(0, np.intp)
-    indices = np.unique(_flatten(D, size))
-    if indices.size == 0 and warn_if_empty:
-        warn(
-            "D is empty, so it constrains nothing. A DG basis has no boundary unknowns: "
-            "pass bc= to convection, diffusion or riesz. Otherwise leave D out."
-        )
-    return indices
+    return np.empty(0, np.intp) if D is None else np.unique(_flatten(D, size))
 
 
 def _is_view(value: Any) -> bool:

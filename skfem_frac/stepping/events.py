@@ -4,11 +4,15 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..memory.collocation import NODES
-from .problem import BadData, Problem
+from .problem import BadData, Problem, StepFailure
 
 _DEGREE = 5
 _SAMPLED = np.concatenate([NODES[1:] - 1, NODES[1:]])
 _FIT = np.linalg.pinv(legvander(_SAMPLED, _DEGREE))
+
+
+class RoughData(StepFailure):
+    """No step, however short, can follow the data."""
 
 
 def find_jump(problem: Problem, left: float, right: float) -> float | None:
@@ -30,6 +34,11 @@ def find_jump(problem: Problem, left: float, right: float) -> float | None:
             else:
                 a, at_left = middle, value
         else:
+            if problem.norm(problem.data(b)[k] - at_right) > 1e-3 * change:
+                raise RoughData(
+                    "the data are rough: a function of t returns different values for the same t; "
+                    "draw random numbers before the run, or use a grid method"
+                )
             return b
     return None
 

@@ -8,7 +8,7 @@ from ..inputs import as_times, brief, require_memory
 from ..solution import Frames, Solution, SolverError
 from .grid import GridMethod
 from .krylov import Krylov, default_stepper
-from .problem import Problem
+from .problem import Problem, ranks_for
 from .radau import Radau
 from .run import Run
 from .start import make_task
@@ -113,7 +113,26 @@ def _prepare(
     progress: bool | None,
     checkpoint: Any,
 ) -> Run:
-    times = as_times("t", t)
+    ranks = ranks_for(lhs)
+    with ranks.together():
+        times = as_times("t", t)
+        _check_options(method, progress)
+        if D is None and x is not None:
+            raise ValueError("x is given without D; pass D, the unknowns that x constrains.")
+    outline = np.array([len(times), times.sum()])
+    if not ranks.all(ranks.max(outline) == outline):
+        raise ValueError("t differs between the ranks; pass the same times on all of them.")
+    if isinstance(method, GridMethod):
+        sample_time = (times if method.grid is None else method.grid)[1]
+    else:
+        sample_time = times[0] + (times[1] - times[0]) / 1024
+    problem = Problem(ranks, lhs, load, D, x, solver, like=u0, sample_time=float(sample_time))
+    task = make_task(problem, times, u0, v0, rtol, atol, breaks)
+    stepper = default_stepper(task) if method is None else method._stepper(task)
+    return Run(task, stepper, progress, checkpoint)
+
+
+def _check_options(method: Any, progress: Any) -> None:
     if method is not None and not isinstance(method, Method):
         raise TypeError(
             f"method is {brief(method)}; pass None, Radau(), Krylov(), L1(), L2() or L1BDF2(), "
@@ -121,13 +140,3 @@ def _prepare(
         )
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress is {brief(progress)}; pass None, True or False.")
-    if D is None and x is not None:
-        raise ValueError("x is given without D; pass D, the unknowns that x constrains.")
-    if isinstance(method, GridMethod):
-        sample_time = (times if method.grid is None else method.grid)[1]
-    else:
-        sample_time = times[0] + (times[1] - times[0]) / 1024
-    problem = Problem(lhs, load, D, x, solver, like=u0, sample_time=float(sample_time))
-    task = make_task(problem, times, u0, v0, rtol, atol, breaks)
-    stepper = default_stepper(task) if method is None else method._stepper(task)
-    return Run(task, stepper, progress, checkpoint)

@@ -9,7 +9,8 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import block_diag
 
 from ..inputs import require_memory
-from ..linalg.layouts import Solve
+from ..linalg.layouts import SINGULAR, Solve
+from ..linalg.ranks import Ranks
 from ..terms.kinds import Derivative
 from .problem import Problem, StepFailure
 from .radau import RadauStepper
@@ -99,7 +100,7 @@ class KrylovStepper:
             try:
                 self._coordinates = self._project()
             except (StepFailure, LinAlgError) as error:
-                cause = str(error).split(";")[0]
+                cause = str(error).split(";")[0].replace("Singular matrix", SINGULAR)
                 raise StepFailure(f"{cause}; use method=Radau(), or method=None") from None
         first, values = self._block
         if not first <= index < first + len(values):
@@ -138,7 +139,8 @@ class KrylovStepper:
         """Factorise, start the space, and pair points s with the solve of the nearest shift."""
         problem, times = self._problem, self._task.times
         first, last = times[1] - times[0], times[-1] - times[0]
-        count = max(1, ceil(problem.highest_order * log10(last / first) / _DECADES - 1e-9))
+        order = problem.highest_order
+        count = max(1, ceil(order * log10(last / first) / _DECADES - 1e-9))
         marks = np.geomspace(last, first, 2 * count + 1)
         shifts = [[float(term.symbol(2 / t)) for term in problem.terms] for t in marks[1::2]]
         with problem.ranks.together():
@@ -149,10 +151,13 @@ class KrylovStepper:
             )
         solves = [self._pencil.factorize(problem.coefficients(shift)) for shift in shifts]
         self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 4)
-        moments = list(marks if first < last else marks[:1])
         # The more the solution swings, the higher the frequencies that matter.
-        moments.append(first / (1 + 3 * problem.highest_order**2))
-        return [Sample((3 + 6j) / t, solves[min(i // 2, count - 1)]) for i, t in enumerate(moments)]
+        earliest = first / (1 + order**2)
+        # With one time term the residuals at all points are parallel, so few points are needed.
+        density = 3 if len(problem.terms) == 1 else 8
+        moments = np.geomspace(last, earliest, 1 + ceil(density * order * log10(last / earliest)))
+        nearest = np.abs(np.log(moments[:, None] / marks[1::2])).argmin(axis=1)
+        return [Sample((3 + 6j) / t, solves[i]) for t, i in zip(moments, nearest, strict=True)]
 
     def _grow(self, samples: list[Sample], target: float) -> int:
         """Add vectors until a run of them hardly matters; return the size before that run.
@@ -168,7 +173,10 @@ class KrylovStepper:
             sample, residual, allowed = self._worst(samples)
             correction = sample.solve(residual)
             sample.error = norm(correction) / allowed
-            sample.gain = norm(correction) / (norm(residual) or 1.0)
+            gain = norm(correction) / (norm(residual) or 1.0)
+            for other in samples:
+                if other is sample or (other.gain is None and other.solve is sample.solve):
+                    other.gain = gain
             space.add(correction)
             quiet += 1
             if not all(other.error <= target for other in samples):
@@ -211,7 +219,9 @@ class KrylovStepper:
 
         u0, v0 = twice(space.u0), None if space.v0 is None else twice(space.v0)
         load = twice(space.load(large))
-        problem = Problem(lhs, load, [0, large], u0, None, like=u0, sample_time=task.times[1])
+        problem = Problem(
+            Ranks(), lhs, load, [0, large], u0, None, like=u0, sample_time=task.times[1]
+        )
         problem.settle_dtype(u0)
         tolerances = max(share * task.rtol, min(task.rtol, 1e-13)), share * task.atol
         stepper = RadauStepper(

@@ -1,5 +1,6 @@
 """An equation as the methods see it: checked, and cut down to the rows of this process."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..inputs import as_vector, brief, require_finite
+from ..inputs import as_vector, brief, require_finite, warn
 from ..linalg.custom import Solver
 from ..linalg.pencil import Pencil
 from ..linalg.ranks import Ranks
@@ -26,7 +27,10 @@ class BadData(StepFailure):
 
     def __init__(self, name: str, time: float) -> None:
         super().__init__(f"{name} is NaN or infinite at t = {time:.6g}; mend that function")
-        self.time = time
+        self.name, self.time = name, time
+
+    def __reduce__(self) -> tuple:
+        return BadData, (self.name, self.time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +54,25 @@ class Problem:
     """
 
     def __init__(
-        self, lhs: Any, load: Any, D: Any, x: Any, solver: Any, *, like: Any, sample_time: float
+        self,
+        ranks: Ranks,
+        lhs: Any,
+        load: Any,
+        D: Any,
+        x: Any,
+        solver: Any,
+        *,
+        like: Any,
+        sample_time: float,
     ) -> None:
         parts = parts_of(lhs)
-        self.ranks = _ranks_for(parts)
+        self.ranks = ranks
         self.solver: Solver | None = solver
         self._sample_time = sample_time
         self.varying = [part._matrix for part in parts if isinstance(part, TimeDependent)]
         self.nonlinear = [part for part in parts if isinstance(part, Nonlinear)]
-        self._check_support()
+        with ranks.together():
+            self._check_support()
         self.terms = [
             TimeTerm(self.ranks.matrix(part._matrix), part._orders, part._weights, part._tempering)
             for part in parts
@@ -70,8 +84,13 @@ class Problem:
         self.size: int = self.matrices[0].shape[0] if self.matrices else total
         self.dtype = np.dtype(complex)
         with self.ranks.together():
-            named = constrained_indices(D, total, warn_if_empty=not self.ranks.distributed)
+            named = constrained_indices(D, total)
         self.fixed = self.ranks.owned_rows(named)
+        if D is not None and not ranks.sum(self.fixed.size):
+            warn(
+                "D is empty, so it constrains nothing. A DG basis has no boundary unknowns: "
+                "pass bc= to convection, diffusion or riesz. Otherwise leave D out."
+            )
         self.free = np.delete(np.arange(self.size), self.fixed) if self.fixed.size else None
         self._read_load(load, [part for part in parts if isinstance(part, Operator)])
         self._read_values(x)
@@ -114,6 +133,8 @@ class Problem:
         """A new array of this rank's entries. The number 0 stands for zeros."""
         if np.isscalar(value) and value == 0:
             return np.zeros(self.size)
+        if _is_function(value):
+            raise TypeError(f"{name} is a function; pass coefficients, such as project(basis, f).")
         if is_distributed(value) and not self.ranks.distributed:
             raise TypeError(
                 f"{name} is a PETSc vector, but lhs has no PETSc matrix; pass an array."
@@ -212,11 +233,13 @@ class Problem:
         given = [operator._load for operator in operators] + ([] if load is None else [load])
         self._loads: list[Callable] = [part for part in given if _is_function(part)]
         with self.ranks.together():
+            _require_function_of_t("load", load, "; for f(x, t) pass source(basis, f)")
             vectors = [self.vector("load", part) for part in given if not _is_function(part)]
         self._steady_load = sum(vectors, np.zeros(self.size))
 
     def _read_values(self, x: Any) -> None:
         self._x = x
+        _require_function_of_t("x", x, " that returns a vector")
         self.moving_values = _is_function(x)
         if not self.moving_values:
             with self.ranks.together():
@@ -261,6 +284,14 @@ def _is_function(value: Any) -> bool:
     return callable(value) and not is_distributed(value)
 
 
+def _require_function_of_t(name: str, value: Any, remedy: str) -> None:
+    if inspect.isfunction(value):
+        try:
+            inspect.signature(value, follow_wrapped=False).bind(0.0)
+        except TypeError:
+            raise TypeError(f"{name} must be a function of t alone{remedy}.") from None
+
+
 def _entries(matrix: Any) -> np.ndarray:
     if isinstance(matrix, LinearOperator):
         return np.zeros(0, matrix.dtype)
@@ -274,7 +305,9 @@ def _merged(matrices: list[Any]) -> list[Any]:
     return [sum(stored[1:], stored[0]), *others] if stored else others
 
 
-def _ranks_for(parts: tuple[Term, ...]) -> Ranks:
+def ranks_for(lhs: Any) -> Ranks:
+    """Where the unknowns of this equation live."""
+    parts = parts_of(lhs)
     matrices = [part.matrix for part in parts if isinstance(part, Matrix)]
     matrices += [part._matrix for part in parts if isinstance(part, Derivative)]
     if not any(map(is_distributed, matrices)):

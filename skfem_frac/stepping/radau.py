@@ -11,7 +11,7 @@ from ..memory.collocation import NODES, STAGES, interpolation
 from ..memory.exponentials import ExponentialSum
 from .control import DOUBLE_STAGES, FADING, Controller, Pair
 from .course import PAIR_NODES, Course, pair_interpolation
-from .events import find_bad_data, find_jump
+from .events import RoughData, find_bad_data, find_jump
 from .problem import BadData, StepFailure
 from .signature import method_signature
 from .stages import StageSolver
@@ -112,10 +112,12 @@ class RadauStepper:
             return self._accept(now, pair, verdict.course, self._control.next_course(verdict))
         except BadData as error:
             return self._stop_before(now, error)
+        except RoughData:
+            raise
         except (StepFailure, LinAlgError) as error:
             failures = now.course.failures + (6 if isinstance(error, LinAlgError) else 1)
             if failures >= _MOST_FAILURES:
-                raise
+                raise self._cause(now, error) from None
             # At a singular point only a far shorter step changes much, if the order is small.
             width = now.course.width / (4 if now.course.age > 0 else 4**failures)
             return self._retry(now, replace(now.course, width=width, failures=failures), error)
@@ -156,7 +158,7 @@ class RadauStepper:
                 return self._begin_again(now, excess)
             course = self._resign(course, excess, when)
         left = self._task.times[-1] - covered.time
-        crawling = covered.length < min(1e-7 * left, 1e-2 * covered.age)
+        crawling = covered.length < min(1e-7 * left, 1e-2 * (covered.time - self._task.times[0]))
         course = replace(
             course,
             ready=max(course.ready, self._control.reported_in(covered).stop),
@@ -166,7 +168,7 @@ class RadauStepper:
             crawl=course.crawl + 1 if crawling else 0,
         )
         if self._problem.norm(nodes) > 1e200 or course.crawl > _MOST_CRAWL:
-            raise self._stalled(now)
+            raise self._cause(now, None)
         if course.position == 1 and course.end < self._task.times[-1]:
             course = self._open_stretch(course, now.breaks)
         return Snapshot(
@@ -181,9 +183,9 @@ class RadauStepper:
         reported = self._control.reported_in(covered)
         times = self._task.times[max(reported.start, covered.ready) : reported.stop]
         worst = (0.0, False, 0.0)
-        # At the end of a pair the gap is the error carried along, which in the worst case is no
-        # larger than that of the solution. Inside, it is mostly the double step's own error.
-        carried = 2 * self._problem.norm(nodes[-1] - shadow_nodes[-1]) if len(times) else 0.0
+        # At the end of a pair the gap is the error carried along, and under a singular load the
+        # solution's own is some times larger. Inside, it is mostly the double step's own error.
+        carried = 5 * self._problem.norm(nodes[-1] - shadow_nodes[-1]) if len(times) else 0.0
         for first in range(0, len(times), 32):
             fractions = covered.fraction_at(times[first : first + 32])
             values = pair_interpolation(fractions) @ nodes
@@ -258,7 +260,7 @@ class RadauStepper:
                 breaks = np.sort(np.append(now.breaks, jump))
                 return replace(now, course=course.stretch(jump, tried.length), breaks=breaks)
         if course.width < max(2.0**-48 * course.position, 2.0**-330):
-            raise error or self._stalled(now)
+            raise self._cause(now, error)
         return replace(now, course=course)
 
     def _stop_before(self, now: Snapshot, error: BadData) -> Snapshot:
@@ -270,19 +272,17 @@ class RadauStepper:
             raise error
         return replace(now, course=course.stretch(last, course.length))
 
-    def _stalled(self, now: Snapshot) -> StepFailure:
-        size = self._problem.norm(now.solution["u"])
-        if (
-            size > 1e199
-            or size > 3 * self._problem.norm(self._task.u0)
-            and not now.course.crawl > _MOST_CRAWL
-        ):
+    def _cause(self, now: Snapshot, error: Exception | None) -> Exception:
+        """Why the steps lead nowhere, given the last failure if there was one."""
+        course, size = now.course, self._problem.norm(now.solution["u"])
+        grown = size > 30 * self._problem.norm(self._task.u0) > 0
+        if size > 1e100 or (grown and course.length < 1e-9 * course.age):
             return StepFailure(
-                f"the solution blows up, or is not smooth here (max|u| has grown to {size:.3g}); "
+                f"the solution blows up (max|u| has grown to {size:.3g}); "
                 "check the signs of the terms, or end the run earlier"
             )
-        return StepFailure(
-            f"the step has shrunk to {now.course.length / 2:.3g} with max|u| = {size:.3g}, so the "
+        return error or StepFailure(
+            f"the step has shrunk to {course.length / 2:.3g} with max|u| = {size:.3g}, so the "
             "solution blows up or the data are rough; pass the times of jumps as breaks, or raise "
             "rtol above the noise in the data"
         )

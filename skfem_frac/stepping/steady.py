@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 from ..inputs import as_vector, warn
 from ..solution import SolverError
 from .implicit import ImplicitSolver
-from .problem import Problem, StepFailure
+from .problem import Problem, StepFailure, ranks_for
 
 
 def steady(
@@ -18,7 +18,9 @@ def steady(
 
     With a `Nonlinear` term, Newton's method starts from x, its entries off D included.
     """
-    problem = Problem(lhs, load, D, x, solver, like=x if load is None else load, sample_time=0.0)
+    problem = Problem(
+        ranks_for(lhs), lhs, load, D, x, solver, like=x if load is None else load, sample_time=0.0
+    )
     if problem.terms:
         raise ValueError("lhs has a time derivative; leave that term out, or call evolve.")
     if D is None and x is not None and not problem.nonlinear:

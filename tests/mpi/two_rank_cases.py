@@ -1,0 +1,199 @@
+"""What runs under mpiexec: `python two_rank_cases.py NAME ...` runs the cases of those names."""
+
+import os
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+import pytest
+from petsc4py import PETSc
+from skfem import Basis, Dofs, ElementTetP1, MeshTet
+from skfem.models import laplace, mass, unit_load
+
+import skfem_frac as sf
+from skfem_frac import Caputo, SolverError, evolve, iterate
+
+WORLD = PETSc.COMM_WORLD.tompi4py()
+LAST = WORLD.rank == WORLD.size - 1
+TIMES = np.linspace(0, 0.2, 5)
+whole = Basis(MeshTet.init_tensor(*[np.linspace(0, 1, 8)] * 3), ElementTetP1())
+mesh, dofs = Dofs.decompose(PETSc.COMM_WORLD)(lambda: (whole.mesh, whole.dofs))()
+basis = Basis(mesh, ElementTetP1(), dofs=dofs)
+M, K = (form.elemental(basis).topetsc(dofs) for form in (mass, laplace))
+F = unit_load.elemental(basis).topetsc(dofs)
+m, k, f = (form.assemble(whole) for form in (mass, laplace, unit_load))
+OWN = slice(*M.getOwnershipRange())
+WALLS = whole.get_dofs().flatten()
+D = np.intersect1d(dofs.l2g(np.arange(basis.N)), WALLS)
+START = 1.0 * (whole.doflocs[0] < 0.5) + whole.doflocs[1]
+
+
+def spread(values):
+    vector = M.createVecLeft()
+    vector.setArray(values[OWN])
+    return vector
+
+
+def run(load=None, **options):
+    return evolve(Caputo(0.6, M) + K, load, u0=spread(START), t=TIMES, D=D, **options)
+
+
+def assert_matches(found, expected, rtol):
+    assert found.u.shape == (len(expected.t), OWN.stop - OWN.start)
+    allowed = 1e-9 + rtol * np.abs(expected.u).max(axis=1, keepdims=True)
+    assert np.all(np.abs(found.u - expected.u[:, OWN]) <= allowed)
+
+
+def methods_match_scipy():
+    grid = np.linspace(0, 0.2, 81)
+    for order, methods in {
+        0.6: [None, sf.Radau(), sf.L1(grid)],
+        1.4: [None, sf.Radau(), sf.L2(grid), sf.L1BDF2(grid)],
+    }.items():
+        v0 = whole.doflocs[2] if order > 1 else None
+        for method in methods:
+            exact = sf.Radau() if method is None else method
+            lhs = Caputo(order, m) + Caputo(0.3, 0.1 * k) + k
+            expected = evolve(
+                lhs, f, u0=START, v0=v0, t=TIMES, D=WALLS, x=START, method=exact, rtol=1e-9
+            )
+            found = evolve(
+                Caputo(order, M) + Caputo(0.3, 0.1 * K) + K,
+                F,
+                u0=spread(START),
+                v0=None if v0 is None else spread(v0),
+                t=TIMES,
+                D=D,
+                x=spread(START),
+                method=method,
+            )
+            assert_matches(found, expected, 1e-6)
+            assert method is not None or found.stats.method == "Krylov"
+
+
+def moving_data_match_scipy():
+    def switch(t):
+        return float(t < 0.07)
+
+    expected = evolve(
+        Caputo(0.6, m) + k,
+        lambda t: switch(t) * f,
+        u0=START,
+        t=TIMES,
+        D=WALLS,
+        x=lambda t: np.cos(9 * t) * START,
+        breaks=[0.07],
+        rtol=1e-9,
+    )
+    found = run(lambda t: switch(t) * F, x=lambda t: spread(np.cos(9 * t) * START), rtol=1e-5)
+    assert_matches(found, expected, 1e-5)
+    assert np.allclose(sf.steady(K, F, D=D), sf.steady(k, f, D=WALLS)[OWN], rtol=0, atol=1e-10)
+
+
+def options_database_is_followed():
+    options = PETSc.Options()
+    expected = evolve(Caputo(0.6, m) + k, u0=START, t=TIMES, D=WALLS, rtol=1e-9)
+    options["pc_type"], options["ksp_type"] = "jacobi", "cg"
+    assert_matches(run(), expected, 1e-6)
+    assert_matches(run(method=sf.Radau()), expected, 1e-6)
+    options["ksp_max_it"] = 1
+    with pytest.raises(SolverError, match="DIVERGED"):
+        run()
+    for name in ("pc_type", "ksp_type", "ksp_max_it"):
+        del options[name]
+
+
+def refusals_reach_all_ranks():
+    lhs, u0 = Caputo(0.6, M) + K, spread(START)
+    with pytest.raises(NotImplementedError, match="TimeDependent"):
+        evolve(lhs + sf.TimeDependent(lambda t: K), u0=u0, t=TIMES)
+    with pytest.raises(NotImplementedError, match="solver="):
+        run(solver=print)
+    with pytest.raises(TypeError, match="mixes"):
+        evolve(lhs + k, u0=u0, t=TIMES)
+    with pytest.raises(ValueError, match="u0 holds nan"):
+        evolve(lhs, u0=spread(START * (np.nan if LAST else 1)), t=TIMES)
+    with pytest.raises(ValueError, match="t must increase"):
+        evolve(lhs, u0=u0, t=TIMES[:: -1 if LAST else 1])
+
+
+def errors_reach_all_ranks():
+    def raising(t):
+        return F if t < 0.12 or not LAST else 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        run(raising)
+    with pytest.raises(SolverError, match="NaN") as caught:
+        run(lambda t: F * (np.nan if t > 0.12 and LAST else 1.0))
+    assert np.array_equal(caught.value.solution.t, TIMES[:3])
+    with pytest.raises(KeyError if LAST else RuntimeError):
+        for t, _ in iterate(Caputo(0.6, M) + K, u0=spread(START), t=TIMES, D=D):
+            if t > 0 and LAST:
+                raise KeyError
+
+
+def checkpoints_resume():
+    def load(t):
+        # Making a PETSc vector is collective, so no rank may skip it.
+        vector = (1 + t) * F
+        if t > limit and LAST:
+            raise KeyboardInterrupt
+        return vector
+
+    for method in (sf.Radau(), sf.L1(np.linspace(0, 0.2, 41))):
+        path = f"{type(method).__name__}.npz"
+        limit = 0.12
+        with pytest.raises(KeyboardInterrupt):
+            run(load, method=method, checkpoint=path)
+        assert Path(f"{path}.rank{WORLD.rank}.1").exists() or WORLD.size == 1
+        limit = 1
+        resumed, straight = run(load, method=method, checkpoint=path), run(load, method=method)
+        assert resumed.stats.steps == straight.stats.steps
+        assert np.allclose(resumed.u, straight.u, rtol=0, atol=1e-9)
+
+
+def checkpoint_of_other_ranks_is_refused():
+    with pytest.raises(ValueError, match="ranks"):
+        run(lambda t: (1 + t) * F, method=sf.Radau(), checkpoint="Radau.npz")
+
+
+def export_writes_a_piece_for_each_rank():
+    expected = evolve(Caputo(0.6, m) + k, u0=START, t=TIMES, D=WALLS, rtol=1e-9)
+    frames = iterate(Caputo(0.6, M) + K, u0=spread(START), t=TIMES, D=D)
+    for name, result in {"stored": run(), "streamed": frames}.items():
+        sf.export(f"out/{name}.pvd", basis, result)
+        listed = ElementTree.parse(f"out/{name}.pvd").findall(".//DataSet")
+        assert len(listed) == len(TIMES) * WORLD.size
+        pieces = [meshio.read(Path("out") / entry.get("file")) for entry in listed[-WORLD.size :]]
+        assert sum(len(piece.cells[0]) for piece in pieces) == whole.mesh.nelements
+        for piece in pieces:
+            exact = sf.evaluate(whole, expected.u[-1], piece.points.T)
+            assert np.allclose(piece.point_data["u"], exact, rtol=0, atol=1e-6)
+
+
+def shows_progress():
+    with open(f"stderr{WORLD.rank}", "w") as sys.stderr:
+        run(progress=True)
+    sys.stderr = sys.__stderr__
+    assert ("100%" in Path(f"stderr{WORLD.rank}").read_text()) == (WORLD.rank == 0)
+
+
+def fails_before_a_collective_call():
+    from skfem_frac.linalg import petsc
+
+    petsc._PATIENCE[True] = 1.0
+
+    def load(t):
+        if t > 0.1 and LAST:
+            raise OSError("no data file")
+        return unit_load.elemental(basis).topetsc(dofs)
+
+    run(load)
+
+
+if __name__ == "__main__":
+    for case in sys.argv[1:]:
+        globals()[case]()
+        os.write(1, f"{case} passed\n".encode())

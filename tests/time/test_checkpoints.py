@@ -1,0 +1,221 @@
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from references import square
+from scipy.special import erfcx
+
+from skfem_frac import (
+    L1,
+    L1BDF2,
+    L2,
+    Caputo,
+    Krylov,
+    Nonlinear,
+    Radau,
+    SolverError,
+    evolve,
+    graded,
+    iterate,
+)
+
+TIMES = np.linspace(0, 1, 5)
+K = np.array([[2.0, -1], [-1, 30]])
+CUBE = Nonlinear(lambda t, u: u**3, lambda t, u: np.diag(3 * u**2))
+GRID = np.linspace(0, 1, 201)
+METHODS = {
+    "radau": (0.5, Radau()),
+    "radau-wave": (1.5, Radau()),
+    "l1-fast": (0.5, L1(np.union1d(graded(1, 200, 2), TIMES), history="fast")),
+    "l2-direct": (1.5, L2(GRID, history="direct")),
+    "l1bdf2-fast": (1.5, L1BDF2(GRID, history="fast")),
+}
+
+
+class Load:
+    """Counts its calls, and raises once time passes `limit`."""
+
+    def __init__(self, limit=np.inf, error=KeyboardInterrupt):
+        self.limit, self.error, self.calls = limit, error, 0
+
+    def __call__(self, t):
+        self.calls += 1
+        if t > self.limit:
+            raise self.error
+        return [np.cos(9 * t), t]
+
+
+def arguments(name="radau", extra=K, **changes):
+    order, method = METHODS[name]
+    lhs = Caputo(order, np.eye(2)) + K + extra
+    v0 = [0, 1] if order > 1 else None
+    return {
+        "lhs": lhs,
+        "load": Load(),
+        "u0": [1, 2],
+        "v0": v0,
+        "t": TIMES,
+        "method": method,
+    } | changes
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "new folder" / "run.npz"
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("extra", [K, CUBE], ids=["linear", "nonlinear"])
+def test_a_resumed_run_equals_the_straight_one(path, name, extra):
+    for limit, error in ((0.1, KeyboardInterrupt), (0.8, OSError)):
+        with pytest.raises(error):
+            evolve(**arguments(name, extra, load=Load(limit, error), checkpoint=path))
+    straight, resumed = arguments(name, extra), arguments(name, extra, checkpoint=str(path))
+    expected, found = evolve(**straight), evolve(**resumed)
+    assert np.allclose(found.u, expected.u, rtol=0, atol=1e-11 if extra is CUBE else 1e-15)
+    assert found.stats.steps == expected.stats.steps
+    assert resumed["load"].calls < 0.5 * straight["load"].calls
+    assert [file.name for file in path.parent.iterdir()] == [path.name]
+
+
+@pytest.mark.parametrize("method", [None, Radau(), Krylov(), L1()], ids=repr)
+def test_iterate_replays_what_it_had_reported(path, method):
+    case = square()
+    options = {"lhs": Caputo(0.5, case.M) + case.K, "u0": case.u0, "t": np.linspace(0, 1, 40)}
+    options |= {"D": case.D, "method": method}
+    for t, _ in iterate(**options, checkpoint=path):
+        if t > 0.6:
+            break
+    assert len(np.load(path)["reported"]) == 24
+    for _ in range(2):
+        found = [u for _, u in iterate(**options, checkpoint=path)]
+        assert np.allclose(found, evolve(**options).u, rtol=0, atol=1e-15)
+
+
+def test_a_mended_load_goes_on_from_the_solver_error(path):
+    with pytest.raises(SolverError):
+        evolve(**arguments(load=lambda t: Load()(t) if t < 0.6 else [np.nan, 0], checkpoint=path))
+    assert np.allclose(evolve(**arguments(checkpoint=path)).u, evolve(**arguments()).u, atol=1e-6)
+
+
+KILLED = """
+import os, sys
+from skfem_frac import evolve
+from skfem_frac.stepping import checkpoint
+from test_checkpoints import Load, arguments
+checkpoint._INTERVAL = checkpoint._SHARE = 0
+def load(t):
+    if t > 0.6 and not sent:
+        sent.append(t)
+        os.kill(os.getpid(), int(sys.argv[3]))
+    return Load()(t)
+sent = []
+evolve(**arguments(sys.argv[1], load=load, checkpoint=sys.argv[2]))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    ("name", "signame"),
+    [("radau", "SIGKILL"), ("l1-fast", "SIGKILL"), ("l2-direct", "SIGINT"), ("radau", "SIGTERM")],
+)
+def test_resuming_after_a_signal(path, name, signame):
+    command = [sys.executable, "-c", KILLED, name, path, str(int(getattr(signal, signame)))]
+    assert subprocess.run(command, cwd=Path(__file__).parent, capture_output=True).returncode
+    assert len(np.load(path)["reported"]) in (1, 2)
+    found = evolve(**arguments(name, checkpoint=path))
+    assert np.allclose(found.u, evolve(**arguments(name)).u, rtol=0, atol=1e-15)
+
+
+def assert_refused(path, message, **changes):
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        evolve(**arguments(checkpoint=path, **changes))
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("changes", "differs"),
+    [
+        ({"u0": [2, 1]}, "u0"),
+        ({"t": 2 * TIMES}, "t"),
+        ({"rtol": 1e-7}, "rtol"),
+        ({"D": [0]}, "D"),
+        ({"breaks": [0.3]}, "breaks"),
+        ({"method": L1()}, "the method"),
+        ({"load": lambda t: [np.cos(9 * t), t if t < 0.4 else 0]}, "the load"),
+        ({"lhs": Caputo(0.6, np.eye(2)) + K + CUBE}, "the order"),
+        ({"lhs": Caputo(0.5, 2 * np.eye(2)) + K + CUBE}, "M"),
+        ({"lhs": Caputo(0.5, np.eye(2)) + 1.000001 * K + CUBE}, "the matrices"),
+        ({"extra": Nonlinear(lambda t, u: u**5, lambda t, u: np.diag(5 * u**4))}, "a Nonlinear"),
+    ],
+)
+def test_another_problem_is_refused(path, changes, differs):
+    evolve(**arguments(extra=CUBE, checkpoint=path))
+    assert_refused(
+        path, f"another problem, which differs in {differs}", **({"extra": CUBE} | changes)
+    )
+
+
+def test_another_grid_is_refused(path):
+    evolve(**arguments(method=L1([0, 0.1, *TIMES[1:]]), checkpoint=path))
+    assert_refused(path, "the grid", method=L1([0, 0.11, *TIMES[1:]]))
+
+
+def test_damaged_and_foreign_files_are_refused(path):
+    evolve(**arguments(checkpoint=path))
+    whole, arrays = path.read_bytes(), dict(np.load(path))
+    place = whole.index(arrays["state.solution.u"].tobytes())
+    flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
+    for content in (b"", b"my notes", whole[: len(whole) // 2], flipped):
+        path.write_bytes(content)
+        assert_refused(path, "damaged or is no checkpoint")
+    for content in ({"a": [1]}, arrays | {"state.nodes": np.array([print])}):
+        np.savez(path, **content)
+        assert_refused(path, "damaged or is no checkpoint")
+    np.savez(path, **(arrays | {"version": 2}))
+    assert_refused(path, "version 2.*upgrade")
+
+
+def test_a_failed_save_keeps_the_earlier_file_and_the_run(path, monkeypatch):
+    with pytest.raises(KeyboardInterrupt):
+        evolve(**arguments(load=Load(0.5), checkpoint=path))
+    before = path.read_bytes()
+
+    def full_disk(descriptor):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.warns(UserWarning, match="could not be saved"):
+        assert len(evolve(**arguments(checkpoint=path)).t) == len(TIMES)
+    assert path.read_bytes() == before
+
+
+STORED = {
+    "radau": (Radau(), 1e-8),
+    "krylov": (Krylov(), 1e-8),
+    "l1-fast": (L1(graded(1, 400, 2), history="fast"), 1e-4),
+    "l1-direct": (L1(graded(1, 400, 2), history="direct"), 1e-4),
+}
+
+
+def stored_run(name, path):
+    lhs = Caputo(0.5, np.eye(2)) + np.diag([1.0, 2.0])
+    return iterate(
+        lhs, u0=[1, 1], t=[0, 0.25, 1], method=STORED[name][0], rtol=1e-8, checkpoint=path
+    )
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_version_1_files_still_open(tmp_path, name):
+    """Each was saved by leaving `stored_run` at t = 0.25. Never write them anew."""
+    path = shutil.copy(Path(__file__).parent / "checkpoints" / f"v1-{name}.npz", tmp_path)
+    saved = np.load(path)["reported"]
+    t, u = map(np.array, zip(*stored_run(name, path), strict=True))
+    assert np.array_equal(u[1:2], saved)
+    assert np.allclose(u, erfcx(np.outer(np.sqrt(t), [1, 2])), rtol=0, atol=STORED[name][1])

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from references import excess, inverse_laplace, relaxation, square, velocity_for
+from scipy import sparse
+from scipy.linalg import expm
+
+from skfem_frac import Caputo, Krylov, Radau, SolverError, TimeDependent, evolve
+
+TIMES = {"even": np.linspace(0, 1, 21), "early": np.r_[0, np.geomspace(1e-6, 1, 7)]}
+
+
+@pytest.mark.parametrize("times", TIMES)
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7, 1e-11])
+@pytest.mark.parametrize("order", [0.02, 0.5, 1, 1.2])
+def test_default_keeps_the_tolerance(order, rtol, times):
+    case, t = square(), TIMES[times]
+    v0 = case.u0 if order > 1 else None
+    lhs = Caputo(order, case.M) + case.K
+    sol = evolve(lhs, u0=case.u0, v0=v0, t=t, D=case.D, rtol=rtol, atol=1e-3 * rtol)
+    assert excess(sol.u, case.exact(order, t, v0=v0), rtol, 1e-3 * rtol) <= 1
+    assert sol.stats.method == "Krylov" or order > 1
+
+
+@pytest.mark.parametrize("scale", [1e-10, 1e10])
+@pytest.mark.parametrize("T", [1e-9, 1e14])
+def test_stiff_and_badly_scaled(T, scale):
+    rates = np.geomspace(1, 1e10, 300) / T**0.6
+    lhs = Caputo(0.6, scale * sparse.identity(300)) + scale * sparse.diags(rates)
+    sol = evolve(lhs, u0=np.ones(300), t=T * TIMES["early"], method=Krylov(), rtol=1e-9, atol=0)
+    assert excess(sol.u, relaxation(0.6, rates, sol.t), 1e-9, 0) <= 1
+
+
+def test_load_and_dirichlet_values():
+    case, t = square(), TIMES["even"]
+    final = np.cos(3 * case.basis.doflocs).sum(axis=0)
+    sol = evolve(
+        Caputo(0.7, case.M) + case.K, case.K @ final, u0=case.u0, t=t, D=case.D, x=final, rtol=1e-9
+    )
+    assert (sol.stats.method, sol.stats.factorizations) == ("Krylov", 1)
+    assert excess(sol.u, final + case.exact(0.7, t, case.u0 - final), 1e-9, 1e-9) <= 1
+
+
+def test_non_symmetric_matrix():
+    n, t = 200, np.linspace(0, 0.5, 6)
+    K = sparse.diags([-1.3, 2.3, -1], [-1, 0, 1], (n, n)) * 800
+    u0 = 1.0 * (np.arange(n) < 50)
+    sol = evolve(Caputo(1, sparse.identity(n)) + K, u0=u0, t=t, method=Krylov(), rtol=1e-8)
+    assert excess(sol.u, [expm(-x * K.toarray()) @ u0 for x in t], 1e-8, 1e-9) <= 1
+
+
+def test_terms_with_independent_matrices():
+    rates, capacity = np.geomspace(1, 1e4, 150), 1.5 + np.sin(np.arange(150))
+    lhs = (
+        Caputo(1, sparse.identity(150)) + Caputo(0.4, sparse.diags(capacity)) + sparse.diags(rates)
+    )
+    sol = evolve(lhs, u0=np.ones(150), t=[0, 0.1, 1], method=Krylov(), rtol=1e-7)
+    for i in (0, 11, 60, 149):
+        c, k = float(capacity[i]), float(rates[i])
+        exact = inverse_laplace(
+            lambda s, c=c, k=k: (1 + c * s**-0.6) / (s + c * s**0.4 + k), sol.t[1:]
+        )
+        assert np.all(np.abs(sol.u[1:, i] - exact) <= 1e-7 * sol.u[1:].max(axis=1))
+
+
+def test_tempering_with_dirichlet_values():
+    case = square()
+    lhs = Caputo(0.5, case.M, tempering=3) + case.K
+    options = {"u0": case.u0, "t": TIMES["even"], "D": case.D, "x": 2.0}
+    reference = evolve(lhs, method=Radau(), rtol=1e-10, **options)
+    assert excess(evolve(lhs, method=Krylov(), **options).u, reference.u, 1e-6, 1e-9) <= 1
+
+
+def test_faint_fast_waves_do_not_hide_from_the_estimate():
+    speeds = np.r_[np.arange(1.0, 101), np.linspace(3000, 3020, 50)]
+    u0 = np.r_[4.0 ** -np.arange(100), np.full(50, 1e-3)]
+    lhs = Caputo(2, sparse.identity(150)) + sparse.diags(speeds**2)
+    try:
+        sol = evolve(lhs, u0=u0, v0=0 * u0, t=[0, 0.3], method=Krylov(), rtol=1e-5)
+    except SolverError as error:
+        assert "Radau" in str(error)
+    else:
+        assert excess(sol.u, u0 * np.cos(np.outer(sol.t, speeds)), 1e-5, 1e-9) <= 1
+
+
+@pytest.mark.slow
+def test_default_goes_on_with_radau():
+    n = 400
+    shift = sparse.diags([1.0, 1.0], [1, 1 - n], (n, n))
+    K, u0 = 150 * (shift - shift.T), np.random.default_rng(0).normal(size=n)
+    options = {"u0": u0, "t": [0, 1], "rtol": 1e-4}
+    lhs = Caputo(1, sparse.identity(n)) + K
+    with pytest.raises(SolverError, match="does not converge.*Radau"):
+        evolve(lhs, method=Krylov(), **options)
+    sol = evolve(lhs, **options)
+    assert sol.stats.method == "Radau"
+    assert excess(sol.u[1:], [expm(-K.toarray()) @ u0], 1e-4, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("order", [0.5, 1.5])
+def test_an_eigenvector_needs_no_more(order):
+    case, t = square(), TIMES["even"]
+    u0 = np.zeros(case.basis.N)
+    u0[case.free] = case.modes[:, 0]
+    v0 = velocity_for(order, len(u0))
+    sol = evolve(Caputo(order, case.M) + case.K, u0=u0, v0=v0, t=t, D=case.D, method=Krylov())
+    assert excess(sol.u, case.exact(order, t, u0), 1e-6, 1e-9) <= 1
+
+
+def test_what_it_cannot_take_is_refused():
+    options = {"u0": [1], "t": [0, 1], "method": Krylov()}
+    with pytest.raises(ValueError, match="functions of t.*Radau"):
+        evolve(Caputo(0.5, [[1]]), lambda t: [t], **options)
+    with pytest.raises(ValueError, match="TimeDependent.*Radau"):
+        evolve(Caputo(0.5, [[1]]) + TimeDependent(lambda t: [[t]]), **options)

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from references import square
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator, cg, factorized
+
+from skfem_frac import L1, L1BDF2, L2, Caputo, Krylov, Radau, SolverError, evolve, steady
+from skfem_frac.linalg.layouts import SparseLayout
+
+GRID = np.linspace(0, 0.1, 11)
+METHODS = [Radau(), Krylov(), L1(), L2(), L1BDF2()]
+
+
+def run(method, solver=None, K=None):
+    case = square(3)
+    lhs = Caputo(0.6, case.M) + (case.K if K is None else K)
+    return evolve(lhs, u0=case.u0, t=GRID, D=case.D, method=method, solver=solver)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("shift", [2.0, 2 + 3j])
+def test_a_chain_in_any_numbering_is_banded(periodic, shift):
+    n, random = 500, np.random.default_rng(1)
+    K = sparse.diags([-1, 4, -2, -1.0 * periodic], [-1, 0, 1, n - 1], (n, n)).tocsr()
+    order = random.permutation(n)
+    K, M, b = (
+        sparse.csr_array(K[order][:, order]),
+        sparse.eye_array(n, format="csr"),
+        random.normal(size=n),
+    )
+    layout = SparseLayout([M, K], None)
+    assert layout.banded
+    assert layout.factor_entries <= 7 * n
+    assert np.allclose((shift * M + K) @ layout.factorize([shift, 1])(b), b, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("saddle", [False, True])
+def test_wide_matrices_go_to_superlu(saddle):
+    line, random = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (70, 70)), np.random.default_rng(2)
+    K = sparse.kronsum(line, line)
+    if saddle:
+        B = sparse.identity(4900, format="csr")[::7]
+        K = sparse.bmat([[K, B.T], [B, None]])
+    assert not SparseLayout([sparse.csr_array(K)], None).banded
+    exact = random.normal(size=K.shape[0])
+    assert np.allclose(steady(K, K @ exact), exact, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+def test_solver_is_used_by_every_method(method):
+    shapes = []
+
+    def solver(A):
+        shapes.append(A.shape)
+        return factorized(A)
+
+    sol = run(method, solver)
+    assert shapes == [(49, 49)] * sol.stats.factorizations
+    assert np.allclose(sol.u, run(method).u, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", [Radau(), Krylov(), L1()], ids=repr)
+@pytest.mark.parametrize("family", ["smoothed_aggregation_solver", "ruge_stuben_solver"])
+def test_one_multigrid_cycle_is_enough(method, family):
+    set_up = getattr(pytest.importorskip("pyamg"), family)
+    sol = run(method, lambda A: set_up(A.tocsr()).aspreconditioner().matvec)
+    assert np.allclose(sol.u, run(method).u, rtol=0, atol=1e-8)
+
+
+def test_a_loose_solver_does_not_loosen_the_result():
+    sol = run(L1(), lambda A: lambda b: cg(A, b, rtol=1e-2)[0])
+    assert np.allclose(sol.u, run(L1()).u, rtol=0, atol=1e-9)
+
+
+def test_a_useless_solver_is_reported():
+    with pytest.raises(SolverError, match="solver leaves a relative residual"):
+        run(L1(), lambda A: np.ones_like)
+    with pytest.raises(TypeError, match="return x"):
+        run(L1(), lambda A: lambda b: cg(A, b))
+    with pytest.raises(TypeError, match="must return a function"):
+        run(L1(), lambda A: A)
+
+
+@pytest.mark.parametrize("method", [Radau(), Krylov(), L1()], ids=repr)
+def test_a_matrix_known_only_by_its_products(method):
+    sol = run(method, K=aslinearoperator(square(3).K))
+    assert np.allclose(sol.u, run(method).u, rtol=0, atol=1e-8)
