@@ -38,6 +38,12 @@ def weak_derivative(space: Space, flux: str) -> sparse.csr_array:
     return matrix
 
 
+def trace_cells(space: Space, flux: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each facet, the cell that gives the trace of u, and the one that gives that of q."""
+    left, right = (side.tind for side in space.sides)
+    return (left, right) if flux == "left" else (right, left)
+
+
 def penalized_end(space: Space, flux: str) -> int | None:
     """The end, if any, whose Dirichlet value replaces an inner trace.
 
@@ -47,15 +53,21 @@ def penalized_end(space: Space, flux: str) -> int | None:
     return end if space.conditions and isinstance(space.conditions[end], Dirichlet) else None
 
 
-def warn_of_rounding(space: Space, resistance: np.ndarray, order: float, remedy: str) -> None:
+def warn_of_rounding(
+    space: Space, resistance: np.ndarray, order: float, remedy: str, flux: str | None = None
+) -> None:
     """Warn where one cell conducts so well that the rounding of its entries spoils the solution.
 
     That rounding acts as a leak, which competes with the conductance from the cell to the nearest
     Dirichlet end. `resistance` is each cell's length over its coefficient, or 0 for an insulator.
+    With `flux`, the leak also reaches the neighbour whose trace the cell's derivative uses.
     """
     to_ends = (np.cumsum(resistance), np.cumsum(resistance[::-1])[::-1])
     paths = [to_ends[i] for i, end in enumerate(space.conditions) if isinstance(end, Dirichlet)]
-    path = np.min(paths, axis=0) if paths else resistance.sum()
+    path = np.min(paths, axis=0) if paths else np.full(len(resistance), resistance.sum())
+    if flux is not None:
+        u_side, q_side = trace_cells(space, flux)
+        path[q_side] = np.maximum(path[q_side], resistance[u_side])
     ratio = np.divide(path, resistance, out=np.zeros_like(resistance), where=resistance > 0)
     worst = np.argmax(ratio)
     loss = np.finfo(float).eps * (space.degree + 1) ** 2 * ratio[worst] ** (order - 1)

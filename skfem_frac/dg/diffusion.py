@@ -11,13 +11,13 @@ from ..fractional.legendre import block_diagonal
 from ..inputs import brief
 from ..terms.base import EndValue, Operator
 from .boundary import Dirichlet, Ends, Neumann
-from .derivative import penalized_end, warn_of_rounding, weak_derivative
+from .derivative import penalized_end, trace_cells, warn_of_rounding, weak_derivative
 from .facet_forms import jumps
 from .space import NORMALS, Space
 
 # Within one cell, a larger ratio of coefficients would make its matrix singular to rounding.
 _CONTRAST = 1e12
-# Beyond this ratio between neighbours, q is always taken from the poorer conductor.
+# Beyond this ratio of κ/h between neighbours, q is always taken from the poorer conductor.
 _INTERFACE = 1e4
 
 
@@ -29,7 +29,7 @@ def diffusion(
     The second unknown is `q = κ u_x`, which stays continuous where κ jumps. With G the weak
     derivative and W the inverse of the matrix of `(q / κ, w)`, eliminating q leaves `Gᵀ W G`. The
     trace of u comes from the side `flux` and that of q from the other; a Dirichlet end opposite
-    `flux` gets the penalty κ/h. Only where κ jumps more than 10,000-fold does q come from the
+    `flux` gets the penalty κ/h. Only where κ/h jumps more than 10,000-fold does q come from the
     poorer conductor, whatever `flux` says. `coefficient` is a number, a function of x, or one
     value a cell. `bc` is "periodic" or a pair of conditions, `Dirichlet(0)` by default.
     """
@@ -88,25 +88,24 @@ def _check_rounding(space: Space, kappa: np.ndarray) -> None:
 
 
 def _interfaces(space: Space, kappa: np.ndarray, flux: str) -> tuple[Any, Any]:
-    """What G and the matrix gain by exchanging the two traces where κ jumps steeply.
+    """What G and the matrix gain by exchanging the two traces where κ/h jumps steeply.
 
     With q from the good conductor, its rounding would swamp the poor one's entries, and it would
     leak into an insulator. Once exchanged, the facet is a Neumann end to the first and a Dirichlet
     end to the second, and it takes the same penalty.
     """
-    u_side, q_side = (side.tind for side in space.sides[:: 1 if flux == "left" else -1])
-    mean = kappa @ space.basis.W
-    steep = abs(mean[q_side]) > _INTERFACE * abs(mean[u_side])
+    u_side, q_side = trace_cells(space, flux)
+    conductance = kappa @ space.basis.W / space.line.lengths
+    steep = abs(conductance[q_side]) > _INTERFACE * abs(conductance[u_side])
 
     def assembled(weight: np.ndarray) -> Any:
         return asm(jumps, space.sides, space.sides, weight=(steep * weight)[:, None])
 
     if not steep.any():
         return 0, 0
-    conductance = (mean / space.line.lengths)[u_side]
-    penalty = assembled(conductance.real)
+    penalty = assembled(conductance[u_side].real)
     if np.iscomplexobj(kappa):
-        penalty = penalty + 1j * assembled(conductance.imag)
+        penalty = penalty + 1j * assembled(conductance[u_side].imag)
     return assembled(np.array(-1.0 if flux == "left" else 1.0)), penalty
 
 

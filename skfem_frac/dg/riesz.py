@@ -65,7 +65,7 @@ def riesz(
         matrix = _stiffness(space, order, coefficient, skew, flux)
         if dense:
             remedy = "use a longer cell there, or storage='compressed'"
-            warn_of_rounding(space, space.line.lengths, order, remedy)
+            warn_of_rounding(space, space.line.lengths, order, remedy, flux)
             matrix = matrix.toarray()
     zero = [0.0 if isinstance(end, Dirichlet) else None for end in space.conditions or (None, None)]
     load = np.zeros(basis.N)

@@ -9,6 +9,7 @@ import pytest
 
 from skfem_frac import L1BDF2, Convergence, error
 
+pytest.importorskip("pymittagleffler", reason="the scripts need it, and it needs NumPy 2")
 sys.path.insert(0, str(Path(__file__).parents[2] / "examples" / "papers"))
 tables, zhang, wei, wang, qiu = map(
     importlib.import_module, ["_tables", "zhang2013", "wei", "wang2021", "qiu2017"]

@@ -1,8 +1,8 @@
 from math import gamma
 
+import mpmath
 import numpy as np
 import pytest
-from pymittagleffler import mittag_leffler
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from skfem import MeshLine
@@ -181,7 +181,9 @@ def test_a_fourier_mode_decays_rightly_under_every_method(method, order, toleran
         t=[0, 1],
         method=method and getattr(skfem_frac, method)(*grid),
     ).u[-1]
-    amplitude = mittag_leffler(-symbol, order, 1.0)
+    amplitude = complex(
+        mpmath.nsum(lambda n: (-complex(symbol)) ** n / mpmath.gamma(order * n + 1), [0, 60])
+    )
     assert error(basis, u, lambda x: (amplitude * np.exp(1j * w * x)).real, "max") < tolerance
 
 

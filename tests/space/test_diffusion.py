@@ -192,10 +192,18 @@ def test_a_load_is_the_callers_to_keep():
         np.testing.assert_array_equal(K.load(0), first)
 
 
+@pytest.mark.parametrize("flux", FLUXES)
+@pytest.mark.parametrize("kind", ["legendre", "lagrange"])
+def test_a_sliver_at_a_dirichlet_end_costs_no_digits(kind, flux):
+    basis = dg_basis(MeshLine(np.array([0, 1e-12, 0.5, 1])), 2, kind)
+    K = diffusion(basis, bc=(Dirichlet(1), Neumann(1)), flux=flux)
+    scale = K.matrix.diagonal() ** -0.5
+    u = scale * np.linalg.solve(unit_diagonal(dense(K)), scale * K.load(0))
+    assert error(basis, u, lambda x: 1 + x, "max") < 1e-12
+
+
 def test_a_matrix_that_rounding_spoils_gets_a_warning():
     basis = dg_basis(MeshLine(np.array([0, 1e-12, 0.5, 1])), 2)
-    u = steady(diffusion(basis, bc=(Dirichlet(1), Neumann(1))))
-    assert error(basis, u, lambda x: 1 + x, "max") < 1e-12
     with pytest.warns(UserWarning, match="Rounding.*x = 0 "):
         diffusion(basis, bc=(Neumann(-1), Dirichlet(2)))
     with pytest.warns(UserWarning, match="less contrast"):

@@ -156,10 +156,14 @@ def test_the_coefficient_is_a_factor(coefficient, storage):
 
 
 def test_lost_digits_get_a_warning():
+    sliver = dg_basis(MeshLine(np.array([0, 1e-13, 1])), 2)
     with pytest.warns(UserWarning, match="pole at 1.*9 digits"):
         riesz(dg_basis(uniform(4), 1), 1 + 1e-9)
     with pytest.warns(UserWarning, match="Rounding.*storage='compressed'"):
-        riesz(dg_basis(MeshLine(np.array([0, 1e-13, 1])), 2), 1.9, bc=NO_FLUX)
+        riesz(sliver, 1.9, bc=NO_FLUX)
+    with pytest.warns(UserWarning, match="Rounding"):
+        riesz(sliver, 1.9, flux="right")
+    riesz(sliver, 1.9, flux="left")
 
 
 @pytest.mark.parametrize(
