@@ -8,6 +8,7 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from math import gamma
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -74,6 +75,21 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def draw(unknowns, seconds, dense_point):
+    # Imported here, so that the processes under measurement do not load it.
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
+    ax.loglog(unknowns, seconds, "o-", label="compressed")
+    ax.loglog(*dense_point, "s", label="dense")
+    ax.set(xlabel="unknowns", ylabel="seconds", title="Set-up and solve on a graded mesh")
+    ax.legend()
+    path = Path("out/riesz.png").resolve()
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=75)
+    print(f"The picture is {path}")
+
+
 def main(quick=False):
     repeats, cells = (1, 200) if quick else (3, 2000)
     assembly, factorization, missed = np.min([dense_times(cells) for _ in range(repeats)], axis=0)
@@ -82,20 +98,21 @@ def main(quick=False):
         f"{factorization:.2f} s, error {missed:.0e}\n"
         f"  assembly / LU = {assembly / factorization:.2f} (target at full size: at most 3)"
     )
-    results = []
-    for cells in (200, 2000) if quick else (6666, 66666):
+    results, sizes = [], (200, 2000) if quick else (666, 6666, 66666)
+    dense_point = (cells * (DEGREE + 1), assembly + factorization)
+    for cells in sizes:
         results.append(min(in_new_process(compressed_solve, cells) for _ in range(repeats)))
         seconds, added, peak, products, missed = results[-1]
         print(
             f"Compressed, {cells * (DEGREE + 1)} unknowns: {seconds:.2f} s, {added:.3f} GB "
             f"(process {peak:.2f} GB), {products} products, error {missed:.0e}"
         )
-    small, large = results
+    small, large = results[-2:]
     print(
         f"  ten times the unknowns: {large[0] / small[0]:.1f} times the time and "
         f"{large[1] / max(small[1], 1e-3):.1f} times the memory (targets: at most 15, under 4 GB)"
     )
-    print("This benchmark writes no files.")
+    draw([cells * (DEGREE + 1) for cells in sizes], [result[0] for result in results], dense_point)
 
 
 if __name__ == "__main__":

@@ -198,3 +198,11 @@ def test_with_a_varying_or_nonlinear_term_and_constraints(varying):
         options = {"t": np.linspace(0, 1, 6), "D": [19, 20], "method": skfem_frac.L1()}
         results.append(evolve(lhs, u0=basis.ones(), x=basis.ones(), **options).u)
     assert_close(*results, 1e-9)
+
+
+@pytest.mark.parametrize(("order", "coefficient"), [(2, 1), (2, 1j), (1.5, 0), (1.5, 1j)])
+def test_order_two_and_unusual_coefficients_solve_alike(order, coefficient):
+    basis = dg_basis(uneven(40), 2)
+    M, load = mass.assemble(basis), unit_load.assemble(basis)
+    array, operator = (riesz(basis, order, coefficient, storage=s) for s in ("dense", "compressed"))
+    assert_close(steady(operator + M, load), steady(array + M, load), 1e-11)
