@@ -10,6 +10,8 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
+from .scaling import Scales, dense_scales, is_even, sparse_scales, unscaled
+
 Solve = Callable[[np.ndarray], np.ndarray]
 SINGULAR = "the matrix is singular"
 # Up to here LAPACK beats SuperLU even on a band that is mostly empty, as in 2D.
@@ -53,7 +55,7 @@ class DenseLayout:
     """LAPACK's LU of the whole matrix."""
 
     def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
-        self._free = free
+        self._free, self._total = free, matrices[0].shape[0]
         self._matrices = [restrict(matrix, free) for matrix in matrices]
         self.factor_entries = self._matrices[0].shape[0] ** 2
 
@@ -61,11 +63,17 @@ class DenseLayout:
         total = np.asarray(combine(coefficients, self._matrices))
         real = total.dtype.kind != "c"
         getrf, getrs = (lapack.dgetrf, lapack.dgetrs) if real else (lapack.zgetrf, lapack.zgetrs)
+        scales = None if is_even(total.diagonal()) else dense_scales(total)
+        self.row_units = _row_units(scales, self._free, self._total)
+        if scales is not None:
+            total *= scales[0][:, None]
+            total *= scales[1]
         # The transpose has the memory order that LAPACK wants, which saves a copy.
         factors, pivots, info = getrf(total.T, overwrite_a=True)
         if info > 0:
             raise LinAlgError(SINGULAR)
-        return expanded(lambda b: getrs(factors, pivots, b, trans=1)[0], self._free, real)
+        solve = unscaled(lambda b: getrs(factors, pivots, b, trans=1)[0], scales)
+        return expanded(solve, self._free, real)
 
 
 class SparseLayout:
@@ -97,16 +105,17 @@ class SparseLayout:
             max(self._below, self._above) <= _WIDEST_BAND or band_entries <= 8 * self._pattern.nnz
         )
         self.factor_entries = band_entries if self.banded else 20 * self._pattern.nnz
-        self._length = band_entries if self.banded else self._pattern.nnz
+        self._band_places = columns * self._height + self._below + self._above + rows - columns
         self._diagonal = np.flatnonzero(rows == columns)
-        self._values = np.stack([self._scattered(matrix) for matrix in matrices])
+        self._scaled_for: np.ndarray | None = None
+        self._kept_scales: Scales | None = None
+        self._values = [self._scattered(matrix) for matrix in matrices]
 
     def replace_last(self, matrix: Any) -> bool:
         """Take new values for the last matrix, if it has the same pattern as before."""
         old = self._matrices[-1]
         if not (
             sparse.issparse(matrix)
-            and matrix.dtype == old.dtype
             and np.array_equal(matrix.indptr, old.indptr)
             and np.array_equal(matrix.indices, old.indices)
         ):
@@ -116,21 +125,34 @@ class SparseLayout:
         return True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
-        values = _mix(np.asarray(coefficients), self._values)
+        values = combine(coefficients, self._values)
+        scales = self._scales(values)
+        if scales is not None:
+            values *= self._entry_scales
         solve = self._factorize_band(values) if self.banded else self._factorize_sparse(values)
-        return expanded(solve, self._unknowns, values.dtype.kind != "c")
+        return expanded(unscaled(solve, scales), self._unknowns, values.dtype.kind != "c")
+
+    def _scales(self, values: np.ndarray) -> Scales | None:
+        """Scales are kept while the diagonal stays near the one that they were made for."""
+        diagonal = np.abs(values[self._diagonal])
+        if self._scaled_for is None or not np.all(
+            abs(diagonal - self._scaled_for) <= 0.9 * self._scaled_for
+        ):
+            self._scaled_for, self._kept_scales = diagonal, None
+            if len(diagonal) < self._size or not is_even(diagonal):
+                i, j = self._pattern.indices, self._keys // self._size
+                rows, columns = self._kept_scales = sparse_scales(values, i, j, self._size)
+                self._entry_scales = rows[i] * columns[j]
+            self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
+        return self._kept_scales
 
     def _scattered(self, matrix: Any) -> np.ndarray:
-        """The entries of a CSR matrix in the common storage."""
+        """The entries of a CSR matrix in the order of the common pattern."""
         rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
         columns = self._renumbered[matrix.indices]
         kept = (rows >= 0) & (columns >= 0)
-        rows, columns = rows[kept], columns[kept]
-        if self.banded:
-            places = columns * self._height + self._below + self._above + rows - columns
-        else:
-            places = np.searchsorted(self._keys, columns * self._size + rows)
-        values = np.zeros(self._length, matrix.dtype)
+        places = np.searchsorted(self._keys, columns[kept] * self._size + rows[kept])
+        values = np.zeros(self._pattern.nnz, matrix.dtype)
         values[places] = matrix.data[kept]
         return values
 
@@ -138,7 +160,9 @@ class SparseLayout:
         real = values.dtype.kind != "c"
         gbtrf, gbtrs = (lapack.dgbtrf, lapack.dgbtrs) if real else (lapack.zgbtrf, lapack.zgbtrs)
         below, above = self._below, self._above
-        band = values.reshape(self._size, self._height).T
+        entries = np.zeros(self._size * self._height, values.dtype)
+        entries[self._band_places] = values
+        band = entries.reshape(self._size, self._height).T
         factors, pivots, info = gbtrf(band, below, above, overwrite_ab=True)
         if info > 0:
             raise LinAlgError(SINGULAR)
@@ -166,14 +190,15 @@ class SparseLayout:
         return bool(np.mean(sizes[self._diagonal] > 0.05 * largest) > 0.99)
 
 
+def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) -> np.ndarray | None:
+    """The natural size of each entry of a right-hand side, if the matrix had to be scaled."""
+    if scales is None:
+        return None
+    units = np.zeros(size)
+    units[slice(None) if unknowns is None else unknowns] = 1 / scales[0]
+    return units
+
+
 def _pattern(matrix: Any) -> Any:
     """Ones at every stored entry, stored zeros included."""
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-
-
-def _mix(coefficients: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """coefficients @ values, without a complex copy of real values."""
-    if coefficients.dtype.kind == "c" and values.dtype.kind != "c":
-        pairs = coefficients.astype(complex).view(float).reshape(-1, 2)
-        return (values.T @ pairs).view(complex).ravel()
-    return coefficients @ values

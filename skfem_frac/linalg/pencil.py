@@ -42,6 +42,7 @@ class Pencil:
         self._fixed = len(matrices)
         self._layout: Layout | None = None
         self._row_sizes: list[np.ndarray] = []
+        self._unchecked = True
 
     @property
     def factor_entries(self) -> int:
@@ -55,6 +56,7 @@ class Pencil:
             self._layout = None
         self._matrices[self._fixed :] = [matrix]
         del self._row_sizes[self._fixed :]
+        self._unchecked = True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
         """A solve with Σ c_k A_k, or LinAlgError."""
@@ -66,20 +68,28 @@ class Pencil:
         solve = self._layout.factorize(coefficients)
         # Singularity lies in the matrices more than in the shift, so a few checks find it.
         count = self.factorizations
-        if count & (count - 1) == 0 or len(self._row_sizes) < len(self._matrices):
+        if count & (count - 1) == 0 or self._unchecked:
             self._check_regular(coefficients, solve)
+            self._unchecked = False
         return solve
 
     def _check_regular(self, coefficients: Sequence[complex], solve: Solve) -> None:
         """Rounding hides a zero pivot, but a generic right-hand side then cannot be met."""
         probes = self._ranks.probes(self._matrices[0].shape[0])
-        if self._free is not None:
-            probes = probes * np.bincount(self._free, minlength=probes.shape[1])
-        for matrix in self._matrices[len(self._row_sizes) :]:
-            self._row_sizes.append(sum(np.abs(matrix @ probe) for probe in probes))  # type: ignore[arg-type]
-        b = np.abs(coefficients) @ np.array(self._row_sizes) * (1.1 + probes[0])
+        b = getattr(self._layout, "row_units", None)
+        if b is None:
+            b = np.abs(coefficients) @ self._sizes_of_rows(probes)
+        b = b * (1.1 + probes[0])
         x = solve(b)
         missed = b - sum(c * (A @ x) for c, A in zip(coefficients, self._matrices, strict=True))
         rows = slice(None) if self._free is None else self._free
         if not self._ranks.all(np.abs(missed[rows]) <= 0.02 * b[rows]):
             raise LinAlgError("the matrix is singular to rounding")
+
+    def _sizes_of_rows(self, probes: np.ndarray) -> np.ndarray:
+        """Row i holds the rough size of each row of matrix i, found by products alone."""
+        if self._free is not None:
+            probes = probes * np.bincount(self._free, minlength=probes.shape[1])
+        for matrix in self._matrices[len(self._row_sizes) :]:
+            self._row_sizes.append(np.abs([matrix @ probe for probe in probes]).sum(axis=0))
+        return np.array(self._row_sizes)

@@ -44,8 +44,8 @@ class Course:
     # attempt allows, and the least that it has taken.
     opening_limit: float = 1.0
     opening: float = 1.0
-    # 1 once beginning again does not help, and 2 once the user has been told.
-    resigned: int = 0
+    # Whether the user has been told that beginning again does not help.
+    warned: bool = False
     # What rounding does to a step, relative to the solution.
     noise: float = 0.0
     fastest_mode: float = 0.0

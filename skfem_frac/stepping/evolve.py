@@ -6,8 +6,9 @@ import numpy as np
 
 from ..inputs import as_times, brief, require_memory
 from ..solution import Frames, Solution, SolverError
+from .default import default_stepper
 from .grid import GridMethod
-from .krylov import Krylov, default_stepper
+from .krylov import Krylov
 from .problem import Problem, ranks_for
 from .radau import Radau
 from .run import Run

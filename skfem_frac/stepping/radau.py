@@ -1,7 +1,7 @@
 """The adaptive method: Radau IIA with exponential-sum memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -9,15 +9,15 @@ from numpy.linalg import LinAlgError
 from ..inputs import require_memory, warn
 from ..memory.collocation import NODES, STAGES, interpolation
 from ..memory.exponentials import ExponentialSum
-from .control import DOUBLE_STAGES, FADING, Controller, Pair
+from .control import DOUBLE_STAGES, Controller, Pair
 from .course import PAIR_NODES, Course, pair_interpolation
 from .events import RoughData, find_bad_data, find_jump
 from .problem import BadData, StepFailure
 from .signature import method_signature
 from .stages import StageSolver
 from .start import State, Task, snap, substate
+from .verify import worst_gap
 
-_ROUNDING_PER_STEP = 1e-15
 _MOST_FAILURES = 24
 _MOST_CRAWL = 10_000
 _NEXT_STAGES = interpolation(1 + NODES[1:])
@@ -49,7 +49,7 @@ class Snapshot:
     # The last accepted pair and u at its nodes, from which reported times are read.
     covered: Course
     nodes: np.ndarray
-    linearized_at: tuple[float, np.ndarray] | None = field(default=None)
+    linearized_at: tuple[float, np.ndarray] | None = None
 
 
 class RadauStepper:
@@ -152,86 +152,30 @@ class RadauStepper:
         )
         nodes = pair.u + pair.nodes
         shadow_nodes = now.shadow["u"] + np.vstack([pair.nodes[:1], double.increments])
-        excess, rounding, when = self._gap(covered, nodes, shadow_nodes)
-        if excess > 1:
-            if self._worth_another_attempt(covered, excess, rounding):
-                return self._begin_again(now, excess)
-            course = self._resign(course, excess, when)
-        left = self._task.times[-1] - covered.time
-        crawling = covered.length < min(1e-7 * left, 1e-2 * (covered.time - self._task.times[0]))
-        course = replace(
-            course,
-            ready=max(course.ready, self._control.reported_in(covered).stop),
-            steps=course.steps + 2,
-            misses=0,
-            failures=0,
-            crawl=course.crawl + 1 if crawling else 0,
-        )
-        if self._problem.norm(nodes) > 1e200 or course.crawl > _MOST_CRAWL:
+        ready = max(covered.ready, self._control.reported_in(covered).stop)
+        times = self._task.times[covered.ready : ready]
+        gap = worst_gap(self._task, covered, times, nodes, shadow_nodes)
+        if gap.calls_for_another_attempt(covered):
+            return self._from_start(gap.next_attempt(now.course), now.breaks)
+        if gap.warning() and not course.warned:
+            self._complain(gap.warning())
+            course = replace(course, warned=True)
+        crawl = course.crawl + 1 if self._is_crawling(covered) else 0
+        if self._problem.norm(nodes) > 1e200 or crawl > _MOST_CRAWL:
             raise self._cause(now, None)
+        course = replace(
+            course, ready=ready, steps=course.steps + 2, misses=0, failures=0, crawl=crawl
+        )
         if course.position == 1 and course.end < self._task.times[-1]:
             course = self._open_stretch(course, now.breaks)
         return Snapshot(
             course, now.kernel, now.breaks, pair.second.state, double.state, covered, nodes
         )
 
-    def _gap(
-        self, covered: Course, nodes: np.ndarray, shadow_nodes: np.ndarray
-    ) -> tuple[float, bool, float]:
-        """The worst gap between the solutions over the tolerance, at the times yet to report;
-        whether rounding explains it; and its time."""
-        reported = self._control.reported_in(covered)
-        times = self._task.times[max(reported.start, covered.ready) : reported.stop]
-        worst = (0.0, False, 0.0)
-        # At the end of a pair the gap is the error carried along, and under a singular load the
-        # solution's own is some times larger. Inside, it is mostly the double step's own error.
-        carried = 5 * self._problem.norm(nodes[-1] - shadow_nodes[-1]) if len(times) else 0.0
-        for first in range(0, len(times), 32):
-            fractions = covered.fraction_at(times[first : first + 32])
-            values = pair_interpolation(fractions) @ nodes
-            gaps = self._problem.row_norms(values - interpolation(fractions) @ shadow_nodes)
-            gaps = np.maximum(gaps / 4, carried)
-            sizes = self._problem.row_norms(values)
-            # Both solutions share this much rounding, so their gap does not show it.
-            gaps = np.maximum(gaps, _ROUNDING_PER_STEP * covered.steps * sizes)
-            excess = gaps / self._task.tolerance(sizes)
-            i = int(np.argmax(excess))
-            if excess[i] > worst[0]:
-                level = 100 * covered.noise + 3e-13 + 2 * _ROUNDING_PER_STEP * covered.steps
-                rounding = level * self._problem.norm(nodes)
-                worst = float(excess[i]), bool(gaps[i] <= rounding), float(times[first + i])
-        return worst
-
-    def _worth_another_attempt(self, course: Course, excess: float, rounding: bool) -> bool:
-        stuck = course.attempt >= 2 and 0.7 * course.last_excess < excess
-        return not (course.resigned or rounding or stuck or course.attempt + 1 == len(FADING))
-
-    def _begin_again(self, now: Snapshot, excess: float) -> Snapshot:
-        course = now.course
-        # The first miss is mostly due to too much hope for fading.
-        factor = np.clip(0.25 / excess, 0.01 if course.attempt else 0.25, 0.5)
-        course = replace(
-            course,
-            attempt=course.attempt + 1,
-            tightening=float(course.tightening * factor),
-            last_excess=excess,
-            # The error of the first step falls about like its length, or slower for singular data.
-            opening_limit=max(course.opening * (0.1 / excess) ** (1 + course.attempt), 1e-80),
-            opening=1.0,
-            rejected=course.rejected + course.steps + 2,
-            steps=0,
-        )
-        return self._from_start(course, now.breaks)
-
-    def _resign(self, course: Course, excess: float, when: float) -> Course:
-        if course.resigned < 2 and excess > 4:
-            self._complain(
-                f"Radau may miss the tolerance from t = {when:.6g} on: the error there is "
-                f"estimated at {excess:.2g} times atol + rtol * max|u|, and shorter steps do not "
-                "lower it. Rounding or a sensitive solution sets the limit; raise rtol or atol."
-            )
-            return replace(course, resigned=2)
-        return course
+    def _is_crawling(self, course: Course) -> bool:
+        """Whether steps like this one would never reach the end."""
+        start, end = self._task.times[[0, -1]]
+        return bool(course.length < min(1e-7 * (end - course.time), 1e-2 * (course.time - start)))
 
     def _from_start(self, course: Course, breaks: np.ndarray) -> Snapshot:
         start = float(self._task.times[0])

@@ -33,7 +33,7 @@ def fastest_lasting_mode(
         return 0.0
 
     def projected(matrix: Any) -> np.ndarray:
-        return problem.ranks.sum(basis.conj() @ (matrix @ basis.T))
+        return problem.ranks.sum(np.einsum("ij,jk", basis.conj(), matrix @ basis.T))
 
     masses = [projected(term.matrix) for term in problem.terms]
     total = sum(abs(shift) * mass for shift, mass in zip(shifted[0], masses, strict=True))
@@ -74,9 +74,11 @@ def _krylov_basis(
     w[problem.fixed] = 0
     for i in range(_VECTORS):
         w = w / max(problem.norm(w), 1e-300)
-        for _ in range(2):
-            w = w - problem.ranks.sum(basis[:i] @ w.conj()).conj() @ basis[:i]
-        length = np.sqrt(problem.ranks.sum(np.vdot(w, w).real))
+        # BLAS would wake its threads for these short complex products, which costs far more.
+        for _ in range(2 if i else 0):
+            shares = problem.ranks.sum(np.einsum("ij,j", basis[:i], w.conj())).conj()
+            w = w - np.einsum("i,ij", shares, basis[:i])
+        length = np.sqrt(problem.ranks.sum(np.einsum("i,i", w, w.conj()).real))
         if not length > 1e-8:
             return basis[:i]
         basis[i] = w / length

@@ -78,3 +78,9 @@ def test_example(tmp_path):
     done = launch(tmp_path, "mpiexec", "-n", 2, sys.executable, script, "--quick")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out" / "cube.pvd").exists()
+
+
+def test_benchmark(tmp_path):
+    done = launch(tmp_path, sys.executable, EXAMPLES / "benchmarks" / "distributed.py", "--quick")
+    assert done.returncode == 0, done.stderr
+    assert "speed-up" in done.stdout

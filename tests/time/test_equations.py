@@ -206,7 +206,8 @@ def test_moving_dirichlet_values(order, v0_knows_the_boundary):
 
 
 @pytest.mark.parametrize(
-    ("method", "order"), [(Radau(), 0.5), (Radau(), 1), (Radau(), 1.5), (Krylov(), 0.5), (Krylov(), 1)]
+    ("method", "order"),
+    [(Radau(), 0.5), (Radau(), 1), (Radau(), 1.5), (Krylov(), 0.5), (Krylov(), 1)],
 )
 def test_algebraic_constraint_with_an_inconsistent_start(method, order):
     lhs = Caputo(order, np.diag([1, 0])) + [[1, 1], [-2, 1]]
@@ -259,9 +260,7 @@ def test_composite_element_in_mixed_form(cells):
     K = BilinearForm(lambda u, w, v, z, _: w * v + w * z - dot(grad(u), grad(z))).assemble(basis)
     rate = 6 * cells**2 * (1 - np.cos(np.pi / cells)) / (2 + np.cos(np.pi / cells))
     wave = np.sin(np.pi * basis.mesh.p[0])
-    sol = evolve(
-        Caputo(0.5, M) + K, u0=np.kron(wave, [1, 0]), t=TIMES, D=basis.get_dofs()
-    )
+    sol = evolve(Caputo(0.5, M) + K, u0=np.kron(wave, [1, 0]), t=TIMES, D=basis.get_dofs())
     exact = np.outer(erfcx(rate * np.sqrt(TIMES)), np.kron(wave, [1, rate]))
     assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1
 

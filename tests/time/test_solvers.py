@@ -3,8 +3,24 @@ import pytest
 from references import square
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator, cg, factorized
+from skfem import MeshLine
 
-from skfem_frac import L1, L1BDF2, L2, Caputo, Krylov, Radau, SolverError, evolve, steady
+from skfem_frac import (
+    L1,
+    L1BDF2,
+    L2,
+    Caputo,
+    Dirichlet,
+    Krylov,
+    Neumann,
+    Radau,
+    SolverError,
+    dg_basis,
+    diffusion,
+    error,
+    evolve,
+    steady,
+)
 from skfem_frac.linalg.layouts import SparseLayout
 
 GRID = np.linspace(0, 0.1, 11)
@@ -85,3 +101,21 @@ def test_a_useless_solver_is_reported():
 def test_a_matrix_known_only_by_its_products(method):
     sol = run(method, K=aslinearoperator(square(3).K))
     assert np.allclose(sol.u, run(method).u, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_array, sparse.csr_array.toarray])
+@pytest.mark.parametrize("cells", [(1, 40), (45, 45)], ids=["band", "wide"])
+def test_wildly_scaled_unknowns_keep_their_digits(kind, cells):
+    random = np.random.default_rng(3)
+    lines = [sparse.diags([-1.0, 2.1, -1], [-1, 0, 1], (n, n)) if n > 1 else [[1.0]] for n in cells]
+    A = sparse.kronsum(*lines)
+    units = 10.0 ** random.uniform(-9, 9, A.shape[0])
+    K = sparse.csr_array(sparse.diags(units) @ A @ sparse.diags(units))
+    exact = random.normal(size=len(units))
+    assert np.allclose(steady(kind(K), units * (A @ exact)) * units, exact, rtol=0, atol=1e-12)
+
+
+def test_a_tiny_cell_beside_large_ones():
+    basis = dg_basis(MeshLine(np.array([0, 1e-12, 0.5, 1])), 2)
+    u = steady(diffusion(basis, bc=(Dirichlet(1), Neumann(1))))
+    assert error(basis, u, lambda x: 1 + x[0], "max") < 1e-12

@@ -1,0 +1,75 @@
+"""The test problem of the benchmarks, its exact solutions, and a stopwatch."""
+
+import sys
+from math import pi
+from time import perf_counter
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse.linalg import spsolve
+from skfem import Basis, ElementTriP1, MeshTri
+from skfem.models import laplace, mass
+
+QUICK = "--quick" in sys.argv
+
+
+class Square:
+    """P1 diffusion on the unit square from a step, with zero boundary values.
+
+    M, K and u0 are for skfem_frac, and m, k and start are the same without the boundary.
+    """
+
+    def __init__(self, refinements):
+        basis = Basis(MeshTri().refined(refinements), ElementTriP1())
+        self.M, self.K, self.D = mass.assemble(basis), laplace.assemble(basis), basis.get_dofs()
+        self.u0 = 1.0 * (basis.doflocs[0] < 0.5)
+        self.free = basis.complement_dofs(self.D)
+        self.m, self.k = (A[self.free][:, self.free].tocsc() for A in (self.M, self.K))
+        self.start = self.u0[self.free]
+        self.unit_load = self.M @ basis.ones()
+
+    def by_eigenvectors(self, order, loaded):
+        """The solution at t = 1, with the load sin(πt) if `loaded`, through its Taylor series."""
+        from pymittagleffler import mittag_leffler
+
+        rates, modes = eigh(self.k.toarray(), self.m.toarray())
+        z = -rates.astype(complex)
+        amplitudes = mittag_leffler(z, order, 1).real * (modes.T @ (self.m @ self.start))
+        if loaded:
+            response = sum(
+                (-1) ** j * pi ** (2 * j + 1) * mittag_leffler(z, order, order + 2 * j + 2).real
+                for j in range(16)
+            )
+            amplitudes += response * (modes.T @ self.unit_load[self.free])
+        return modes @ amplitudes
+
+    def by_contour(self, order, t):
+        """The solution for an order up to 1, to about 1e-11, by inverting its Laplace transform on
+        a parabola (Trefethen, Weideman and Schmelzer, BIT 46, 2006)."""
+        angles = pi * (np.arange(12) + 0.5) / 12
+        points = 24 / t * (0.1309 - 0.1194 * angles**2 + 0.25j * angles)
+        slopes = 24 / t * (-0.2388 * angles + 0.25j)
+        b = self.m @ self.start
+        terms = (
+            np.exp(s * t) * slope * spsolve(s**order * self.m + self.k, s ** (order - 1) * b)
+            for s, slope in zip(points, slopes, strict=True)
+        )
+        return sum(terms).imag / 12
+
+
+def timed(function, repeats=3):
+    """The shortest time of some calls, and the last result."""
+    seconds = []
+    for _ in range(1 if QUICK else repeats):
+        began = perf_counter()
+        result = function()
+        seconds.append(perf_counter() - began)
+    return min(seconds), result
+
+
+def report(work, ratio, target, detail):
+    """Print one ratio; `target` is like ">= 30" or "<= 1.5"."""
+    sign, bound = target.split()
+    met = ratio >= float(bound) if sign == ">=" else ratio <= float(bound)
+    verdict = "" if QUICK else f" (target {target}: {'met' if met else 'MISSED'})"
+    print(f"{work}: {ratio:.3g}{verdict}; {detail}", flush=True)

@@ -1,0 +1,108 @@
+"""The price of a fractional solve, in units of the classical one."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from _common import QUICK, Square, report, timed
+from scipy.linalg import solve_banded
+from scipy.sparse.linalg import splu, spsolve
+from scipy.special import erfcx
+from skfem import MeshLine
+from skfem.models import mass
+
+from skfem_frac import L1, Caputo, dg_basis, diffusion, error, evolve, graded, project
+
+
+def whole_trajectory():
+    case, t = Square(4 if QUICK else 8), np.linspace(0, 1, 101)
+    classical, _ = timed(lambda: spsolve(case.k, case.unit_load[case.free]), 5)
+    for order in (0.1, 0.5, 0.9, 1):
+        lhs = Caputo(order, case.M) + case.K
+        seconds, sol = timed(partial(evolve, lhs, u0=case.u0, t=t, D=case.D, rtol=1e-8), 5)
+        excess = max(
+            np.abs(sol.u[i, case.free] - case.by_contour(order, t[i])).max()
+            / (1e-9 + 1e-8 * np.abs(sol.u[i]).max())
+            for i in (1, 100)
+        )
+        assert excess <= 1
+        detail = f"{seconds:.3g} s by {sol.stats.method}, {classical:.3g} s; error {excess:.1g} tol"
+        work = f"{case.free.size} unknowns, order {order}, 100 times, over one spsolve"
+        report(work, seconds / classical, "<= 3", detail)
+
+
+def uniform_l1():
+    case, steps = Square(3 if QUICK else 7), 2000
+
+    def backward_euler():
+        solve, u = splu(steps * case.m + case.k).solve, case.start
+        for _ in range(steps):
+            u = solve(steps * (case.m @ u))
+        return u
+
+    lhs, method = Caputo(0.5, case.M) + case.K, L1(np.linspace(0, 1, steps + 1))
+    classical, u = timed(backward_euler)
+    seconds, sol = timed(lambda: evolve(lhs, u0=case.u0, t=[0, 1], D=case.D, method=method))
+    miss = np.abs(sol.u[-1, case.free] - case.by_contour(0.5, 1)).max()
+    assert miss < 1e-5 and np.abs(u - case.by_contour(1, 1)).max() < 1e-9
+    detail = f"{seconds:.3g} s, {classical:.3g} s; error {miss:.1e}"
+    work = f"L1, {steps} steps, {case.free.size} unknowns, over backward Euler"
+    report(work, seconds / classical, "<= 1.5", detail)
+
+
+class Line:
+    """Subdiffusion of sin(πx) by LDG of degree 2 on 100 cells."""
+
+    def __init__(self):
+        self.basis = dg_basis(MeshLine(np.linspace(0, 1, 101)), 2)
+        self.M, self.K = mass.assemble(self.basis), diffusion(self.basis)
+        self.u0 = project(self.basis, lambda x: np.sin(np.pi * x[0]))
+
+    def run(self, method):
+        u = evolve(Caputo(0.5, self.M) + self.K, u0=self.u0, t=[0, 1], method=method).u[-1]
+        return u
+
+    def error(self, u):
+        miss = error(self.basis, u, lambda x: erfcx(np.pi**2) * np.sin(np.pi * x[0]))
+        assert miss < (1e-4 if QUICK else 1e-7)
+        return miss
+
+    def bare_loop(self, steps):
+        A = (100 * self.M + self.K.matrix).tocoo()
+        width = int(np.abs(A.row - A.col).max())
+        band = np.zeros((2 * width + 1, A.shape[0]))
+        band[width + A.row - A.col, A.col] = A.data
+        for _ in range(steps):
+            solve_banded((width, width), band, self.u0)
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def long_runs():
+    line, (few, many) = Line(), (200, 2000) if QUICK else (10_000, 100_000)
+    runs = {steps: partial(line.run, L1(graded(1, steps, 3))) for steps in (few, many)}
+    classical, _ = timed(partial(line.bare_loop, many))
+    (short, coarse), (long, fine) = (timed(run) for run in runs.values())
+    errors = f"errors {line.error(coarse):.1e} and {line.error(fine):.1e}"
+    detail = f"{long:.3g} s, {classical:.3g} s"
+    report(f"1D LDG, {many} graded steps, over solve_banded", long / classical, "<= 3", detail)
+    report(f"time, {many} over {few} steps", long / short, "<= 12", errors)
+    small, large = (peak_memory(run) for run in runs.values())
+    detail = f"{large / 1e6:.2f} MB and {small / 1e6:.2f} MB, besides the grid"
+    report(f"memory, {many} over {few} steps", large / small, "<= 1.3", detail)
+
+
+def main():
+    whole_trajectory()
+    uniform_l1()
+    long_runs()
+
+
+if __name__ == "__main__":
+    main()

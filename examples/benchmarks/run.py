@@ -1,0 +1,11 @@
+"""All benchmarks of one process, one after another: python examples/benchmarks/run.py"""
+
+import accuracy
+import classical
+import peers
+import riesz
+
+if __name__ == "__main__":
+    for benchmark in (peers, classical, riesz, accuracy):
+        print(f"\n{benchmark.__doc__.splitlines()[0]}")
+        benchmark.main()
