@@ -14,6 +14,7 @@ from skfem_frac import Caputo, Radau, evolve
 
 ORDER = 0.5
 OUR_ERROR, PEER_ERROR = 1e-8, 1e-6
+COLOURS = {"Radau": "C2", "default": "C3"}
 # Each peer takes more steps until it is accurate enough or needs more seconds than this.
 LONGEST = 0.02 if QUICK else 20
 
@@ -99,7 +100,9 @@ def compare(case, loaded, ax):
             seconds, u = timed(partial(ours, case, load, method, asked), 9)
             curve[asked] = seconds, error(u)
             assert curve[asked][1] <= asked
-        ax.loglog(*np.transpose(list(curve.values())), "s-", label=f"skfem_frac, {name}")
+        ax.loglog(
+            *np.transpose(list(curve.values())), "s-", color=COLOURS[name], label=f"ours, {name}"
+        )
         seconds, reached = curve[OUR_ERROR]
         for peer, (their_seconds, their_error) in best.items():
             detail = (

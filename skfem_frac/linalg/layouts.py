@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
@@ -96,7 +96,9 @@ class SparseLayout:
         self._pattern.sort_indices()
         rows = self._pattern.indices
         columns = np.repeat(np.arange(self._size), np.diff(self._pattern.indptr))
-        self._keys = columns * self._size + rows
+        self._columns = columns
+        # Each entry of the pattern holds its own place.
+        self._pattern.data = np.arange(self._pattern.nnz)
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))
         self._height = 2 * self._below + self._above + 1
@@ -121,7 +123,7 @@ class SparseLayout:
         ):
             return False
         self._matrices[-1] = matrix
-        self._values[-1] = self._scattered(matrix)
+        self._values[-1] = self._scattered(matrix, again=True)
         return True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
@@ -140,20 +142,24 @@ class SparseLayout:
         ):
             self._scaled_for, self._kept_scales = diagonal, None
             if len(diagonal) < self._size or not is_even(diagonal):
-                i, j = self._pattern.indices, self._keys // self._size
+                i, j = self._pattern.indices, self._columns
                 rows, columns = self._kept_scales = sparse_scales(values, i, j, self._size)
                 self._entry_scales = rows[i] * columns[j]
             self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
         return self._kept_scales
 
-    def _scattered(self, matrix: Any) -> np.ndarray:
-        """The entries of a CSR matrix in the order of the common pattern."""
-        rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
-        columns = self._renumbered[matrix.indices]
-        kept = (rows >= 0) & (columns >= 0)
-        places = np.searchsorted(self._keys, columns[kept] * self._size + rows[kept])
+    def _scattered(self, matrix: Any, *, again: bool = False) -> np.ndarray:
+        """The entries of a CSR matrix in the order of the common pattern.
+
+        `again` says that it has the pattern of the matrix before it.
+        """
+        if not again:
+            rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
+            columns = self._renumbered[matrix.indices]
+            self._kept = kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+            self._places = self._pattern[rows[kept], columns[kept]] if kept.size else kept
         values = np.zeros(self._pattern.nnz, matrix.dtype)
-        values[places] = matrix.data[kept]
+        values[self._places] = matrix.data[self._kept]
         return values
 
     def _factorize_band(self, values: np.ndarray) -> Solve:
@@ -166,6 +172,11 @@ class SparseLayout:
         factors, pivots, info = gbtrf(band, below, above, overwrite_ab=True)
         if info > 0:
             raise LinAlgError(SINGULAR)
+        # Complex factors are used many times, so it pays to repack them if no rows were swapped.
+        if not real and np.array_equal(pivots, np.arange(self._size)):
+            upper = np.asfortranarray(factors[below : below + above + 1])
+            lower = np.asfortranarray(factors[below + above :])
+            return lambda b: blas.ztbsv(above, upper, blas.ztbsv(below, lower, b, lower=1, diag=1))
         return lambda b: gbtrs(factors, below, above, b, pivots, overwrite_b=True)[0]
 
     def _factorize_sparse(self, values: np.ndarray) -> Solve:

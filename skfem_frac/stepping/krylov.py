@@ -15,6 +15,7 @@ from ..terms.kinds import Derivative
 from .problem import Problem, StepFailure
 from .radau import RadauStepper
 from .signature import method_signature
+from .spectrum import only_decays
 from .start import State, Task
 from .subspace import Subspace
 
@@ -133,7 +134,9 @@ class KrylovStepper:
         order = problem.highest_order
         count = max(1, ceil(order * log10(last / first) / _DECADES - 1e-9))
         marks = np.geomspace(last, first, 2 * count + 1)
-        shifts = [[float(term.symbol(2 / t)) for term in problem.terms] for t in marks[1::2]]
+        # The early times of a range are the hard ones, so its shift leans towards them.
+        served = np.sqrt(marks[1::2] * marks[2::2])
+        shifts = [[float(term.symbol(2 / t)) for term in problem.terms] for t in served]
         with problem.ranks.together():
             require_memory(
                 f"A Krylov basis for {problem.size} unknowns",
@@ -141,7 +144,8 @@ class KrylovStepper:
                 "use a grid method, or spread the unknowns over several machines with PETSc",
             )
         solves = [self._pencil.factorize(problem.coefficients(shift)) for shift in shifts]
-        self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 4)
+        self._first_solve = solves[0]
+        self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 6)
         # The more the solution swings, the higher the frequencies that matter.
         earliest = first / (1 + order**2)
         # With one time term the residuals at all points are parallel, so few points are needed.
@@ -156,25 +160,40 @@ class KrylovStepper:
         Each is a shifted solve with the residual at the worst sample. For one time term that builds
         the rational Krylov space; for several it takes only the directions that the solution needs.
         """
-        space, norm = self._space, self._problem.norm
-        settled, quiet = space.size, 0
+        space = self._space
+        settled = None
         for _ in range(2 * _MOST_VECTORS):
             if space.size >= _MOST_VECTORS:
                 break
-            sample, residual, allowed = self._worst(samples)
-            correction = sample.solve(residual)
-            sample.error = norm(correction) / allowed
-            gain = norm(correction) / (norm(residual) or 1.0)
-            for other in samples:
-                if other is sample or (other.gain is None and other.solve is sample.solve):
-                    other.gain = gain
-            space.add(correction)
-            quiet += 1
-            if not all(other.error <= target for other in samples):
-                settled, quiet = space.size, 0
-            if quiet >= max(2, settled // 4):
+            before = space.size
+            sample = self._correct_worst(samples)
+            error = max(other.error for other in samples)
+            if not error <= target:
+                settled = None
+            elif settled is None:
+                settled = before
+            # The faster the errors fall, the shorter the run that shows it.
+            elif space.size - settled >= settled // 4 or error <= target / 20:
                 return settled
+            # With one time term, M times the last vector is as good as a residual, and cheaper.
+            for _ in range(2 if len(self._problem.terms) == 1 and space.size > 10 else 0):
+                self._add_solution(sample, space.last_image)
         raise StepFailure(f"the projection does not converge with {_MOST_VECTORS} vectors")
+
+    def _correct_worst(self, samples: list[Sample]) -> Sample:
+        sample, residual, allowed = self._worst(samples)
+        size = self._problem.norm(self._add_solution(sample, residual))
+        sample.error = size / allowed
+        gain = size / (self._problem.norm(residual) or 1.0)
+        for other in samples:
+            if other is sample or (other.gain is None and other.solve is sample.solve):
+                other.gain = gain
+        return sample
+
+    def _add_solution(self, sample: Sample, b: np.ndarray) -> np.ndarray:
+        w = sample.solve(b)
+        self._space.add(w, image=b if sample.solve is self._first_solve else None)
+        return w
 
     def _worst(self, samples: list[Sample]) -> tuple[Sample, np.ndarray, float]:
         """Errors only fall, mostly, so few are looked at anew. A residual that is small already
@@ -186,7 +205,7 @@ class KrylovStepper:
             if sample.gain is None:
                 break
             sample.error = sample.gain * self._problem.norm(residual) / allowed
-            if sample.error >= 0.1 * max(other.error for other in samples):
+            if sample.error >= 0.02 * max(other.error for other in samples):
                 break
         return sample, residual, allowed
 
@@ -214,6 +233,7 @@ class KrylovStepper:
             Ranks(), lhs, load, [0, large], u0, None, like=u0, sample_time=task.times[1]
         )
         problem.settle_dtype(u0)
+        problem.only_decays = only_decays(problem.highest_order, space.matrices(large)[:, 1:, 1:])
         tolerances = max(share * task.rtol, min(task.rtol, 1e-13)), share * task.atol
         stepper = RadauStepper(
             Task(problem, task.times, u0, v0, *tolerances, np.empty(0)), _give_up

@@ -53,6 +53,9 @@ class Problem:
     `sample_time` is where functions of t are first tried; they may be singular at the start.
     """
 
+    # Set by those who know that no mode swings or grows, which spares Radau the search for one.
+    only_decays = False
+
     def __init__(
         self,
         ranks: Ranks,

@@ -48,19 +48,24 @@ class Subspace:
         """The full vectors with these coordinates in their last axis."""
         return coordinates @ self._vectors[: coordinates.shape[-1]]
 
-    def add(self, w: np.ndarray, negligible: float = 1e-9) -> np.ndarray:
-        """Extend the basis by w, unless little of it is new, and return its coordinates."""
+    def add(self, w: np.ndarray, negligible: float = 1e-9, image: Any = None) -> np.ndarray:
+        """Extend the basis by w, unless little of it is new, and return its coordinates.
+
+        `image` is S w, for callers that have it.
+        """
         problem, k = self._problem, self.size
         coordinates: np.ndarray = np.zeros(len(self._vectors), problem.dtype)
         original = left = problem.norm(w)
         gram = np.tensordot(self._weights, self._projected[:, 1:k, 1:k], 1)
         for _ in range(3 if k > 1 else 0):
-            image = sum(c * (A @ w) for c, A in zip(self._weights, problem.matrices, strict=True))
-            share = np.linalg.solve(gram, self._dots(np.asarray(image)[None])[0, 1:])
-            w = w - share @ self._vectors[1:k]
+            if image is None:
+                pairs = zip(self._weights, problem.matrices, strict=True)
+                image = sum(c * (A @ w) for c, A in pairs)
+            share = np.linalg.solve(gram, self._dots(image[None])[0, 1:])
+            w, image = w - share @ self._vectors[1:k], None
             coordinates[1:k] += share
             before, left = left, problem.norm(w)
-            if left > 0.3 * before:
+            if left > 0.01 * before:
                 break
         if negligible * original < left < np.inf:
             coordinates[k] = left
@@ -77,7 +82,7 @@ class Subspace:
         residual = np.zeros_like(full[0])
         residual[0] = problem.load(0.0)
         for i, matrix in enumerate(problem.matrices):
-            residual -= [matrix @ part for part in full[min(i, terms)]]
+            residual -= (matrix @ full[min(i, terms)].T).T
         residual[:, problem.fixed] = 0
         return self._main_direction(residual), problem.norm(full[-1])
 
@@ -119,6 +124,7 @@ class Subspace:
         k = self.size
         self._vectors[k], self.size = v, k + 1
         images = np.array([matrix @ v for matrix in self._problem.matrices])
+        self.last_image = images[0]
         columns = self._dots(images)
         self._projected[:, k, : k + 1] = columns.conj()
         for i, stored in self._images.items():
