@@ -4,10 +4,11 @@ It starts mpiexec itself. Each mesh is split and stored first, so that no rank o
 ever holds the whole of it. The problem is that of examples/distributed_cube.py.
 """
 
+import ctypes
+import gc
 import json
 import os
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -23,7 +24,10 @@ from skfem.models import laplace, mass
 from skfem_frac import Caputo, Krylov, Radau, evolve
 
 SIZES = (6, 10) if QUICK else (16, 32, 64)
-METHODS = {"Krylov": Krylov(), "Radau": Radau()}
+METHODS = {
+    "Krylov": (Krylov(), np.linspace(0, 0.1, 11), 1e-8),
+    "Radau": (Radau(), [0, 0.1], 1e-4),
+}
 
 
 def assemble(world, cells, folder):
@@ -34,7 +38,9 @@ def assemble(world, cells, folder):
 
     mesh, dofs = decomposed()
     basis = Basis(mesh, ElementTetP1(), dofs=dofs)
-    M, K = (form.elemental(basis).topetsc(dofs) for form in (mass, laplace))
+    # On one rank, PETSc 3.18 takes quadratic time for topetsc(dofs).
+    layout = dofs if world.size > 1 else None
+    M, K = (form.elemental(basis).topetsc(layout) for form in (mass, laplace))
     D = dofs.l2g(np.flatnonzero((np.abs(basis.doflocs - 0.5) > 0.5 - 1e-12).any(axis=0)))
     u0 = M.createVecLeft()
     u0.setValues(dofs.l2g(np.arange(basis.N)), np.sin(np.pi * basis.doflocs).prod(axis=0))
@@ -50,13 +56,16 @@ def work(cells, method, folder):
     lhs, u0, D = assemble(PETSc.COMM_WORLD, cells, folder)
     if method not in METHODS:
         return
-    # Linux lets a process reset its peak, which leaves the assembly out.
+    # Leave the assembly out: give its memory back, and have Linux reset the peak.
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
+    method, times, rtol = METHODS[method]
     comm.barrier()
     began = perf_counter()
-    sol = evolve(lhs, u0=u0, t=[0, 0.05, 0.1], D=D, method=METHODS[method], rtol=1e-5)
+    sol = evolve(lhs, u0=u0, t=times, D=D, method=method, rtol=rtol)
     seconds = perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
     miss = np.abs(sol.u[-1] / erfcx(3 * np.pi**2 * np.sqrt(0.1)) - sol.u[0]).max()
     assert miss < 6 / cells**2
     result = {"seconds": max(comm.allgather(seconds)), "MB": max(comm.allgather(peak))}
