@@ -4,7 +4,7 @@ The names in ``__all__`` here, in ``skfem_frac.forms`` and in ``skfem_frac.plot`
 interface. Every other module is private.
 """
 
-from . import plot
+from . import forms, plot
 from .dg.boundary import Dirichlet, Neumann, Robin
 from .dg.convection import convection
 from .dg.diffusion import diffusion
@@ -54,6 +54,7 @@ __all__ = [
     "evaluate",
     "evolve",
     "export",
+    "forms",
     "graded",
     "iterate",
     "plot",

@@ -1,5 +1,6 @@
 """Turn what people type into clean arrays, or say what is wrong with it."""
 
+import inspect
 import os
 import sys
 import warnings
@@ -55,6 +56,19 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def require_function(name: str, value: Any, arguments: str, remedy: str = "") -> None:
+    """Refuse anything but a function that takes these arguments, such as "t, u"."""
+    fits = callable(value)
+    if inspect.isfunction(value):
+        try:
+            inspect.signature(value, follow_wrapped=False).bind(*arguments.split(","))
+        except TypeError:
+            fits = False
+    if not fits:
+        found = f"takes {inspect.signature(value)}" if callable(value) else f"is {brief(value)}"
+        raise TypeError(f"{name} {found}; pass a function of ({arguments}){remedy}.")
+
+
 def as_order(order: Any, highest: float = 2.0) -> float:
     """The order of a time derivative."""
     number = as_number("order", order)
@@ -70,7 +84,12 @@ def as_array(name: str, value: Any, *, finite: bool = True) -> np.ndarray:
     except ValueError:
         array = np.empty(0, dtype=object)
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} is {brief(value)}; pass an array of numbers.")
+        remedy = "an array of numbers"
+        if hasattr(value, "assemble"):
+            remedy = "form.assemble(basis)"
+        elif hasattr(value, "stats"):
+            remedy = "its .u, or one row of that"
+        raise TypeError(f"{name} is {brief(value)}; pass {remedy}.")
     array = array.astype(complex if array.dtype.kind == "c" else float)
     if finite:
         require_finite(name, array)
@@ -104,7 +123,7 @@ def as_times(name: str, value: Any) -> np.ndarray:
     if times.dtype.kind == "c" or times.size < 2:
         raise ValueError(
             f"{name} is {brief(value)}; pass two or more real times, the start first, "
-            "such as [0, 1]."
+            "such as [0, 1] or np.linspace(0, 1, 101)."
         )
     increasing = times[1:] > times[:-1]
     if not increasing.all():

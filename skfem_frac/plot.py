@@ -63,7 +63,9 @@ def snapshots(
     return ax
 
 
-def spacetime(basis: Any, solution: Any, *, ax: Any = None, component: int | None = None) -> Any:
+def spacetime(
+    basis: Any, solution: Any, *, ax: Any = None, component: int | None = None, **style: Any
+) -> Any:
     """Draw a 1D run in colour over x and t, and return the axes."""
     pyplot()
     scalars = Scalars(basis, component)
@@ -77,7 +79,7 @@ def spacetime(basis: Any, solution: Any, *, ax: Any = None, component: int | Non
     colours[:, scalars.breaks - 1] = np.nan
     t_edges = np.concatenate([t[:1], (t[1:] + t[:-1]) / 2, t[-1:]])
     ax = new_axes(ax)
-    image = ax.pcolormesh(scalars.x, t_edges, colours, rasterized=True)
+    image = ax.pcolormesh(scalars.x, t_edges, colours, **({"rasterized": True} | style))
     ax.figure.colorbar(image, ax=ax, label=scalars.label)
     ax.set(xlabel="x", ylabel="t")
     return ax

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import brief
+from ..inputs import brief, require_function
 
 Data = complex | Callable[[float], complex]
 
@@ -21,6 +21,7 @@ def _as_scalar(name: str, value: Any, remedy: str) -> complex:
 def _clean(condition: Any, field: str, *, may_vary: bool = True) -> None:
     name, value = f"The {field} of {type(condition).__name__}", getattr(condition, field)
     if may_vary and callable(value):
+        require_function(name, value, "t")
         return
     remedy = "pass one number" + (" or a function of t" if may_vary else "")
     number = _as_scalar(name, value, remedy)

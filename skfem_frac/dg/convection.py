@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from skfem import BilinearForm, CellBasis, asm
 
-from ..terms.base import EndValue, Operator
+from ..terms.base import Operator
+from ..terms.setting import EndValue
 from .boundary import Dirichlet, Ends
 from .facet_forms import upwind
 from .space import NORMALS, Space
@@ -47,12 +48,8 @@ def convection(basis: CellBasis, velocity: Any, *, bc: Ends = None) -> Operator:
             used[end] = condition.value
         else:
             matrix = matrix + outflow * space.end_mass(end)
-    return Operator(
-        "convection",
-        space.to_user_matrix(matrix),
-        space.to_user_load(loads),
-        periodic=space.periodic,
-        dirichlet=(used[0], used[1]),
+    return space.operator(
+        "convection", space.to_user_matrix(matrix), space.to_user_load(loads), used
     )
 
 

@@ -9,7 +9,8 @@ from skfem import CellBasis, asm
 
 from ..fractional.legendre import block_diagonal
 from ..inputs import brief
-from ..terms.base import EndValue, Operator
+from ..terms.base import Operator
+from ..terms.setting import EndValue
 from .boundary import Dirichlet, Ends, Neumann
 from .derivative import penalized_end, trace_cells, warn_of_rounding, weak_derivative
 from .facet_forms import jumps
@@ -57,13 +58,7 @@ def diffusion(
             matrix = matrix + condition.coefficient * space.end_mass(end)
             loads.append((values, condition.value))
     matrix = space.to_user_matrix(matrix)
-    return Operator(
-        "diffusion",
-        (matrix + matrix.T) / 2,
-        space.to_user_load(loads),
-        periodic=space.periodic,
-        dirichlet=(used[0], used[1]),
-    )
+    return space.operator("diffusion", (matrix + matrix.T) / 2, space.to_user_load(loads), used)
 
 
 def _conductivity(space: Space, coefficient: Any) -> np.ndarray:

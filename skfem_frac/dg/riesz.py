@@ -69,7 +69,7 @@ def riesz(
             matrix = matrix.toarray()
     zero = [0.0 if isinstance(end, Dirichlet) else None for end in space.conditions or (None, None)]
     load = np.zeros(basis.N)
-    return Operator("riesz", matrix, load, periodic=space.periodic, dirichlet=(zero[0], zero[1]))
+    return space.operator("riesz", matrix, load, zero)
 
 
 def _stiffness(

@@ -1,6 +1,6 @@
 """The space in which the operators are assembled, and the way back to the user's basis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from skfem import Basis, CellBasis, MeshLine
 from ..fields.functions import sample
 from ..fractional.legendre import compact, legendre_expansion, scalar_line
 from ..inputs import as_array, brief
-from .boundary import Data, Ends, as_conditions, boundary_load
+from ..terms.base import Operator
+from ..terms.setting import EndValue, Setting
+from .boundary import Data, Ends, Neumann, as_conditions, boundary_load
 from .elements import ElementLineLegendre
 from .traces import end_bases, interior_bases
 
@@ -31,6 +33,7 @@ class Space:
                 "DG operator; use dg_basis(mesh, degree), or wrap the element in ElementDG."
             )
         self.conditions = as_conditions(bc, self.line.periodic)
+        self._bc_given = bc is not None
         self.periodic = not self.conditions
         self.degree = original.elem.maxdeg
         self.expansion = legendre_expansion(original, self.line, self.degree)
@@ -69,6 +72,16 @@ class Space:
                 f"x, or one value for each of the {len(x)} cells."
             )
         return np.broadcast_to(values.ravel()[self.line.cells, None], x.shape)
+
+    def operator(
+        self, name: str, matrix: Any, load: Any, dirichlet: Sequence[EndValue]
+    ) -> Operator:
+        """The term for a matrix and load in the user's basis, which use these Dirichlet values."""
+        data = [end.flux if isinstance(end, Neumann) else end.value for end in self.conditions]
+        given = tuple(data) if data and self._bc_given else (None, None)
+        shape = np.repeat(self.line.lengths, self.degree + 1) * np.cos(np.arange(self.basis.N))
+        setting = Setting(name, self.expansion.T @ shape, self.periodic, given, tuple(dirichlet))
+        return Operator(setting, matrix, load)
 
     def to_user_matrix(self, matrix: Any) -> sparse.csr_array:
         """A matrix in the user's basis."""

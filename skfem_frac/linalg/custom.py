@@ -32,7 +32,12 @@ class CustomLayout:
         real = matrix.dtype.kind != "c"
         try:
             guess = self._set_up(matrix)
-        except (TypeError, ValueError, NotImplementedError):
+        except (TypeError, ValueError, NotImplementedError) as error:
+            if isinstance(matrix, LinearOperator):
+                error.add_note(
+                    "solver was given a LinearOperator; leave solver out, or make riesz with "
+                    'storage="dense".'
+                )
             if real or any(part.dtype.kind == "c" for part in self._matrices):
                 raise
             # A solver for real matrices only: Σ |c_k| A_k is a good preconditioner.

@@ -18,6 +18,8 @@ from .start import State, Stepper, Task, substate
 # Saves are at least this many seconds apart, and take at most a twentieth of the run.
 _INTERVAL = 1.0
 _SHARE = 20
+# Functions are sampled this often for each doubling of the steps, and at as many fixed times.
+_SAMPLES = 32
 
 
 class Checkpoint:
@@ -32,6 +34,9 @@ class Checkpoint:
         self._task, self._problem, self._stepper = task, task.problem, stepper
         self._ranks = task.problem.ranks
         self._files = archive.Files(Path(path).expanduser().absolute(), self._ranks)
+        with self._ranks.together():
+            if self._files.path.is_dir():
+                raise ValueError(f"checkpoint is the folder {str(path)!r}; pass a file in it.")
         self._signature = signature(task) | stepper.settings
         self._samples: State = {}
         self._rows = self._calls = self._generation = 0
@@ -51,11 +56,13 @@ class Checkpoint:
                 self._spool.write(row)
         self._due = monotonic()
 
-    def __exit__(self, kind: type | None, *details: Any) -> None:
+    def __exit__(self, kind: type | None, cause: BaseException | None, trace: Any) -> None:
         with self._spool:
             try:
                 if self._unsaved:
                     self._save()
+                if cause is not None and self._generation:
+                    cause.add_note(f"The same call resumes from {self._files.path}.")
             except OSError as error:
                 if kind is None:
                     warn(f"The last checkpoint could not be saved: {error}.")
@@ -76,10 +83,8 @@ class Checkpoint:
                 self._rows += 1
         self._unsaved = True
         self._calls += 1
-        due = not self._ranks.all(monotonic() < self._due)
-        if due or found is not None or self._calls & (self._calls - 1) == 0:
-            self._sample_functions()
-        if due:
+        self._sample_functions()
+        if not self._ranks.all(monotonic() < self._due):
             self._save_or_warn()
 
     def abandon(self) -> None:
@@ -116,25 +121,32 @@ class Checkpoint:
             self._spool.seek(i * size)
             yield self._spool.read(size)
 
+    def _sample_times(self) -> list[float]:
+        """Where to sample the functions now: some steps' ends, and marks that were just passed."""
+        t, times = self._stepper.time, self._task.times
+        latest = np.max(self._samples.get("t", times[0]))
+        stride = max(self._calls // _SAMPLES, 8 if self._stepper.stays_on_grid else 1)
+        if t <= latest or not (self._calls % stride == 0 or t == times[-1] or not self._samples):
+            return []
+        marks = times[0] + (times[-1] - times[0]) * (np.arange(_SAMPLES) + 0.382) / _SAMPLES
+        passed = [] if self._stepper.stays_on_grid else marks[(latest < marks) & (marks < t)]
+        return [*passed, t]
+
     def _sample_functions(self) -> None:
         """Functions can only be known by their values, and only at times already reached."""
-        t, u = self._stepper.time, self._stepper.current
-        if t == self._task.times[0]:
-            if self._problem.is_forced or not self._problem.is_linear_constant:
-                return
-        elif t in self._samples.get("t", ()):
+        problem, u = self._problem, self._stepper.current
+        if not (new := self._sample_times()):
             return
         try:
             with np.errstate(all="ignore"):
-                data, residual = data_digest(self._problem, t), self._residual_digest(t, u)
+                data = [data_digest(problem, t) for t in new]
+                witness = {"u": u, "residual": self._residual_digest(new[-1], u)}
         except StepFailure:
             return
-        times = np.append(self._samples.get("t", ()), t)
-        digests = np.array([*self._samples.get("data", ()), data])
-        kept = np.arange(len(times)) if len(times) <= 64 else np.r_[0 : len(times) - 1 : 2, -1]
-        self._samples = {"t": times[kept], "data": digests[kept]}
-        if self._problem.nonlinear:
-            self._samples |= {"u": u, "residual": residual}
+        self._samples = {
+            "t": np.append(self._samples.get("t", ()), new),
+            "data": np.array([*self._samples.get("data", ()), *data]),
+        } | (witness if problem.nonlinear else {})
 
     def _residual_digest(self, t: float, u: np.ndarray) -> np.ndarray:
         return digest(self._problem, self._problem.residual(t, u))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..memory.collocation import DIFFERENTIATION, NODES, STAGES, interpolation
 from .course import PAIR_NODES, Course, pair_interpolation
-from .events import surprise
+from .events import Trend
+from .problem import BadData
 from .spectrum import fastest_lasting_mode
 from .stages import StageSolver, Step
 from .start import Task
@@ -22,6 +23,7 @@ FADING = (5.0, 3.0, 2.0, 1.0, 1.0, 1.0)
 # A mode exp(st) is resolved well enough for the double step to see its error up to this |s| τ.
 _RESOLVED = 3.0
 _CHUNK = 32
+_EARLY = 4.0 ** -np.arange(3, 26)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,8 @@ class Controller:
             course = replace(course, fastest_mode=self._fastest_mode(course, misfit, strict))
             if course.fastest_mode * course.length > _RESOLVED:
                 eased = strict
-        if eased <= 1 and self._misses_data(course, pair, tolerance):
-            strict = eased = 2.0
+        if eased <= 1 and (share := self._unseen_pulse(course, pair, tolerance)):
+            strict = eased = 2 / share**2
         return Verdict(strict, eased, course)
 
     def shortened(self, verdict: Verdict) -> Course:
@@ -168,21 +170,38 @@ class Controller:
             (log(excess) + 7) / self._wait(course),
         )
 
-    def _misses_data(self, course: Course, pair: Pair, tolerance: float) -> bool:
-        """Whether the data at a reported time show a pulse that fell between the stages."""
+    def _unseen_pulse(self, course: Course, pair: Pair, tolerance: float) -> float:
+        """The share of the pair that a pulse in the data takes which the stages missed, or 0.
+
+        It looks at the reported times, and ever closer to a singular point, where sources begin.
+        """
         problem, reported = self._problem, self.reported_in(course)
-        if not problem.is_forced or not reported:
-            return False
-        loads = np.vstack([pair.first.loads, pair.second.loads])
-        values = np.vstack([pair.first.values, pair.second.values])
-        fractions = course.fraction_at(self._task.times[reported][:: 1 + len(reported) // 256])
+        if not problem.is_forced or not (reported or course.age == 0):
+            return 0.0
+        times = self._task.times[reported.start : reported.stop : 1 + len(reported) // 256]
+        early = _EARLY if course.age == 0 else _EARLY[:0]
+        fractions = np.concatenate([course.fraction_at(times), early])
+        shares = np.concatenate([np.ones(len(times)), early])
+        loads = Trend.of(problem, np.vstack([pair.first.loads, pair.second.loads]))
+        values = Trend.of(problem, np.vstack([pair.first.values, pair.second.values]))
         solve = self._stages.shifted_solve(course.length / 2)[1]
-        for fraction, t in zip(fractions, course.data_times(fractions), strict=True):
-            miss = surprise(problem, loads, problem.load(t), fraction)
-            if miss is not None and problem.norm(solve(miss)) > tolerance:
-                return True
-            if problem.moving_values:
-                miss = surprise(problem, values, problem.values(t), fraction)
-                if miss is not None and problem.norm(miss) > tolerance:
-                    return True
-        return False
+        # Above order 1, the effect of an impulse grows with time.
+        growth = (1 + max(self._wait(course), 0) / course.length) ** max(
+            0, problem.highest_order - 1
+        )
+        for t, fraction, share in zip(course.data_times(fractions), fractions, shares, strict=True):
+            try:
+                load, value = problem.load(t), problem.values(t)
+            except BadData:
+                # Formulas such as t / (exp(t) - 1) give out this close to the start.
+                if share < 1:
+                    break
+                raise
+            pushed = loads.surprise(load, fraction, share)
+            moves = (
+                values.surprise(value, fraction, share),
+                None if pushed is None else solve(pushed),
+            )
+            if any(move is not None and growth * problem.norm(move) > tolerance for move in moves):
+                return float(share)
+        return 0.0

@@ -22,6 +22,7 @@ def default_stepper(task: Task) -> Stepper:
 class KrylovOrRadau:
     """Krylov, until it fails; it does so before it has reported anything."""
 
+    stays_on_grid = False
     settings = method_signature("default")
 
     def __init__(self, task: Task) -> None:

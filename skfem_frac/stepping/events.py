@@ -1,5 +1,7 @@
 """Find where the data jump, turn NaN, or do something between the stages."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -57,12 +59,22 @@ def find_bad_data(problem: Problem, good: float, error: BadData) -> tuple[float,
     return good, error
 
 
-def surprise(
-    problem: Problem, samples: np.ndarray, value: np.ndarray, where: float
-) -> np.ndarray | None:
-    """How `value`, at the fraction `where` of a pair of steps, defies their stage `samples`."""
-    offsets = samples - samples[0]
-    fit = _FIT @ offsets
-    scatter = problem.norm(offsets - legvander(_SAMPLED, _DEGREE) @ fit)
-    miss = value - samples[0] - legvander(2 * where - 1, _DEGREE)[0] @ fit
-    return miss if problem.norm(miss) > 30 * scatter + 1e-12 * problem.norm(value) else None
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A polynomial fitted to data at the stages of a pair of steps."""
+
+    problem: Problem
+    fit: np.ndarray
+    scatter: float
+
+    @classmethod
+    def of(cls, problem: Problem, samples: np.ndarray) -> "Trend":
+        fit = _FIT @ samples
+        scatter = problem.norm(samples - legvander(_SAMPLED, _DEGREE) @ fit)
+        return cls(problem, fit, scatter + 1e-13 * problem.norm(samples))
+
+    def surprise(self, value: np.ndarray, where: float, share: float) -> np.ndarray | None:
+        """The mean over the pair of how the data defy the trend, if they have this value at the
+        fraction `where` and for this `share` of the pair; None if the scatter explains it."""
+        miss = share * (value - legvander(2 * where - 1, _DEGREE)[0] @ self.fit)
+        return miss if self.problem.norm(miss) > 30 * self.scatter else None

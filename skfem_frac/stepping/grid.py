@@ -60,6 +60,8 @@ class GridMethod:
 class GridStepper:
     """One implicit solve for each grid time."""
 
+    stays_on_grid = True
+
     def __init__(
         self, name: str, task: Task, grid: np.ndarray, history: str, stencil: tuple[float, float]
     ) -> None:

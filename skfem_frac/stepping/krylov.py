@@ -65,6 +65,7 @@ class KrylovStepper:
     """Does all its work at the first call, and then reads off the reported times."""
 
     name = "Krylov"
+    stays_on_grid = True
     settings = method_signature("Krylov")
 
     def __init__(self, task: Task) -> None:

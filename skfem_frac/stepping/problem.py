@@ -1,15 +1,14 @@
 """An equation as the methods see it: checked, and cut down to the rows of this process."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..inputs import as_vector, brief, require_finite, warn
+from ..inputs import as_vector, require_finite, require_function, warn
 from ..linalg.custom import Solver
 from ..linalg.pencil import Pencil
 from ..linalg.ranks import Ranks
@@ -193,13 +192,8 @@ class Problem:
         ]
         if not all(np.isfinite(_entries(matrix)).all() for matrix in own):
             raise StepFailure("jacobian(t, u) is NaN or infinite; mend that function")
-        merged = _merged(own + varying)
-        if len(merged) > 1:
-            raise TypeError(
-                "A LinearOperator from TimeDependent or Nonlinear cannot be added to another "
-                "such term; return their sum from one term."
-            )
-        return merged[0]
+        first, *others = _merged(own + varying)
+        return sum(map(aslinearoperator, others), aslinearoperator(first)) if others else first
 
     def data(self, t: float) -> list[np.ndarray]:
         """Everything that depends on time alone, as vectors."""
@@ -207,11 +201,9 @@ class Problem:
         return [self.load(t), self.values(t), *(A @ probe for A in self.varying_matrices(t))]
 
     def _check_support(self) -> None:
-        if self.solver is not None and not callable(self.solver):
-            raise TypeError(
-                f"solver is {brief(self.solver)}; pass a function that takes a matrix and returns "
-                "a function b -> x, such as scipy.sparse.linalg.factorized."
-            )
+        if self.solver is not None:
+            remedy = " that returns a function b -> x, such as scipy.sparse.linalg.factorized"
+            require_function("solver", self.solver, "A", remedy)
         if self.ranks.distributed and not self.is_linear_constant:
             raise NotImplementedError(
                 "TimeDependent and Nonlinear do not work with PETSc matrices; use SciPy matrices."
@@ -236,16 +228,18 @@ class Problem:
         given = [operator._load for operator in operators] + ([] if load is None else [load])
         self._loads: list[Callable] = [part for part in given if _is_function(part)]
         with self.ranks.together():
-            _require_function_of_t("load", load, "; for f(x, t) pass source(basis, f)")
+            if _is_function(load):
+                require_function("load", load, "t", "; for f(x, t) that is source(basis, f)")
             vectors = [self.vector("load", part) for part in given if not _is_function(part)]
         self._steady_load = sum(vectors, np.zeros(self.size))
 
     def _read_values(self, x: Any) -> None:
         self._x = x
-        _require_function_of_t("x", x, " that returns a vector")
         self.moving_values = _is_function(x)
-        if not self.moving_values:
-            with self.ranks.together():
+        with self.ranks.together():
+            if self.moving_values:
+                require_function("x", x, "t", " that returns a vector")
+            else:
                 self._steady_values = self._on_fixed("x", 0.0 if x is None else x)
                 require_finite("x on D", self._steady_values)
 
@@ -261,7 +255,14 @@ class Problem:
         return total
 
     def _raw_values(self, t: float) -> np.ndarray:
-        return self._on_fixed("x(t)", self._x(t)) if self.moving_values else self._steady_values
+        if not self.moving_values:
+            return self._steady_values
+        try:
+            values = self._x(t)
+        except (TypeError, IndexError) as error:
+            error.add_note("x is called with a time; for values in space pass project(basis, f).")
+            raise
+        return self._on_fixed("x(t)", values)
 
     def _matrix(self, name: str, value: Any) -> Any:
         matrix = as_matrix(name, value, finite=False)
@@ -284,15 +285,7 @@ class Problem:
 
 
 def _is_function(value: Any) -> bool:
-    return callable(value) and not is_distributed(value)
-
-
-def _require_function_of_t(name: str, value: Any, remedy: str) -> None:
-    if inspect.isfunction(value):
-        try:
-            inspect.signature(value, follow_wrapped=False).bind(0.0)
-        except TypeError:
-            raise TypeError(f"{name} must be a function of t alone{remedy}.") from None
+    return callable(value) and not (is_distributed(value) or hasattr(value, "assemble"))
 
 
 def _entries(matrix: Any) -> np.ndarray:

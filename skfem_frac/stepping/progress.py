@@ -15,6 +15,7 @@ class ProgressBar:
         shown = _someone_watches() if wanted is None else wanted
         self._due = monotonic() + (0 if wanted else _PATIENCE) if shown else None
         self._bar: Any = None
+        self._furthest = 0.0
 
     @property
     def is_due(self) -> bool:
@@ -23,7 +24,11 @@ class ProgressBar:
     def show(self, method: str, time: float, fraction: float) -> None:
         if self._bar is None:
             self._open()
-        self._bar.update(self._task, description=f"{method} t = {time:.4g}", completed=fraction)
+        self._furthest = max(self._furthest, fraction)
+        again = ", again with shorter steps" if fraction < self._furthest else ""
+        self._bar.update(
+            self._task, description=f"{method} t = {time:.4g}{again}", completed=fraction
+        )
         self._bar.refresh()
         self._due = monotonic() + _REFRESH
 

@@ -56,6 +56,7 @@ class RadauStepper:
     """Tries one pair of steps at each call."""
 
     name = "Radau"
+    stays_on_grid = False
     settings = method_signature("Radau")
 
     def __init__(self, task: Task, complain: Callable[[str], None] = warn) -> None:
@@ -109,6 +110,9 @@ class RadauStepper:
             verdict = self._control.judge(now.course, pair)
             if verdict.eased > 1:
                 return self._retry(now, self._control.shortened(verdict))
+            # An error from a jump does not fade like one from the start.
+            if verdict.strict > 1 and (broken := self._break_at_jump(now, now.course)):
+                return broken
             return self._accept(now, pair, verdict.course, self._control.next_course(verdict))
         except BadData as error:
             return self._stop_before(now, error)
@@ -195,17 +199,24 @@ class RadauStepper:
 
     def _retry(self, now: Snapshot, shorter: Course, error: Exception | None = None) -> Snapshot:
         """Go on with shorter steps, or make a break where the data are found to jump."""
-        tried = now.course
         course = replace(shorter, rejected=shorter.rejected + 2, misses=shorter.misses + 1)
-        if self._problem.is_forced or self._problem.varying:
-            jump = find_jump(self._problem, *tried.data_times(np.array([1e-9, 1.0])))
-            jump = None if jump is None else snap(jump, self._task.times)
-            if jump is not None and jump not in now.breaks and tried.time < jump < tried.end:
-                breaks = np.sort(np.append(now.breaks, jump))
-                return replace(now, course=course.stretch(jump, tried.length), breaks=breaks)
+        if broken := self._break_at_jump(now, course):
+            return broken
         if course.width < max(2.0**-48 * course.position, 2.0**-330):
             raise self._cause(now, error)
         return replace(now, course=course)
+
+    def _break_at_jump(self, now: Snapshot, course: Course) -> Snapshot | None:
+        """Go on to a jump in the data within the pair just tried, if there is one."""
+        tried = now.course
+        if not (self._problem.is_forced or self._problem.varying):
+            return None
+        jump = find_jump(self._problem, *tried.data_times(np.array([1e-9, 1.0])))
+        jump = None if jump is None else snap(jump, self._task.times)
+        if jump is None or jump in now.breaks or not tried.time < jump < tried.end:
+            return None
+        breaks = np.sort(np.append(now.breaks, jump))
+        return replace(now, course=course.stretch(jump, tried.length), breaks=breaks)
 
     def _stop_before(self, now: Snapshot, error: BadData) -> Snapshot:
         """Reach the reported times that come before the bad data, and then give up."""

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ..inputs import warn
 from ..solution import Solution, SolverError, Stats
 from .checkpoint import Checkpoint
 from .interrupt import HeldInterrupt
 from .problem import StepFailure
 from .progress import ProgressBar
 from .start import Stepper, Task
+
+_DEFAULT_ATOL = 1e-9
+_SINGULAR_REMEDY = "; check that every unknown has an equation or is in D"
 
 
 class Run:
@@ -36,9 +40,12 @@ class Run:
         times, stepper, checkpoint = self.task.times, self._stepper, self._checkpoint
         bar = ProgressBar(self._progress)
         last = 0, self.task.u0
+        largest = 0.0
         try:
             with checkpoint or nullcontext():
                 for last in enumerate(self._values(bar)):
+                    if largest < _DEFAULT_ATOL:
+                        largest = max(largest, self.task.problem.norm(last[1]))
                     with self.task.problem.ranks.together():
                         yield float(times[last[0]]), last[1].copy()
         except (StepFailure, LinAlgError) as error:
@@ -49,6 +56,11 @@ class Run:
             ) from None
         finally:
             bar.close(stepper.name, stepper.time, stepper.fraction_done)
+        if 0 < largest < self.task.atol == _DEFAULT_ATOL and stepper.name in ("Radau", "Krylov"):
+            warn(
+                f"max|u| stays at {largest:.2g} or below, under the default atol, so the result "
+                "may have no correct digit; pass a smaller atol."
+            )
 
     def _values(self, bar: ProgressBar) -> Iterator[np.ndarray]:
         stepper, checkpoint = self._stepper, self._checkpoint
@@ -77,6 +89,3 @@ class Run:
             found = self._advance(index)
             checkpoint.record(found)
         return found
-
-
-_SINGULAR_REMEDY = "; check that every unknown has an equation or is in D"

@@ -26,7 +26,7 @@ def signature(task: Task) -> State:
         "atol": [task.atol],
         "breaks": task.breaks,
         "D": digest(problem, marks),
-        "u0": digest(problem, task.u0),
+        "u0 or x": digest(problem, task.u0),
         "v0": [] if task.v0 is None else digest(problem, task.v0),
         "the matrices": digest(problem, sum(K @ probes[0] for K in problem.stiffness) + 0 * marks),
     }

@@ -139,7 +139,7 @@ class StageSolver:
             z = self._newton(u, times, tables, residual, tightening, patient).solve(z)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure("the solution blows up; check the signs of the terms")
-        values = z[:, :0] if values is None else values
+        values = np.tile(u[problem.fixed], (STAGES, 1)) if values is None else values
         return Step(z, loads, values, self._end_state(state, tables, z))
 
     def _residual(

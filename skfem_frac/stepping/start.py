@@ -42,6 +42,8 @@ class Stepper(Protocol):
     name: str
     # What tells this method from others in a checkpoint.
     settings: State
+    # Whether functions of t may be called at its own times only.
+    stays_on_grid: bool
 
     @property
     def time(self) -> float:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..inputs import as_array, brief, warn
-
-EndValue = complex | Callable[[float], complex] | None
+from ..inputs import as_array
+from .setting import Setting
 
 
 def is_distributed(value: Any) -> bool:
@@ -42,7 +41,10 @@ def as_matrix(name: str, value: Any, *, finite: bool = True) -> Any:
             matrix = matrix.reshape(1, 1)
     shape = shape_of(matrix) if is_distributed(matrix) else matrix.shape
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] == 0:
-        raise ValueError(f"{name} has shape {shape}; pass a square matrix.")
+        hint = (
+            ", and a right-hand side as load" if len(shape) == 1 and "jacobian" not in name else ""
+        )
+        raise ValueError(f"{name} has shape {shape}; pass a square matrix{hint}.")
     return matrix
 
 
@@ -60,6 +62,8 @@ class Term:
         return Sum((() if starts_builtin_sum else parts_of(other)) + parts_of(self))
 
     def __sub__(self, other: Any) -> "Sum":
+        if isinstance(other, Operator) and other._setting.name != "convection":
+            raise TypeError(f"{other!r} has its minus sign built in; add it with +.")
         if isinstance(other, Term):
             other._refuse_factor()
         return self + -as_matrix("the subtracted matrix", other)
@@ -96,30 +100,22 @@ class Operator(Matrix):
     """A space operator with its boundary conditions: it stands for `matrix u - load(t)`.
 
     `load` is a vector when the boundary data are constant, which lets `Krylov` take the problem.
-    `dirichlet` holds the value that the operator uses at the left and right end, or None.
     """
 
     def __init__(
-        self,
-        name: str,
-        matrix: Any,
-        load: np.ndarray | Callable[[float], np.ndarray],
-        *,
-        periodic: bool,
-        dirichlet: tuple[EndValue, EndValue] = (None, None),
+        self, setting: Setting, matrix: Any, load: np.ndarray | Callable[[float], np.ndarray]
     ) -> None:
         super().__init__(matrix)
-        self._name = name
+        self._setting = setting
         self._load = load
-        self._periodic = periodic
-        self._dirichlet = dirichlet
 
     def load(self, t: float) -> np.ndarray:
         """What the boundary data add to the right-hand side at time t."""
         return self._load(t) if callable(self._load) else self._load.copy()
 
     def __repr__(self) -> str:
-        return f"<{self._name}: {self._size} unknowns{', periodic' if self._periodic else ''}>"
+        ends = ", periodic" if self._setting.periodic else ""
+        return f"<{self._setting.name}: {self._size} unknowns{ends}>"
 
 
 class Sum(Term):
@@ -134,7 +130,7 @@ class Sum(Term):
         operators = [part for part in parts if isinstance(part, Operator)]
         for i, second in enumerate(operators):
             for first in operators[:i]:
-                _check_same_ends(first, second)
+                first._setting.check_against(second._setting)
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._parts))
@@ -147,30 +143,3 @@ def parts_of(value: Any) -> tuple[Term, ...]:
     if isinstance(value, Term):
         return (value,)
     return (Matrix(as_matrix("a matrix in lhs", value)),)
-
-
-def _check_same_ends(first: Operator, second: Operator) -> None:
-    if first._periodic != second._periodic:
-        raise ValueError(
-            f"Only one of {first!r} and {second!r} is periodic; pass the same bc to both."
-        )
-    for end, a, b in zip(("left", "right"), first._dirichlet, second._dirichlet, strict=True):
-        if a is not None and b is not None and _differ(a, b):
-            warn(
-                f"{first._name} and {second._name} use different Dirichlet values at the {end} "
-                f"end ({brief(a)} and {brief(b)}); pass the same bc to both."
-            )
-
-
-def _differ(a: Any, b: Any) -> bool:
-    """Two functions written alike are different objects, so compare what they return."""
-    if a is b:
-        return False
-    times = (0.137, 0.71, 13.7, 7100.0)
-    try:
-        with np.errstate(all="ignore"):
-            samples = [[end(t) if callable(end) else end for t in times] for end in (a, b)]
-        return not np.allclose(samples[0], samples[1], rtol=1e-12, atol=0, equal_nan=True)
-    except (ArithmeticError, ValueError, LookupError):
-        # Not defined at these times, so not known to be equal.
-        return True

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_number, as_order, as_vector, brief
+from ..inputs import as_number, as_order, as_vector, brief, require_function
 from .base import Term, as_matrix, shape_of
 from .orders import order_quadrature
 
@@ -63,11 +63,7 @@ class TimeDependent(Term):
     """matrix(t) u."""
 
     def __init__(self, matrix: Callable[[float], Any]) -> None:
-        if not callable(matrix):
-            raise TypeError(
-                f"matrix is {brief(matrix)}; pass a function of t, or add a constant matrix "
-                "to the sum as it is."
-            )
+        require_function("matrix", matrix, "t", ", or add a constant matrix to the sum as it is")
         self._matrix = matrix
 
     def __repr__(self) -> str:
@@ -82,9 +78,8 @@ class Nonlinear(Term):
         residual: Callable[[float, np.ndarray], Any],
         jacobian: Callable[[float, np.ndarray], Any],
     ) -> None:
-        for name, function in (("residual", residual), ("jacobian", jacobian)):
-            if not callable(function):
-                raise TypeError(f"{name} is {brief(function)}; pass a function of (t, u).")
+        require_function("residual", residual, "t, u")
+        require_function("jacobian", jacobian, "t, u")
         self._residual = residual
         self._jacobian = jacobian
 

@@ -78,7 +78,7 @@ def test_a_resumed_run_equals_the_straight_one(path, name, extra):
     expected, found = evolve(**straight), evolve(**resumed)
     assert np.allclose(found.u, expected.u, rtol=0, atol=1e-11 if extra is CUBE else 1e-15)
     assert found.stats.steps == expected.stats.steps
-    assert resumed["load"].calls < 0.5 * straight["load"].calls
+    assert resumed["load"].calls < 0.6 * straight["load"].calls
     assert [file.name for file in path.parent.iterdir()] == [path.name]
 
 
@@ -149,6 +149,7 @@ def assert_refused(path, message, **changes):
         ({"breaks": [0.3]}, "breaks"),
         ({"method": L1()}, "the method"),
         ({"load": lambda t: [np.cos(9 * t), t if t < 0.4 else 0]}, "the load"),
+        ({"load": lambda t: [np.cos(9 * t), t + (0.55 < t < 0.6)]}, "the load"),
         ({"lhs": Caputo(0.6, np.eye(2)) + K + CUBE}, "the order"),
         ({"lhs": Caputo(0.5, 2 * np.eye(2)) + K + CUBE}, "M"),
         ({"lhs": Caputo(0.5, np.eye(2)) + 1.000001 * K + CUBE}, "the matrices"),

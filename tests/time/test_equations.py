@@ -312,3 +312,21 @@ def test_a_short_pulse_that_covers_a_reported_time_is_seen():
     t = np.linspace(0, 1, 11)
     sol = evolve(Caputo(1, ONE), lambda t: [np.exp(-(((t - 0.7) / 1e-4) ** 2)) / 1e-4], u0=[0], t=t)
     assert excess(sol.u, np.sqrt(np.pi) * (1 + np.sign(np.round(t - 0.7, 3))) / 2, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 1.5])
+@pytest.mark.parametrize("T", [1e3, 1e5, 1e9])
+def test_a_source_that_acts_only_at_the_start(order, T):
+    options = {"u0": [0], "v0": velocity_for(order), "t": [0, T], "atol": 1e-14}
+    smooth = evolve(Caputo(order, ONE), lambda t: [np.exp(-t)], **options)
+    exact = T**order * mpmath.hyp1f1(1, order + 1, -T) / gamma(order + 1)
+    assert smooth.u[-1, 0] == pytest.approx(float(exact), rel=1e-6)
+    sharp = evolve(Caputo(order, ONE), lambda t: [t < 1], **options)
+    exact = -(T**order) * np.expm1(order * np.log1p(-1 / T)) / gamma(order + 1)
+    assert sharp.u[-1, 0] == pytest.approx(exact, rel=1e-6)
+
+
+def test_boundary_values_that_act_only_at_the_start():
+    lhs = Caputo(1, np.eye(2)) + 1e-5 * np.array([[1, -1], [-1, 1]])
+    sol = evolve(lhs, u0=[0, 0], t=[0, 1e5], D=[1], x=lambda t: float(t < 2), atol=1e-14)
+    assert sol.u[-1, 0] == pytest.approx(np.exp(-1) * np.expm1(2e-5), rel=1e-6)

@@ -13,8 +13,10 @@ from skfem_frac import (
     Dirichlet,
     Krylov,
     Neumann,
+    Nonlinear,
     Radau,
     SolverError,
+    TimeDependent,
     dg_basis,
     diffusion,
     error,
@@ -119,3 +121,14 @@ def test_a_tiny_cell_beside_large_ones():
     basis = dg_basis(MeshLine(np.array([0, 1e-12, 0.5, 1])), 2)
     u = steady(diffusion(basis, bc=(Dirichlet(1), Neumann(1))))
     assert error(basis, u, lambda x: 1 + x[0], "max") < 1e-12
+
+
+@pytest.mark.parametrize("method", [Radau(), L1()], ids=repr)
+def test_a_varying_operator_beside_a_nonlinear_term(method):
+    cube = Nonlinear(lambda t, u: u**3, lambda t, u: sparse.diags(3 * u**2))
+    K = square(3).K
+    hidden, plain = (
+        run(method, K=TimeDependent(lambda t, A=A: (1 + t) * A) + cube)
+        for A in (aslinearoperator(K), K)
+    )
+    assert np.allclose(hidden.u, plain.u, rtol=0, atol=1e-7)

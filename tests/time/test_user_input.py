@@ -3,6 +3,7 @@
 import copy
 import io
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -174,7 +175,7 @@ def test_wrong_orders(order):
         ({"u0": [1, np.nan, 3]}, "u0 holds nan at index 1"),
         ({"load": [1, np.inf, 3]}, "load holds inf"),
         ({"load": lambda t: [1, 2]}, r"load\(t\) has length 2"),
-        ({"load": lambda x, t: x}, "load must be a function of t.*source"),
+        ({"load": lambda x, t: x}, r"load takes \(x, t\).*source"),
         ({"x": [1, 2]}, "x has length 2"),
         ({"x": [0, 0, np.nan]}, "x on D holds nan"),
         ({"x": lambda t: np.nan}, "x is NaN"),
@@ -192,6 +193,10 @@ def test_wrong_orders(order):
         ({"breaks": [np.nan]}, "breaks holds nan"),
         ({"method": Radau}, "with the parentheses"),
         ({"method": "L1"}, "method is 'L1'"),
+        ({"load": mass}, r"form.assemble"),
+        ({"x": lambda x: x[0]}, "x is called with a time"),
+        ({"solver": lambda A, b: b}, r"solver takes \(A, b\).*factorized"),
+        ({"checkpoint": "."}, "is the folder"),
         ({"solver": "lu"}, "solver is 'lu'"),
         ({"progress": "yes"}, "progress is 'yes'"),
         ({"checkpoint": True}, "checkpoint is True"),
@@ -219,7 +224,9 @@ def test_wrong_input_is_met_at_the_call(changes, message):
         (lambda: Caputo(0.5, M, tempering=-1), "tempering is -1"),
         (lambda: DistributedCaputo(1, (1, 0.5), M), "lo < hi"),
         (lambda: DistributedCaputo(lambda a: np.nan, (0, 1), M), r"weight\(.*\) is nan"),
-        (lambda: TimeDependent(K), "function of t"),
+        (lambda: TimeDependent(K), r"function of \(t\)"),
+        (lambda: Nonlinear(lambda u: u, print), r"residual takes \(u\).*\(t, u\)"),
+        (lambda: Caputo(0.5, M) - M[0], "as load"),
         (lambda: L1(history="quick"), "history is 'quick'"),
         (lambda: graded(1, 2.5, 1), "steps is 2.5"),
         (lambda: graded(1, 1000, 200), "underflows"),
@@ -245,6 +252,11 @@ def test_what_cannot_fit_is_refused_at_once():
         evolve(lhs, u0=u0, t=t)
     with pytest.raises(MemoryError, match='"fast"'):
         evolve(lhs, u0=u0, t=[0, 1], method=L1(t, history="direct"))
+
+
+def test_a_solution_below_the_default_atol_gives_a_warning():
+    with pytest.warns(UserWarning, match="smaller atol"):
+        evolve(Caputo(0.5, M) + K, u0=[1e-12, 0, 0], t=[0, 1])
 
 
 def test_reprs_are_short():
@@ -275,3 +287,12 @@ def test_progress(monkeypatch, wanted, stream, patience, shown):
     run(progress=wanted)
     text = sys.stderr.getvalue()
     assert ("100%" in text and "0:00:00" in text) if shown else text == ""
+
+
+def test_progress_in_a_notebook(monkeypatch):
+    shell = SimpleNamespace(kernel=None)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    run()
+    assert "100%" in sys.stderr.getvalue()

@@ -1,0 +1,70 @@
+"""What a space operator was made on, so that a sum can tell when its operators disagree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inputs import brief, warn
+
+EndValue = complex | Callable[[float], complex] | None
+_ENDS = ("left", "right")
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The basis and the ends of an operator."""
+
+    name: str
+    # Numbers that are equal for bases whose coefficients mean the same.
+    basis: np.ndarray
+    periodic: bool
+    # At each end, the data of the condition that the user gave; None where bc was left out.
+    given: tuple[EndValue, ...]
+    # At each end, the Dirichlet value that the operator uses, or None.
+    dirichlet: tuple[EndValue, ...]
+
+    def check_against(self, other: "Setting") -> None:
+        both = f"{self.name} and {other.name}"
+        if self.periodic != other.periodic:
+            raise ValueError(f"Only one of {both} is periodic; pass the same bc to both.")
+        if np.abs(self.basis - other.basis).max() > 1e-6 * np.abs(self.basis).max():
+            raise ValueError(f"{both} are on different bases; pass the same basis to both.")
+        for end, a, b in zip(_ENDS, self.dirichlet, other.dirichlet, strict=True):
+            if a is not None and b is not None and _differ(a, b):
+                warn(
+                    f"{both} use different Dirichlet values at the {end} end "
+                    f"({brief(a)} and {brief(b)}); pass the same bc to both."
+                )
+                return
+        self._check_forgotten(other)
+        other._check_forgotten(self)
+
+    def _check_forgotten(self, other: "Setting") -> None:
+        """Warn if this operator's default of zero works against the other's condition."""
+        # No inflow by convection and no flux by diffusion make a closed wall, which is meant.
+        zero_suits = "convection" in (self.name, other.name)
+        for i, end in enumerate(_ENDS):
+            defaults = self.given[i] is None and self.dirichlet[i] is not None
+            contested = other.given[i] is not None and other.dirichlet[i] is None
+            if defaults and contested and (not zero_suits or _differ(other.given[i], 0.0)):
+                warn(
+                    f"{self.name} has no bc, so it takes Dirichlet(0) at the {end} end, where "
+                    f"{other.name} has another condition; pass the same bc to both."
+                )
+                return
+
+
+def _differ(a: Any, b: Any) -> bool:
+    """Two functions written alike are different objects, so compare what they return."""
+    if a is b:
+        return False
+    times = (0.137, 0.71, 13.7, 7100.0)
+    try:
+        with np.errstate(all="ignore"):
+            samples = [[end(t) if callable(end) else end for t in times] for end in (a, b)]
+        return not np.allclose(samples[0], samples[1], rtol=1e-12, atol=0, equal_nan=True)
+    except (ArithmeticError, ValueError, LookupError):
+        # Not defined at these times, so not known to be equal.
+        return True
