@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from ..inputs import brief, warn
 from . import archive
 from .problem import StepFailure
-from .signature import agree, data_digest, digest, signature
+from .signature import Digest, agree, signature
 from .start import State, Stepper, Task, substate
 
 # Saves are at least this many seconds apart, and take at most a twentieth of the run.
@@ -37,7 +38,8 @@ class Checkpoint:
         with self._ranks.together():
             if self._files.path.is_dir():
                 raise ValueError(f"checkpoint is the folder {str(path)!r}; pass a file in it.")
-        self._signature = signature(task) | stepper.settings
+        self._digest = Digest(task.problem)
+        self._signature = signature(task, self._digest) | stepper.settings
         self._samples: State = {}
         self._rows = self._calls = self._generation = 0
         self._unsaved = False
@@ -134,22 +136,20 @@ class Checkpoint:
 
     def _sample_functions(self) -> None:
         """Functions can only be known by their values, and only at times already reached."""
-        problem, u = self._problem, self._stepper.current
         if not (new := self._sample_times()):
             return
+        # Nonlinear terms are sampled at one early solution throughout, and at the latest.
+        u = self._stepper.current if self._problem.nonlinear else np.empty(0)
+        first = self._samples.get("first", u)
         try:
             with np.errstate(all="ignore"):
-                data = [data_digest(problem, t) for t in new]
-                witness = {"u": u, "residual": self._residual_digest(new[-1], u)}
+                data = [self._digest.of_functions(t, first) for t in new]
+                latest = self._digest.of_functions(new[-1], u) if u.size else data[-1]
         except StepFailure:
             return
-        self._samples = {
-            "t": np.append(self._samples.get("t", ()), new),
-            "data": np.array([*self._samples.get("data", ()), *data]),
-        } | (witness if problem.nonlinear else {})
-
-    def _residual_digest(self, t: float, u: np.ndarray) -> np.ndarray:
-        return digest(self._problem, self._problem.residual(t, u))
+        times, data = [*self._samples.get("t", ()), *new], [*self._samples.get("data", ()), *data]
+        self._samples = {"t": np.array(times), "data": np.array(data), "first": first}
+        self._samples |= {"last": u, "at_last": latest}
 
     def _resume(self, path: Path, arrays: State) -> None:
         stored, samples = substate(arrays, "problem."), substate(arrays, "samples.")
@@ -171,15 +171,18 @@ class Checkpoint:
         self._samples = samples
 
     def _changed_function(self, samples: State) -> str:
+        """What differs, if anything. Every rank makes every call, since they may be collective."""
+        if not samples:
+            return ""
+        checks = list(zip(samples["t"], repeat(samples["first"]), samples["data"], strict=False))
+        if self._problem.nonlinear:
+            checks.append((samples["t"][-1], samples["last"], samples["at_last"]))
         name = ""
-        for t, stored in zip(samples.get("t", ()), samples.get("data", ()), strict=True):
+        for t, u, stored in checks:
             try:
-                same = agree(stored, data_digest(self._problem, float(t)))
+                same = agree(stored, self._digest.of_functions(float(t), u))
             except StepFailure:
                 same = False
             if not same:
-                name = name or f"the load, x or a TimeDependent matrix at t = {t:g}"
-        if "u" in samples:
-            residual = self._residual_digest(float(samples["t"][-1]), samples["u"])
-            name = name or ("" if agree(samples["residual"], residual) else "a Nonlinear term")
+                name = name or f"the load, x, TimeDependent or Nonlinear at t = {t:g}"
         return name

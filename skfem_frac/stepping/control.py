@@ -7,11 +7,10 @@ import numpy as np
 
 from ..memory.collocation import DIFFERENTIATION, NODES, STAGES, interpolation
 from .course import PAIR_NODES, Course, pair_interpolation
-from .events import Trend
-from .problem import BadData
 from .spectrum import fastest_lasting_mode
-from .stages import StageSolver, Step
+from .stages import Pair, StageSolver
 from .start import Task
+from .unseen import Unseen
 
 # The stages of one double step, and how far its polynomial would miss those of the pair.
 DOUBLE_STAGES = pair_interpolation(NODES[1:])
@@ -23,17 +22,6 @@ FADING = (5.0, 3.0, 2.0, 1.0, 1.0, 1.0)
 # A mode exp(st) is resolved well enough for the double step to see its error up to this |s| τ.
 _RESOLVED = 3.0
 _CHUNK = 32
-_EARLY = 4.0 ** -np.arange(3, 26)
-
-
-@dataclass(frozen=True, eq=False)
-class Pair:
-    """Two steps of equal length: `nodes` holds u at `PAIR_NODES` less u at the start."""
-
-    u: np.ndarray
-    nodes: np.ndarray
-    first: Step
-    second: Step
 
 
 @dataclass(frozen=True)
@@ -56,11 +44,7 @@ class Controller:
         self._task, self._problem, self._stages = task, task.problem, stages
         span = float(task.times[-1] - task.times[0])
         # Data that depend on time must be sampled even while nothing happens.
-        self.longest = span / 8 if self._is_driven else span
-
-    @property
-    def _is_driven(self) -> bool:
-        return self._problem.is_forced or not self._problem.is_linear_constant
+        self.longest = span / 8 if task.problem.is_driven else span
 
     def first_length(self, course: Course) -> float:
         """A guess for the pair of steps after a singular point, where u may jump."""
@@ -87,15 +71,17 @@ class Controller:
         error = norm(misfit)
         if error > tolerance / 2**_RATE / 2 and (course.misses or course.steps % 16 == 14):
             course = replace(course, noise=self._noise(course, pair) / (size + 1e-300))
-        strict = error / max(tolerance, (30 * course.noise + 1e-13) * size)
+        allowed = max(tolerance, (30 * course.noise + 1e-13) * size)
+        strict = error / allowed
         eased = strict / self._easing(course)
         if eased <= 1 < strict:
             course = replace(course, fastest_mode=self._fastest_mode(course, misfit, strict))
             if course.fastest_mode * course.length > _RESOLVED:
                 eased = strict
-        if eased <= 1 and (share := self._unseen_pulse(course, pair, tolerance)):
-            strict = eased = 2 / share**2
-        return Verdict(strict, eased, course)
+        verdict = Verdict(strict, eased, course)
+        if eased > 1 or not self._problem.is_driven:
+            return verdict
+        return self._with_unseen(verdict, pair, allowed)
 
     def shortened(self, verdict: Verdict) -> Course:
         course = verdict.course
@@ -159,7 +145,8 @@ class Controller:
 
     def _noise(self, course: Course, pair: Pair) -> float:
         solve = self._stages.shifted_solve(course.length / 2)[1]
-        return self._stages.linearization.noise(solve, pair.u + pair.nodes[-1])
+        noise = self._stages.linearization.noise(solve, pair.u + pair.nodes[-1])
+        return noise + (self._unseen(course, pair).time_noise() if self._problem.is_driven else 0)
 
     def _fastest_mode(self, course: Course, misfit: np.ndarray, excess: float) -> float:
         return fastest_lasting_mode(
@@ -170,38 +157,20 @@ class Controller:
             (log(excess) + 7) / self._wait(course),
         )
 
-    def _unseen_pulse(self, course: Course, pair: Pair, tolerance: float) -> float:
-        """The share of the pair that a pulse in the data takes which the stages missed, or 0.
+    def _unseen(self, course: Course, pair: Pair) -> Unseen:
+        return Unseen(self._problem, course, pair, self._stages.shifted_solve(course.length / 2)[1])
 
-        It looks at the reported times, and ever closer to a singular point, where sources begin.
-        """
-        problem, reported = self._problem, self.reported_in(course)
-        if not problem.is_forced or not (reported or course.age == 0):
-            return 0.0
-        times = self._task.times[reported.start : reported.stop : 1 + len(reported) // 256]
-        early = _EARLY if course.age == 0 else _EARLY[:0]
-        fractions = np.concatenate([course.fraction_at(times), early])
-        shares = np.concatenate([np.ones(len(times)), early])
-        loads = Trend.of(problem, np.vstack([pair.first.loads, pair.second.loads]))
-        values = Trend.of(problem, np.vstack([pair.first.values, pair.second.values]))
-        solve = self._stages.shifted_solve(course.length / 2)[1]
-        # Above order 1, the effect of an impulse grows with time.
-        growth = (1 + max(self._wait(course), 0) / course.length) ** max(
-            0, problem.highest_order - 1
+    def _with_unseen(self, verdict: Verdict, pair: Pair, tolerance: float) -> Verdict:
+        """The verdict, once the data between the stages have been looked at."""
+        course, reported = verdict.course, self.reported_in(verdict.course)
+        unseen = self._unseen(course, pair)
+        # An impulse fades below order 1, and grows above it.
+        later = (1 + max(self._wait(course), 0) / course.length) ** (
+            self._problem.highest_order - 1
         )
-        for t, fraction, share in zip(course.data_times(fractions), fractions, shares, strict=True):
-            try:
-                load, value = problem.load(t), problem.values(t)
-            except BadData:
-                # Formulas such as t / (exp(t) - 1) give out this close to the start.
-                if share < 1:
-                    break
-                raise
-            pushed = loads.surprise(load, fraction, share)
-            moves = (
-                values.surprise(value, fraction, share),
-                None if pushed is None else solve(pushed),
-            )
-            if any(move is not None and growth * problem.norm(move) > tolerance for move in moves):
-                return float(share)
-        return 0.0
+        times = self._task.times[reported.start : reported.stop : 1 + len(reported) // 256]
+        if share := unseen.pulse(times, tolerance / later):
+            return Verdict(2 / share**2, 2 / share**2, course)
+        if course.age == 0:
+            course = replace(course, lost=max(course.lost, later * unseen.lost_impulse()))
+        return replace(verdict, course=course)

@@ -49,6 +49,8 @@ class Course:
     # What rounding does to a step, relative to the solution.
     noise: float = 0.0
     fastest_mode: float = 0.0
+    # The effect of what a singular load does closer to its origin than t can tell.
+    lost: float = 0.0
     # Reported times before this index are checked and lie in the last pair of steps or before.
     ready: int = 1
     steps: int = 0
@@ -57,6 +59,8 @@ class Course:
     misses: int = 0
     failures: int = 0
     crawl: int = 0
+    # Failures in the whole run.
+    setbacks: int = 0
 
     @property
     def length(self) -> float:
@@ -82,10 +86,12 @@ class Course:
     def data_times(self, fractions: np.ndarray) -> np.ndarray:
         """Stage times, kept off the ends so that either `t < 1` or `t <= 1` states a jump."""
         times = self.start + (self.position + fractions * self.width) * (self.end - self.start)
-        margins = np.minimum(
-            32 * np.spacing(np.abs([self.start, self.end])), (self.end - self.start) / 4
+        return np.clip(
+            times, self.start + self.margin(self.start), self.end - self.margin(self.end)
         )
-        return np.clip(times, self.start + margins[0], self.end - margins[1])
+
+    def margin(self, t: float) -> float:
+        return min(32 * float(np.spacing(abs(t))), (self.end - self.start) / 4)
 
     def stretch(self, end: float, longest: float) -> "Course":
         """A new stretch from here to `end`, with pairs of steps no longer than `longest`."""

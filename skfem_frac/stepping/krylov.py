@@ -122,11 +122,19 @@ class KrylovStepper:
             fine, coarse = self._solve_small(space.size, smaller, stepping)
             gap, cancellation = self._compare(fine, coarse)
             if gap <= _PROJECTION_SHARE and cancellation * stepping <= 1:
+                self._check_rounding(fine[-1])
                 return fine
             space.size = size
             target *= min(1.0, 0.03 / (gap + 1e-300))
             stepping = min(stepping, _STEPPING_SHARE / cancellation)
         raise StepFailure("the projection does not converge")
+
+    def _check_rounding(self, last: np.ndarray) -> None:
+        """Both spaces share their rounding, so their gap does not show it."""
+        times, u = self._task.times, self._space.expand(last)
+        rounding = self._space.rounding(u, 1 / (times[-1] - times[0]))
+        if rounding > self._task.tolerance(self._problem.norm(u)):
+            raise StepFailure("rounding keeps the projection from the tolerance")
 
     def _samples(self) -> list[Sample]:
         """Factorise, start the space, and pair points s with the solve of the nearest shift."""

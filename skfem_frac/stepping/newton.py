@@ -41,9 +41,23 @@ class Linearization:
         return self._problem.stiffness + ([] if self.jacobian is None else [self.jacobian])
 
     def noise(self, solve: Solve, u: np.ndarray) -> float:
-        """What rounding in K u does to a solve, from two ways to compute that product."""
-        slip = sum((K @ (3 * u)) / 3 - K @ u for K in self.stiffness) + np.zeros_like(u)
-        return self._problem.norm(solve(slip))
+        """What rounding in K u does to a solve."""
+        return self._problem.norm(solve(rounding_in_products(self.stiffness, u)))
+
+
+def rounding_in_products(matrices: list[Any], u: np.ndarray, factor: float = 3.0) -> np.ndarray:
+    """A sample of the rounding in Σ K u, from two ways to compute it."""
+    return sum(((K @ (factor * u)) / factor - K @ u for K in matrices), np.zeros_like(u))
+
+
+def jacobian_is_wrong(problem: Problem, t: float, u: np.ndarray) -> bool:
+    """Whether some row disagrees with every one-sided difference, so that no kink explains it."""
+    direction = problem.ranks.probes(u.size)[0] * (problem.norm(u) or 1.0)
+    claimed, base = problem.jacobian(t, u, []) @ direction, problem.residual(t, u)
+    steps = (1e-6, -1e-6, 1e-11, -1e-11)
+    slopes = np.array([(problem.residual(t, u + h * direction) - base) / h for h in steps])
+    miss = np.nan_to_num(np.fmin.reduce(np.abs(slopes - claimed)))
+    return problem.norm(miss) > 0.05 * max(problem.norm(claimed), problem.norm(slopes[0]))
 
 
 @dataclass

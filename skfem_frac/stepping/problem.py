@@ -115,6 +115,11 @@ class Problem:
         """Whether the load or the constrained values depend on time."""
         return bool(self._loads) or self.moving_values
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether anything may depend on time."""
+        return self.is_forced or not self.is_linear_constant
+
     def pencil(self, accuracy: float) -> Pencil:
         return Pencil(self.ranks, self.matrices, self.free, self.solver, accuracy)
 

@@ -9,16 +9,19 @@ from numpy.linalg import LinAlgError
 from ..inputs import require_memory, warn
 from ..memory.collocation import NODES, STAGES, interpolation
 from ..memory.exponentials import ExponentialSum
-from .control import DOUBLE_STAGES, Controller, Pair
+from ..memory.quotient import rounding_of
+from .control import DOUBLE_STAGES, Controller
 from .course import PAIR_NODES, Course, pair_interpolation
 from .events import RoughData, find_bad_data, find_jump
+from .newton import jacobian_is_wrong
 from .problem import BadData, StepFailure
 from .signature import method_signature
-from .stages import StageSolver
+from .stages import Pair, StageSolver
 from .start import State, Task, snap, substate
 from .verify import worst_gap
 
 _MOST_FAILURES = 24
+_SETBACKS_TO_CHECK = 100
 _MOST_CRAWL = 10_000
 _NEXT_STAGES = interpolation(1 + NODES[1:])
 
@@ -119,12 +122,23 @@ class RadauStepper:
         except RoughData:
             raise
         except (StepFailure, LinAlgError) as error:
-            failures = now.course.failures + (6 if isinstance(error, LinAlgError) else 1)
-            if failures >= _MOST_FAILURES:
-                raise self._cause(now, error) from None
-            # At a singular point only a far shorter step changes much, if the order is small.
-            width = now.course.width / (4 if now.course.age > 0 else 4**failures)
-            return self._retry(now, replace(now.course, width=width, failures=failures), error)
+            return self._recover(now, error)
+
+    def _recover(self, now: Snapshot, error: Exception) -> Snapshot:
+        course = now.course
+        failures = course.failures + (6 if isinstance(error, LinAlgError) else 1)
+        if failures >= _MOST_FAILURES:
+            raise self._cause(now, error) from None
+        suspect = self._problem.nonlinear and (course.setbacks + 1) % _SETBACKS_TO_CHECK == 0
+        if suspect and jacobian_is_wrong(self._problem, course.time_at(0.5), now.solution["u"]):
+            raise StepFailure(
+                "Newton's iteration keeps failing, and jacobian(t, u) disagrees with differences "
+                "of residual(t, u); make it the derivative of residual"
+            )
+        # At a singular point only a far shorter step changes much, if the order is small.
+        width = course.width / (4 if course.age > 0 else 4**failures)
+        course = replace(course, width=width, failures=failures, setbacks=course.setbacks + 1)
+        return self._retry(now, course, error)
 
     def _take_pair(self, now: Snapshot) -> Pair:
         course, step = now.course, now.course.length / 2
@@ -209,13 +223,19 @@ class RadauStepper:
     def _break_at_jump(self, now: Snapshot, course: Course) -> Snapshot | None:
         """Go on to a jump in the data within the pair just tried, if there is one."""
         tried = now.course
-        if not (self._problem.is_forced or self._problem.varying):
+        if not self._problem.is_driven:
             return None
-        jump = find_jump(self._problem, *tried.data_times(np.array([1e-9, 1.0])))
-        jump = None if jump is None else snap(jump, self._task.times)
-        if jump is None or jump in now.breaks or not tried.time < jump < tried.end:
+        ends = tried.data_times(np.array([0.0 if tried.age else 1e-9, 1.0]))
+        if (jump := find_jump(self._problem, now.solution["u"], *ends)) is None:
+            return None
+        jump = (
+            tried.time if jump - tried.time <= rounding_of(ends) else snap(jump, self._task.times)
+        )
+        if jump in now.breaks or jump == tried.origin or not tried.time <= jump < tried.end:
             return None
         breaks = np.sort(np.append(now.breaks, jump))
+        if jump == tried.time:
+            return replace(now, course=self._open_stretch(course, breaks), breaks=breaks)
         return replace(now, course=course.stretch(jump, tried.length), breaks=breaks)
 
     def _stop_before(self, now: Snapshot, error: BadData) -> Snapshot:
@@ -230,7 +250,9 @@ class RadauStepper:
     def _cause(self, now: Snapshot, error: Exception | None) -> Exception:
         """Why the steps lead nowhere, given the last failure if there was one."""
         course, size = now.course, self._problem.norm(now.solution["u"])
-        grown = size > 30 * self._problem.norm(self._task.u0) > 0
+        norm = self._problem.norm
+        growing = len(now.nodes) and norm(now.nodes[-1] - now.nodes[0]) > 1e-4 * size
+        grown = growing and size > 30 * norm(self._task.u0)
         if size > 1e100 or (grown and course.length < 1e-9 * course.age):
             return StepFailure(
                 f"the solution blows up (max|u| has grown to {size:.3g}); "

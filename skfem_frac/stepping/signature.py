@@ -8,10 +8,9 @@ from .problem import Problem
 from .start import State, Task
 
 
-def signature(task: Task) -> State:
+def signature(task: Task, digest: "Digest") -> State:
     """What is constant in a task. Keys are worded for the message about a mismatch."""
     problem = task.problem
-    probes = problem.ranks.probes(problem.size)
     marks = np.zeros(problem.size)
     marks[problem.fixed] = 1
     ranks = [problem.ranks.rank, problem.ranks.size]
@@ -25,14 +24,14 @@ def signature(task: Task) -> State:
         "rtol": [task.rtol],
         "atol": [task.atol],
         "breaks": task.breaks,
-        "D": digest(problem, marks),
-        "u0 or x": digest(problem, task.u0),
-        "v0": [] if task.v0 is None else digest(problem, task.v0),
-        "the matrices": digest(problem, sum(K @ probes[0] for K in problem.stiffness) + 0 * marks),
+        "D": digest(marks)[0],
+        "u0 or x": digest(task.u0)[0],
+        "v0": [] if task.v0 is None else digest(task.v0)[0],
     }
     for k, term in enumerate(problem.terms):
         described[f"the order of time term {k}"] = [*term.orders, *term.weights, term.tempering]
-        described[f"M of time term {k}"] = digest(problem, term.matrix @ probes[0])
+    matrices = [[term.matrix] for term in problem.terms] + [problem.stiffness]
+    described["the matrices"] = [digest.of_matrices(group) for group in matrices]
     return {key: np.array(value, float) for key, value in described.items()}
 
 
@@ -40,20 +39,34 @@ def method_signature(name: str) -> State:
     return {"the method": np.array([ord(letter) for letter in name], float)}
 
 
-def digest(problem: Problem, vector: np.ndarray) -> np.ndarray:
-    """The length of a vector and its projections on the probes."""
-    projections = problem.ranks.probes(problem.size)[:, : vector.size] @ vector
-    return np.concatenate([[np.linalg.norm(vector)], projections.real, projections.imag])
+class Digest:
+    """Sums up a vector: as it is, and relative to the rows of the equation, since rows with a
+    penalty would hide all others."""
 
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._probes = problem, problem.ranks.probes(problem.size)
+        products = [np.abs(A @ probe) for A in problem.matrices for probe in self._probes]
+        rows = np.sum(products, axis=0)
+        self._rows = np.where(rows > 0, rows, 1.0)
 
-def data_digest(problem: Problem, t: float) -> np.ndarray:
-    """One row for each of the load, x and the TimeDependent matrices at t."""
-    return np.array([digest(problem, vector) for vector in problem.data(t)])
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        """Two rows, each with a length and the projections on the probes."""
+        both = np.array([vector, vector / self._rows[: vector.size]])
+        projections = both @ self._probes[:, : vector.size].T
+        return np.c_[np.linalg.norm(both, axis=1), projections.real, projections.imag]
+
+    def of_matrices(self, matrices: list[Any]) -> np.ndarray:
+        return self(sum((A @ self._probes[0] for A in matrices), np.zeros(self._problem.size)))
+
+    def of_functions(self, t: float, u: np.ndarray) -> np.ndarray:
+        """The load, x, the TimeDependent matrices and the Nonlinear terms at (t, u)."""
+        return np.array(list(map(self, [*self._problem.data(t), self._problem.residual(t, u)])))
 
 
 def agree(stored: np.ndarray, present: np.ndarray) -> bool:
     """Equal up to rounding, which is judged along the last axis."""
     if stored.shape != present.shape:
         return False
+    stored, present = np.nan_to_num(stored), np.nan_to_num(present)
     scale = np.abs(stored).max(axis=-1, keepdims=True, initial=0.0)
     return bool(np.all(np.abs(stored - present) <= 1e-11 * scale))

@@ -59,6 +59,16 @@ class Step:
     state: State
 
 
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Two steps of equal length: `nodes` holds u at `PAIR_NODES` less u at the start."""
+
+    u: np.ndarray
+    nodes: np.ndarray
+    first: Step
+    second: Step
+
+
 class StageSolver:
     """Takes steps from any state. A state is a dict of arrays that are never written to:
 
@@ -139,7 +149,7 @@ class StageSolver:
             z = self._newton(u, times, tables, residual, tightening, patient).solve(z)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure("the solution blows up; check the signs of the terms")
-        values = np.tile(u[problem.fixed], (STAGES, 1)) if values is None else values
+        values = z[:, :0] if values is None else values
         return Step(z, loads, values, self._end_state(state, tables, z))
 
     def _residual(
@@ -223,12 +233,14 @@ class StageSolver:
             self.linearize(times[middle], u)
 
         def allowed(z: np.ndarray) -> float:
+            """Short steps get a smaller share, since what Newton leaves adds up over them."""
             size = norm(u + z)
-            return max(tightening * self._task.tolerance(size), 1e-12 * size)
+            share = min(1.0, 100 * norm(z) / (size + 1e-300))
+            return max(share * tightening * self._task.tolerance(size), 1e-12 * size)
 
         def floor(z: np.ndarray) -> float:
             noise = self.linearization.noise(self.shifted_solve(tables.step)[1], u + z[-1])
-            return max(0.1 * allowed(z), 300 * noise)
+            return max(0.01 * allowed(z), 300 * noise)
 
         return Newton(
             residual,

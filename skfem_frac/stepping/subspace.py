@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .newton import rounding_in_products
 from .problem import StepFailure
 from .start import Task
 
@@ -85,6 +86,15 @@ class Subspace:
             residual -= (matrix @ full[min(i, terms)].T).T
         residual[:, problem.fixed] = 0
         return self._main_direction(residual), problem.norm(full[-1])
+
+    def rounding(self, u: np.ndarray, s: float) -> float:
+        """What rounding in the projected stiffness does to u over a time 1 / s."""
+        problem = self._problem
+        slips = [rounding_in_products(problem.stiffness, u, factor) for factor in (3, 7, 11)]
+        symbols = [term.symbol(s) for term in problem.terms]
+        system = np.tensordot(problem.coefficients(symbols), self.matrices(self.size), 1)
+        moves = np.linalg.solve(system[1:, 1:], self._dots(np.array(slips)).T[1:])
+        return problem.norm(moves.T @ self._vectors[1 : self.size])
 
     def _main_direction(self, parts: np.ndarray) -> np.ndarray:
         """The largest real mix of a real and an imaginary part; with one time term, all of it."""

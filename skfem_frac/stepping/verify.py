@@ -35,7 +35,8 @@ class Gap:
         return (
             f"Radau may miss the tolerance from t = {self.time:.6g} on: the error there is "
             f"estimated at {self.excess:.2g} times atol + rtol * max|u|, and shorter steps do not "
-            "lower it. Rounding or a sensitive solution sets the limit; raise rtol or atol."
+            "lower it. Rounding, a singular load or a sensitive solution sets the limit; raise "
+            "rtol or atol, or count time from where the load is singular."
         )
 
     def next_attempt(self, course: Course) -> Course:
@@ -67,7 +68,8 @@ def worst_gap(
     carried = 5 * problem.norm(nodes[-1] - shadow_nodes[-1])
     # Both solutions share this much rounding, so their gap does not show it.
     shared = _ROUNDING_PER_STEP * covered.steps
-    rounding = (100 * covered.noise + 3e-13 + 2 * shared) * problem.norm(nodes)
+    carried = max(carried, covered.lost)
+    rounding = (100 * covered.noise + 3e-13 + 2 * shared) * problem.norm(nodes) + covered.lost
     for first in range(0, len(times), _CHUNK):
         fractions = covered.fraction_at(times[first : first + _CHUNK])
         values = pair_interpolation(fractions) @ nodes

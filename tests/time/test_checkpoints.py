@@ -151,9 +151,12 @@ def assert_refused(path, message, **changes):
         ({"load": lambda t: [np.cos(9 * t), t if t < 0.4 else 0]}, "the load"),
         ({"load": lambda t: [np.cos(9 * t), t + (0.55 < t < 0.6)]}, "the load"),
         ({"lhs": Caputo(0.6, np.eye(2)) + K + CUBE}, "the order"),
-        ({"lhs": Caputo(0.5, 2 * np.eye(2)) + K + CUBE}, "M"),
+        ({"lhs": Caputo(0.5, 2 * np.eye(2)) + K + CUBE}, "the matrices"),
         ({"lhs": Caputo(0.5, np.eye(2)) + 1.000001 * K + CUBE}, "the matrices"),
-        ({"extra": Nonlinear(lambda t, u: u**5, lambda t, u: np.diag(5 * u**4))}, "a Nonlinear"),
+        (
+            {"extra": Nonlinear(lambda t, u: u**5, lambda t, u: np.diag(5 * u**4))},
+            "the load, x, TimeDependent or Nonlinear",
+        ),
     ],
 )
 def test_another_problem_is_refused(path, changes, differs):
@@ -161,6 +164,26 @@ def test_another_problem_is_refused(path, changes, differs):
     assert_refused(
         path, f"another problem, which differs in {differs}", **({"extra": CUBE} | changes)
     )
+
+
+def test_a_penalty_does_not_hide_another_problem(path):
+    def penalized(rate, load):
+        return {"extra": np.diag([1e20, rate]), "load": [1e20, load]}
+
+    evolve(**arguments(checkpoint=path, **penalized(1, 1)))
+    assert_refused(path, "the matrices", **penalized(5, 1))
+    assert_refused(path, "the load", **penalized(1, 5))
+
+
+def test_a_settled_run_still_knows_its_nonlinear_term(path):
+    def settling(rate):
+        term = Nonlinear(
+            lambda t, u: rate * (u**3 - u), lambda t, u: np.diag(rate * (3 * u**2 - 1))
+        )
+        return {"lhs": Caputo(1, np.eye(2)) + term, "load": None, "t": [0, 1, 100]}
+
+    evolve(**arguments(checkpoint=path, **settling(1)))
+    assert_refused(path, "Nonlinear", **settling(5))
 
 
 def test_another_grid_is_refused(path):

@@ -330,3 +330,50 @@ def test_boundary_values_that_act_only_at_the_start():
     lhs = Caputo(1, np.eye(2)) + 1e-5 * np.array([[1, -1], [-1, 1]])
     sol = evolve(lhs, u0=[0, 0], t=[0, 1e5], D=[1], x=lambda t: float(t < 2), atol=1e-14)
     assert sol.u[-1, 0] == pytest.approx(np.exp(-1) * np.expm1(2e-5), rel=1e-6)
+
+
+def as_nonlinear(source):
+    return Nonlinear(lambda t, u: [-source(t)], lambda t, u: [[0]])
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 1.5])
+@pytest.mark.parametrize("moment", [0.001, 0.251, 0.5, 0.501, 0.751])
+@pytest.mark.parametrize("inside_a_term", [False, True])
+def test_a_jump_before_the_first_stage_of_a_step(order, moment, inside_a_term):
+    t, lhs = np.linspace(0, 1, 11), Caputo(order, ONE) + ONE
+    if inside_a_term:
+        lhs, load = lhs + as_nonlinear(lambda t: float(t > moment)), None
+    else:
+        load = lambda t: [t > moment]  # noqa: E731
+    sol = evolve(lhs, load, u0=[0], v0=velocity_for(order), t=t)
+    assert excess(sol.u, step_response(order, t - moment), 1e-6, 1e-9) <= 1
+
+
+def test_a_kink_before_the_first_stage_of_a_step():
+    t = np.linspace(0, 1, 11)
+    sol = evolve(Caputo(1, ONE), lambda t: [max(t - 0.126, 0)], u0=[0], t=t, **TIGHT)
+    assert excess(sol.u, np.maximum(t - 0.126, 0) ** 2 / 2, **TIGHT) <= 1
+
+
+@pytest.mark.parametrize(
+    ("term", "exact"),
+    [
+        (TimeDependent(lambda t: [[np.exp(-t)]]), np.exp(-1)),
+        (as_nonlinear(lambda t: np.exp(-t)), 2),
+    ],
+)
+def test_a_term_that_acts_only_at_the_start(term, exact):
+    sol = evolve(Caputo(1, ONE) + term, u0=[1], t=[0, 1e6])
+    assert sol.u[-1, 0] == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("penalty", [1e7, 1e9])
+def test_a_stalled_newton_iteration_does_not_freeze_other_unknowns(penalty):
+    contact = Nonlinear(
+        lambda t, u: [0, penalty * min(u[1], 0)], lambda t, u: np.diag([0, penalty * (u[1] < 0)])
+    )
+    t = np.linspace(0, 1, 6)
+    sol = evolve(
+        Caputo(1, np.eye(2)) + contact, lambda t: [np.cos(t), t - 0.43], u0=0, t=t, rtol=1e-3
+    )
+    assert excess(sol.u, np.c_[np.sin(t), np.maximum(t - 0.43, 0) ** 2 / 2], 1e-3, 1e-9) <= 1

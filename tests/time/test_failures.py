@@ -2,12 +2,15 @@
 
 import pickle
 import re
+from math import gamma
 
 import numpy as np
 import pytest
 from references import square, velocity_for
 from scipy import sparse
 from scipy.special import erfcx
+from skfem import Basis, ElementLineP1, MeshLine
+from skfem.models import laplace, mass
 
 from skfem_frac import L1, Caputo, Krylov, Nonlinear, Radau, SolverError, evolve, iterate, steady
 
@@ -113,3 +116,43 @@ def test_noisy_load_ends_with_advice():
     noise = np.random.default_rng(0)
     with pytest.raises(SolverError, match="rough"):
         evolve(Caputo(0.5, ONE) + ONE, lambda t: noise.normal(size=1), u0=[1], t=[0, 1])
+
+
+def test_blow_up_from_zero():
+    with pytest.raises(SolverError, match="solution blows up") as error:
+        evolve(Caputo(1, ONE) + SQUARE, [1], u0=[0], t=[0, 2])
+    assert stop_time(error) == pytest.approx(np.pi / 2, abs=1e-5)
+
+
+@pytest.mark.parametrize(("rate", "slope"), [(1, 3e7), (1e4, 1e4)])
+def test_a_wrong_jacobian_is_named(rate, slope):
+    term = Nonlinear(lambda t, u: rate * u**3, lambda t, u: np.diag(slope * u**2))
+    with pytest.raises(SolverError, match="derivative of residual"):
+        evolve(Caputo(0.5, ONE) + term, [rate / 2], u0=[1], t=[0, 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("start", "order", "power"), [(1e6, 1, 0.5), (0.3, 0.9, 0.3)])
+def test_a_singular_load_that_t_cannot_resolve_gives_a_warning(start, order, power):
+    def load(t):
+        return [(t - start) ** (power - 1)]
+
+    with pytest.warns(UserWarning, match="count time from"):
+        sol = evolve(Caputo(order, ONE), load, u0=[0], t=[start, start + 1])
+    assert sol.u[-1, 0] == pytest.approx(gamma(power) / gamma(power + order), rel=1e-3)
+    assert sol.stats.steps < 500
+
+
+def test_rounding_of_a_late_time_costs_no_steps():
+    with pytest.warns(UserWarning, match="may miss the tolerance"):
+        sol = evolve(
+            Caputo(1, ONE), lambda t: [t - 1.7e9], u0=[0], t=[1.7e9, 1.7e9 + 1], rtol=1e-10, atol=0
+        )
+    assert sol.u[-1, 0] == pytest.approx(0.5, rel=1e-5)
+    assert sol.stats.steps < 500
+
+
+def test_rounding_in_a_long_run_without_flux_gives_a_warning():
+    basis = Basis(MeshLine(np.linspace(0, 1, 301) ** 1.1), ElementLineP1())
+    lhs = Caputo(1, mass.assemble(basis)) + laplace.assemble(basis)
+    with pytest.warns(UserWarning, match="may miss the tolerance"):
+        evolve(lhs, u0=basis.doflocs[0], t=[0, 1e5], rtol=1e-10, atol=0)
