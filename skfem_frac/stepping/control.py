@@ -69,8 +69,10 @@ class Controller:
         size = norm(pair.u + pair.nodes)
         tolerance = course.tightening * self._task.tolerance(self._least_size(course, pair, size))
         error = norm(misfit)
-        if error > tolerance / 2**_RATE / 2 and (course.misses or course.steps % 16 == 14):
-            course = replace(course, noise=self._noise(course, pair) / (size + 1e-300))
+        held_back = error > tolerance / 2**_RATE / 2 and (course.misses or course.steps % 16 == 14)
+        if held_back or (self.reported_in(course) and course.noise_length != course.length):
+            noise = self._noise(course, pair) / (size + 1e-300)
+            course = replace(course, noise=noise, noise_length=course.length)
         allowed = max(tolerance, (30 * course.noise + 1e-13) * size)
         strict = error / allowed
         eased = strict / self._easing(course)

@@ -46,8 +46,9 @@ class Course:
     opening: float = 1.0
     # Whether the user has been told that beginning again does not help.
     warned: bool = False
-    # What rounding does to a step, relative to the solution.
+    # What rounding does to a step, relative to the solution, and the length it was seen at.
     noise: float = 0.0
+    noise_length: float = 0.0
     fastest_mode: float = 0.0
     # The effect of what a singular load does closer to its origin than t can tell.
     lost: float = 0.0

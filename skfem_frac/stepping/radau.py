@@ -208,7 +208,7 @@ class RadauStepper:
         end = float(later[0] if later.size else self._task.times[-1])
         if t != course.origin and t not in breaks:
             return course.stretch(end, course.length)
-        course = replace(course, origin=t, noise=0.0, fastest_mode=0.0)
+        course = replace(course, origin=t, noise=0.0, noise_length=0.0, fastest_mode=0.0)
         return course.stretch(end, self._control.first_length(course))
 
     def _retry(self, now: Snapshot, shorter: Course, error: Exception | None = None) -> Snapshot:

@@ -72,7 +72,7 @@ class Unseen:
         if course.start == 0 or 4 * margin > course.end - course.start:
             return 0.0
         change = self._difference(course.start + margin, course.start + 2 * margin)
-        return 20 * change * margin / course.length
+        return 100 * change * margin / course.length
 
     def _difference(self, t: float, other: float) -> float:
         problem = self._problem

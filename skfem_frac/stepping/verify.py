@@ -67,7 +67,7 @@ def worst_gap(
     # solution's own is some times larger. Inside, it is mostly the double step's own error.
     carried = 5 * problem.norm(nodes[-1] - shadow_nodes[-1])
     # Both solutions share this much rounding, so their gap does not show it.
-    shared = _ROUNDING_PER_STEP * covered.steps
+    shared = _ROUNDING_PER_STEP * covered.steps + 4 * covered.noise
     carried = max(carried, covered.lost)
     rounding = (100 * covered.noise + 3e-13 + 2 * shared) * problem.norm(nodes) + covered.lost
     for first in range(0, len(times), _CHUNK):
