@@ -2,6 +2,7 @@
 
 import sys
 from math import pi
+from statistics import median
 from time import perf_counter
 
 import numpy as np
@@ -65,6 +66,13 @@ def timed(function, repeats=3):
         result = function()
         seconds.append(perf_counter() - began)
     return min(seconds), result
+
+
+def side_by_side(first, second, rounds=5):
+    """(seconds, result) for each of two functions. They take turns and the medians count, so that a
+    machine whose speed drifts treats both alike."""
+    turns = [(timed(first, 1), timed(second, 1)) for _ in range(1 if QUICK else rounds)]
+    return [(median(s for s, _ in runs), runs[-1][1]) for runs in zip(*turns, strict=True)]
 
 
 def report(work, ratio, target, detail):

@@ -4,7 +4,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from _common import QUICK, Square, report, timed
+from _common import QUICK, Square, report, side_by_side
 from scipy.linalg import solve_banded
 from scipy.sparse.linalg import splu, spsolve
 from scipy.special import erfcx
@@ -16,10 +16,12 @@ from skfem_frac import L1, Caputo, dg_basis, diffusion, error, evolve, graded, p
 
 def whole_trajectory():
     case, t = Square(4 if QUICK else 8), np.linspace(0, 1, 101)
-    classical, _ = timed(lambda: spsolve(case.k, case.unit_load[case.free]), 5)
     for order in (0.1, 0.5, 0.9, 1):
         lhs = Caputo(order, case.M) + case.K
-        seconds, sol = timed(partial(evolve, lhs, u0=case.u0, t=t, D=case.D, rtol=1e-8), 5)
+        (classical, _), (seconds, sol) = side_by_side(
+            partial(spsolve, case.k, case.unit_load[case.free]),
+            partial(evolve, lhs, u0=case.u0, t=t, D=case.D, rtol=1e-8),
+        )
         excess = max(
             np.abs(sol.u[i, case.free] - case.by_contour(order, t[i])).max()
             / (1e-9 + 1e-8 * np.abs(sol.u[i]).max())
@@ -41,8 +43,8 @@ def uniform_l1():
         return u
 
     lhs, method = Caputo(0.5, case.M) + case.K, L1(np.linspace(0, 1, steps + 1))
-    classical, u = timed(backward_euler)
-    seconds, sol = timed(lambda: evolve(lhs, u0=case.u0, t=[0, 1], D=case.D, method=method))
+    fractional = partial(evolve, lhs, u0=case.u0, t=[0, 1], D=case.D, method=method)
+    (classical, u), (seconds, sol) = side_by_side(backward_euler, fractional, 3)
     miss = np.abs(sol.u[-1, case.free] - case.by_contour(0.5, 1)).max()
     assert miss < 1e-5 and np.abs(u - case.by_contour(1, 1)).max() < 1e-9
     detail = f"{seconds:.3g} s, {classical:.3g} s; error {miss:.1e}"
@@ -59,8 +61,7 @@ class Line:
         self.u0 = project(self.basis, lambda x: np.sin(np.pi * x[0]))
 
     def run(self, method):
-        u = evolve(Caputo(0.5, self.M) + self.K, u0=self.u0, t=[0, 1], method=method).u[-1]
-        return u
+        return evolve(Caputo(0.5, self.M) + self.K, u0=self.u0, t=[0, 1], method=method).u[-1]
 
     def error(self, u):
         miss = error(self.basis, u, lambda x: erfcx(np.pi**2) * np.sin(np.pi * x[0]))
@@ -87,11 +88,11 @@ def peak_memory(function):
 def long_runs():
     line, (few, many) = Line(), (200, 2000) if QUICK else (10_000, 100_000)
     runs = {steps: partial(line.run, L1(graded(1, steps, 3))) for steps in (few, many)}
-    classical, _ = timed(partial(line.bare_loop, many))
-    (short, coarse), (long, fine) = (timed(run) for run in runs.values())
+    (classical, _), (seconds, _) = side_by_side(partial(line.bare_loop, many), runs[many], 3)
+    (short, coarse), (long, fine) = side_by_side(runs[few], runs[many], 3)
     errors = f"errors {line.error(coarse):.1e} and {line.error(fine):.1e}"
-    detail = f"{long:.3g} s, {classical:.3g} s"
-    report(f"1D LDG, {many} graded steps, over solve_banded", long / classical, "<= 3", detail)
+    detail = f"{seconds:.3g} s, {classical:.3g} s"
+    report(f"1D LDG, {many} graded steps, over solve_banded", seconds / classical, "<= 3", detail)
     report(f"time, {many} over {few} steps", long / short, "<= 12", errors)
     small, large = (peak_memory(run) for run in runs.values())
     detail = f"{large / 1e6:.2f} MB and {small / 1e6:.2f} MB, besides the grid"

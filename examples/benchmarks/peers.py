@@ -7,13 +7,14 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _common import QUICK, Square, report, timed
+from _common import QUICK, Square, report, side_by_side, timed
 from scipy.sparse.linalg import splu, spsolve
 
 from skfem_frac import Caputo, Radau, evolve
 
 ORDER = 0.5
 OUR_ERROR, PEER_ERROR = 1e-8, 1e-6
+BATCH = 1 if QUICK else 20
 COLOURS = {"Radau": "C2", "default": "C3"}
 # Each peer takes more steps until it is accurate enough or needs more seconds than this.
 LONGEST = 0.02 if QUICK else 20
@@ -72,13 +73,24 @@ def relative_error(exact, u):
 
 
 def peer_curve(solve, error):
-    """Pairs (seconds, error) for more and more steps, with the grading that suits the peer best."""
+    """Pairs (seconds, error) for more and more steps, with the grading that suits the peer best,
+    and the call that was most accurate."""
     grading = min((1, 1.5, 2, 3, 4), key=lambda r: error(solve(16 if QUICK else 200, r)))
-    curve, steps = [], 16
+    curve, calls, steps = [], [], 16
     while not curve or (curve[-1][1] > PEER_ERROR and curve[-1][0] < LONGEST):
-        seconds, u = timed(partial(solve, steps, grading), 1 if curve and curve[-1][0] > 2 else 3)
+        calls.append(partial(solve, steps, grading))
+        seconds, u = timed(calls[-1], 1)
         curve.append((seconds, error(u)))
-        steps = round(steps * (1.1 if PEER_ERROR < error(u) < 1.6 * PEER_ERROR else 1.4))
+        steps = round(steps * (1.1 if error(u) < 1.6 * PEER_ERROR else 1.4))
+    return np.array(curve), calls[np.argmin(np.array(curve)[:, 1])]
+
+
+def our_curve(solve, error):
+    curve = []
+    for asked in (1e-4, 1e-6, OUR_ERROR, 1e-10):
+        seconds, u = timed(partial(solve, asked), 9)
+        curve.append((seconds, error(u)))
+        assert error(u) <= asked
     return np.array(curve)
 
 
@@ -89,26 +101,19 @@ def compare(case, loaded, ax):
     peers = {"plain L1": plain_l1} | ({"pycaputo": with_pycaputo} if find_spec("pycaputo") else {})
     best = {}
     for name, peer in peers.items():
-        curve = peer_curve(partial(peer, case, load), error)
-        best[name] = curve[np.argmin(curve[:, 1])]
+        curve, best[name] = peer_curve(partial(peer, case, load), error)
         ax.loglog(*curve.T, "o--", markersize=3, label=name)
-    targets = {"default": 30} if loaded else {"Radau": 30, "default": 300}
-    for name, target in targets.items():
-        curve = {}
-        for asked in (1e-4, 1e-6, OUR_ERROR, 1e-10):
-            method = Radau() if name == "Radau" else None
-            seconds, u = timed(partial(ours, case, load, method, asked), 9)
-            curve[asked] = seconds, error(u)
-            assert curve[asked][1] <= asked
-        ax.loglog(
-            *np.transpose(list(curve.values())), "s-", color=COLOURS[name], label=f"ours, {name}"
-        )
-        seconds, reached = curve[OUR_ERROR]
-        for peer, (their_seconds, their_error) in best.items():
-            detail = (
-                f"{their_seconds:.3g} s for {their_error:.1e}, {seconds:.3g} s for {reached:.1e}"
+    for name, target in ({"default": 30} if loaded else {"Radau": 30, "default": 300}).items():
+        solve = partial(ours, case, load, Radau() if name == "Radau" else None)
+        ax.loglog(*our_curve(solve, error).T, "s-", color=COLOURS[name], label=f"ours, {name}")
+        for peer, call in best.items():
+            # One run of ours is too short to time beside theirs.
+            (theirs, v), (total, us) = side_by_side(
+                call, lambda solve=solve: [solve(OUR_ERROR) for _ in range(BATCH)], 3
             )
-            report(f"{title}, {peer} over {name}", their_seconds / seconds, f">= {target}", detail)
+            seconds = total / BATCH
+            detail = f"{theirs:.3g} s for {error(v):.1e}, {seconds:.3g} s for {error(us[-1]):.1e}"
+            report(f"{title}, {peer} over {name}", theirs / seconds, f">= {target}", detail)
     ax.set(
         title=f"{case.free.size} unknowns, {title}",
         xlabel="seconds",

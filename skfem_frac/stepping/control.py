@@ -48,9 +48,13 @@ class Controller:
 
     def first_length(self, course: Course) -> float:
         """A guess for the pair of steps after a singular point, where u may jump."""
-        hopeful = (10 * max(self._task.rtol, 1e-12)) ** (1 / FADING[0])
+        hopeful = (10 * max(self._task.rtol, 1e-12)) ** (1 / self._fading(0))
         share = min(0.25, hopeful, course.opening_limit)
         return min(self.longest, share * self._first_wait(course))
+
+    def _fading(self, attempt: int) -> float:
+        """With constant data and only decaying modes, errors fade at the method's full rate."""
+        return _RATE if self._problem.only_decays and attempt == 0 else FADING[attempt]
 
     def _first_wait(self, course: Course) -> float:
         times = self._task.times
@@ -90,7 +94,7 @@ class Controller:
         if course.age > 0:
             halvings = min(3, ceil(log2(verdict.eased) / _RATE))
         else:
-            power = 1 + (FADING[course.attempt] if verdict.eased < verdict.strict else 1)
+            power = 1 + (self._fading(course.attempt) if verdict.eased < verdict.strict else 1)
             halvings = min(8, ceil(log2(verdict.eased) / power))
         return replace(course, width=course.width / 2**halvings)
 
@@ -114,7 +118,7 @@ class Controller:
 
     def _easing(self, course: Course) -> float:
         """How much an error of this pair is expected to fade until the next reported time."""
-        wait, fading = self._wait(course), FADING[course.attempt]
+        wait, fading = self._wait(course), self._fading(course.attempt)
         if wait <= 0:
             return 1.0
         since_origin = min(1 + wait / (course.age + course.length), 1e50) ** fading

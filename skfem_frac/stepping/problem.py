@@ -129,7 +129,10 @@ class Problem:
 
     def norm(self, values: np.ndarray) -> float:
         """The largest magnitude on any rank; NaN counts as infinite."""
-        largest = float(np.abs(values).max(initial=0.0))
+        if values.size > 10_000 and values.dtype.kind != "c":
+            largest = float(np.maximum(values.max(), -values.min()))
+        else:
+            largest = float(np.abs(values).max(initial=0.0))
         return float(self.ranks.max(largest if largest == largest else np.inf))
 
     def row_norms(self, rows: np.ndarray) -> np.ndarray:

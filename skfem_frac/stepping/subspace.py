@@ -150,6 +150,7 @@ class Subspace:
 
     def _is_hermitian(self, matrix: Any) -> bool:
         """Judged by the entries: a product with probes could hide a small skew part."""
-        if not hasattr(matrix, "conj"):
+        # For few unknowns the test costs more than it saves.
+        if not hasattr(matrix, "conj") or matrix.shape[0] < 5000:
             return False
         return bool(abs(matrix - matrix.conj().T).max() == 0)

@@ -112,3 +112,16 @@ def test_what_it_cannot_take_is_refused():
         evolve(Caputo(0.5, [[1]]), lambda t: [t], **options)
     with pytest.raises(ValueError, match="TimeDependent.*Radau"):
         evolve(Caputo(0.5, [[1]]) + TimeDependent(lambda t: [[t]]), **options)
+
+
+@pytest.mark.parametrize("turn", [0, 1e-7, 3])
+def test_large_matrices_with_and_without_symmetry(turn):
+    rates, t = np.geomspace(1, 1e4, 3000), np.array([0, 0.1, 1])
+    K = sparse.kron(sparse.diags(rates), np.eye(2)) + sparse.kron(
+        sparse.identity(3000), [[0, turn], [-turn, 0]]
+    )
+    sol = evolve(
+        Caputo(1, sparse.identity(6000)) + K, u0=np.tile([1, 0], 3000), t=t, rtol=1e-9, atol=0
+    )
+    assert sol.stats.method == "Krylov"
+    assert excess(sol.u, np.exp(np.outer(t, 1j * turn - rates)).view(float), 1e-9, 0) <= 1
