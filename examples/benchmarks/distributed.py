@@ -48,6 +48,10 @@ def assemble(world, cells, folder):
     return Caputo(0.5, M) + K, u0, D
 
 
+def megabytes(name):
+    return int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+
 def work(cells, method, folder):
     """One rank's part of a run."""
     from petsc4py import PETSc
@@ -61,14 +65,15 @@ def work(cells, method, folder):
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     method, times, rtol = METHODS[method]
+    before = megabytes("VmRSS")
     comm.barrier()
     began = perf_counter()
     sol = evolve(lhs, u0=u0, t=times, D=D, method=method, rtol=rtol)
     seconds = perf_counter() - began
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+    own = {"seconds": seconds, "MB": megabytes("VmHWM"), "added": megabytes("VmHWM") - before}
     miss = np.abs(sol.u[-1] / erfcx(3 * np.pi**2 * np.sqrt(0.1)) - sol.u[0]).max()
     assert miss < 6 / cells**2
-    result = {"seconds": max(comm.allgather(seconds)), "MB": max(comm.allgather(peak))}
+    result = {name: max(comm.allgather(value)) for name, value in own.items()}
     if comm.rank == 0:
         Path(folder, "result.json").write_text(json.dumps(result))
 
@@ -84,7 +89,8 @@ def measure(ranks, cells, method, folder):
     result = json.loads(Path(folder, "result.json").read_text())
     print(
         f"{method}, {(cells - 1) ** 3} unknowns, {ranks} ranks: {result['seconds']:.3g} s, "
-        f"{result['MB']:.0f} MB a rank, {len(counts)} solves of {np.mean(counts):.1f} iterations, "
+        f"{result['MB']:.0f} MB a rank ({result['added']:.0f} added), "
+        f"{len(counts)} solves of {np.mean(counts):.1f} iterations, "
         f"at most {max(counts)}",
         flush=True,
     )
@@ -99,7 +105,8 @@ def main():
             two = [measure(2, cells, method, folder) for cells in SIZES][-1]
             one = measure(1, SIZES[-1], method, folder)
             report(f"{method}, speed-up", one["seconds"] / two["seconds"], ">= 1.6", "two ranks")
-            report(f"{method}, memory of a rank", two["MB"] / one["MB"], "<= 0.6", "two ranks")
+            report(f"{method}, memory of a rank", two["MB"] / one["MB"], "<= 0.6", "the process")
+            report(f"{method}, memory of a rank", two["added"] / one["added"], "<= 0.6", "evolve")
 
 
 if __name__ == "__main__":

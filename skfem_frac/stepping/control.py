@@ -53,8 +53,9 @@ class Controller:
         return min(self.longest, share * self._first_wait(course))
 
     def _fading(self, attempt: int) -> float:
-        """With constant data and only decaying modes, errors fade at the method's full rate."""
-        return _RATE if self._problem.only_decays and attempt == 0 else FADING[attempt]
+        """Where the past is forgotten, errors of smooth data fade at the method's full rate."""
+        forgets = self._problem.only_decays or self._problem.highest_order < 1
+        return _RATE if forgets and attempt == 0 else FADING[attempt]
 
     def _first_wait(self, course: Course) -> float:
         times = self._task.times

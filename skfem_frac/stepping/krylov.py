@@ -154,7 +154,7 @@ class KrylovStepper:
             )
         solves = [self._pencil.factorize(problem.coefficients(shift)) for shift in shifts]
         self._first_solve = solves[0]
-        self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 6)
+        self._space = Subspace(self._task, shifts[0], _MOST_VECTORS + 8)
         # The more the solution swings, the higher the frequencies that matter.
         earliest = first / (1 + order**2)
         # With one time term the residuals at all points are parallel, so few points are needed.
@@ -185,7 +185,8 @@ class KrylovStepper:
             elif space.size - settled >= settled // 4 or error <= target / 20:
                 return settled
             # With one time term, M times the last vector is as good as a residual, and cheaper.
-            for _ in range(2 if len(self._problem.terms) == 1 and space.size > 10 else 0):
+            unchecked = 4 if error > 1e4 * target else 2
+            for _ in range(unchecked if len(self._problem.terms) == 1 and space.size > 10 else 0):
                 self._add_solution(sample, space.last_image)
         raise StepFailure(f"the projection does not converge with {_MOST_VECTORS} vectors")
 
