@@ -63,19 +63,19 @@ def worst_gap(
     problem, worst = task.problem, Gap()
     if not len(times):
         return worst
-    # At the end of a pair the gap is the error carried along, and under a singular load the
+    # At the ends of a pair the gap is the error carried along, and under a singular load the
     # solution's own is some times larger. Inside, it is mostly the double step's own error.
-    carried = 5 * problem.norm(nodes[-1] - shadow_nodes[-1])
+    at_start, at_end = 5 * problem.row_norms(nodes[[0, -1]] - shadow_nodes[[0, -1]])
     # Both solutions share this much rounding, so their gap does not show it.
     shared = _ROUNDING_PER_STEP * covered.steps + 4 * covered.noise
-    carried = max(carried, covered.lost)
     rounding = (100 * covered.noise + 3e-13 + 2 * shared) * problem.norm(nodes) + covered.lost
     for first in range(0, len(times), _CHUNK):
         fractions = covered.fraction_at(times[first : first + _CHUNK])
         values = pair_interpolation(fractions) @ nodes
         sizes = problem.row_norms(values)
         inside = problem.row_norms(values - interpolation(fractions) @ shadow_nodes) / 4
-        gaps = np.maximum(np.maximum(inside, carried), shared * sizes)
+        carried = max(at_start, at_end) ** (1 - fractions) * at_end**fractions
+        gaps = np.max([inside, np.maximum(carried, covered.lost), shared * sizes], axis=0)
         excess = gaps / task.tolerance(sizes)
         i = int(np.argmax(excess))
         if excess[i] > worst.excess:
