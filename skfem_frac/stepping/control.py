@@ -122,7 +122,7 @@ class Controller:
         wait, fading = self._wait(course), self._fading(course.attempt)
         if wait <= 0:
             return 1.0
-        since_origin = min(1 + wait / (course.age + course.length), 1e50) ** fading
+        since_origin = min(1 + wait / (course.age + course.length), 1e30) ** fading
         # A defect d over a step τ moves u by d τ^a at once, and by d τ wait^(a-1) later on.
         forgetting = max(0.0, 1 - self._problem.highest_order)
         return max(since_origin, (wait / course.length) ** forgetting)

@@ -307,3 +307,5 @@ class RadauStepper:
             state["nodes"],
             self._stages.linearized_at,
         )
+        if self._now.course.warned:
+            self._complain("Radau may miss the tolerance, as it found before this checkpoint.")

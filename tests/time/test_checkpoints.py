@@ -102,6 +102,14 @@ def test_a_mended_load_goes_on_from_the_solver_error(path):
     assert np.allclose(evolve(**arguments(checkpoint=path)).u, evolve(**arguments()).u, atol=1e-6)
 
 
+def test_a_warning_is_given_again_on_resuming(path):
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    stiff = arguments(extra=turn @ np.diag([1, 1e12]) @ turn.T, rtol=1e-11, atol=0, checkpoint=path)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="may miss the tolerance"):
+            evolve(**stiff)
+
+
 KILLED = """
 import os, sys
 from skfem_frac import evolve

@@ -156,3 +156,9 @@ def test_rounding_in_a_long_run_without_flux_gives_a_warning():
     lhs = Caputo(1, mass.assemble(basis)) + laplace.assemble(basis)
     with pytest.warns(UserWarning, match="may miss the tolerance"):
         evolve(lhs, u0=basis.doflocs[0], t=[0, 1e5], rtol=1e-10, atol=0)
+
+
+def test_a_time_scale_beyond_all_steps_is_an_error():
+    term = Nonlinear(lambda t, u: 1e4 * (u**3 - u), lambda t, u: np.diag(1e4 * (3 * u**2 - 1)))
+    with pytest.raises(SolverError, match="step has shrunk"):
+        evolve(Caputo(0.02, ONE) + term, u0=[0.3], t=[0, 1])
