@@ -31,6 +31,14 @@ def restrict(matrix: Any, unknowns: np.ndarray | None) -> Any:
     return matrix if unknowns is None else matrix[unknowns][:, unknowns]
 
 
+def sparse_lu(matrix: Any, **settings: Any) -> Any:
+    """SuperLU's factors, or LinAlgError."""
+    try:
+        return splu(matrix, **settings)
+    except RuntimeError as error:
+        raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
+
+
 def expanded(solve: Solve, unknowns: np.ndarray | None, real: bool) -> Solve:
     """A solve on full vectors, real or complex, from one on `unknowns`; the rest stays zero."""
 
@@ -111,7 +119,9 @@ class SparseLayout:
         self._diagonal = np.flatnonzero(rows == columns)
         self._scaled_for: np.ndarray | None = None
         self._kept_scales: Scales | None = None
-        self._values = [self._scattered(matrix) for matrix in matrices]
+        places = [self._places_of(matrix) for matrix in matrices]
+        self._values = list(map(self._scattered, matrices, places))
+        self._last_places = places[-1]
 
     def replace_last(self, matrix: Any) -> bool:
         """Take new values for the last matrix, if it has the same pattern as before."""
@@ -123,7 +133,7 @@ class SparseLayout:
         ):
             return False
         self._matrices[-1] = matrix
-        self._values[-1] = self._scattered(matrix, again=True)
+        self._values[-1] = self._scattered(matrix, self._last_places)
         return True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
@@ -148,18 +158,18 @@ class SparseLayout:
             self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
         return self._kept_scales
 
-    def _scattered(self, matrix: Any, *, again: bool = False) -> np.ndarray:
-        """The entries of a CSR matrix in the order of the common pattern.
+    def _places_of(self, matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries of a CSR matrix are free, and where they lie in the common pattern."""
+        rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
+        columns = self._renumbered[matrix.indices]
+        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+        return kept, self._pattern[rows[kept], columns[kept]] if kept.size else kept
 
-        `again` says that it has the pattern of the matrix before it.
-        """
-        if not again:
-            rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
-            columns = self._renumbered[matrix.indices]
-            self._kept = kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-            self._places = self._pattern[rows[kept], columns[kept]] if kept.size else kept
+    def _scattered(self, matrix: Any, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """The entries of a CSR matrix in the order of the common pattern."""
+        kept, targets = places
         values = np.zeros(self._pattern.nnz, matrix.dtype)
-        values[self._places] = matrix.data[self._kept]
+        values[targets] = matrix.data[kept]
         return values
 
     def _factorize_band(self, values: np.ndarray) -> Solve:
@@ -187,10 +197,7 @@ class SparseLayout:
             # Small panels suit the narrow supernodes of finite element matrices.
             settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
             settings |= {"panel_size": 4, "relax": 2, "options": {"SymmetricMode": True}}
-        try:
-            return splu(matrix, **settings).solve
-        except RuntimeError as error:
-            raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
+        return sparse_lu(matrix, **settings).solve
 
     def _has_strong_diagonal(self, values: np.ndarray) -> bool:
         """Pivots off the diagonal, as in saddle points, would ruin a symmetric ordering."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres, lgmres, splu
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres, lgmres
 
-from .layouts import SINGULAR, DenseLayout, Solve, expanded, restrict
+from .layouts import DenseLayout, Solve, expanded, restrict, sparse_lu
 
 Scaled = tuple[complex, LinearOperator]
 
@@ -94,11 +94,8 @@ def _preconditioner(system: _System) -> Solve:
     matrix.data *= scale[matrix.indices]
     matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
     matrix = matrix.tocsc()
-    try:
-        ordering = "NATURAL" if places.any() else "COLAMD"
-        factors = splu(matrix, permc_spec=ordering, diag_pivot_thresh=0.01, panel_size=4)
-    except RuntimeError as error:
-        raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
+    ordering = "NATURAL" if places.any() else "COLAMD"
+    factors = sparse_lu(matrix, permc_spec=ordering, diag_pivot_thresh=0.01, panel_size=4)
     where = where[: system.size]
     scale = scale[where]
 

@@ -11,7 +11,7 @@ from .grid import GridMethod
 from .krylov import Krylov
 from .problem import Problem, ranks_for
 from .radau import Radau
-from .run import Run
+from .run import DEFAULT_ATOL, Run
 from .start import make_task
 
 Method = Radau | Krylov | GridMethod
@@ -28,7 +28,7 @@ def evolve(
     x: Any = None,
     method: Method | None = None,
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float = DEFAULT_ATOL,
     breaks: Any = (),
     solver: Any = None,
     progress: bool | None = None,
@@ -81,7 +81,7 @@ def iterate(
     x: Any = None,
     method: Method | None = None,
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float = DEFAULT_ATOL,
     breaks: Any = (),
     solver: Any = None,
     progress: bool | None = None,

@@ -15,7 +15,7 @@ from .problem import StepFailure
 from .progress import ProgressBar
 from .start import Stepper, Task
 
-_DEFAULT_ATOL = 1e-9
+DEFAULT_ATOL = 1e-9
 _SINGULAR_REMEDY = "; check that every unknown has an equation or is in D"
 
 
@@ -44,7 +44,7 @@ class Run:
         try:
             with checkpoint or nullcontext():
                 for last in enumerate(self._values(bar)):
-                    if largest < _DEFAULT_ATOL:
+                    if largest < DEFAULT_ATOL:
                         largest = max(largest, self.task.problem.norm(last[1]))
                     with self.task.problem.ranks.together():
                         yield float(times[last[0]]), last[1].copy()
@@ -56,7 +56,7 @@ class Run:
             ) from None
         finally:
             bar.close(stepper.name, stepper.time, stepper.fraction_done)
-        if 0 < largest < self.task.atol == _DEFAULT_ATOL and stepper.name in ("Radau", "Krylov"):
+        if 0 < largest < self.task.atol == DEFAULT_ATOL and stepper.name in ("Radau", "Krylov"):
             warn(
                 f"max|u| stays at {largest:.2g} or below, under the default atol, so the result "
                 "may have no correct digit; pass a smaller atol."

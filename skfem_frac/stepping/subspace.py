@@ -91,10 +91,13 @@ class Subspace:
         """What rounding in the projected stiffness does to u over a time 1 / s."""
         problem = self._problem
         slips = [rounding_in_products(problem.stiffness, u, factor) for factor in (3, 7, 11)]
-        symbols = [term.symbol(s) for term in problem.terms]
-        system = np.tensordot(problem.coefficients(symbols), self.matrices(self.size), 1)
+        system = self._system([term.symbol(s) for term in problem.terms])
         moves = np.linalg.solve(system[1:, 1:], self._dots(np.array(slips)).T[1:])
         return problem.norm(moves.T @ self._vectors[1 : self.size])
+
+    def _system(self, symbols: Any) -> np.ndarray:
+        """The projection of Σ_k symbols_k M_k + K."""
+        return np.tensordot(self._problem.coefficients(symbols), self.matrices(self.size), 1)
 
     def _main_direction(self, parts: np.ndarray) -> np.ndarray:
         """The largest real mix of a real and an imaginary part; with one time term, all of it."""
@@ -117,7 +120,7 @@ class Subspace:
                 factor = s * moved ** (term.orders[second] - 2) @ term.weights[second]
                 start += factor * (self.v0[:k] + term.tempering * self.u0[:k])
         matrices = self.matrices(k)
-        system = np.tensordot(self._problem.coefficients(symbols), matrices, 1)
+        system = self._system(symbols)
         b = self._load[:k] + np.einsum("tij,tj->i", matrices[: len(terms)], starts)
         y = np.full(k, self.u0[0], complex)
         y[1:] = np.linalg.solve(system[1:, 1:], (b - system[:, 0] * y[0])[1:])
