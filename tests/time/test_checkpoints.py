@@ -1,4 +1,3 @@
-import shutil
 import signal
 import subprocess
 import sys
@@ -7,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from references import square
-from scipy.special import erfcx
 
 from skfem_frac import (
     L1,
@@ -226,28 +224,3 @@ def test_a_failed_save_keeps_the_earlier_file_and_the_run(path, monkeypatch):
     with pytest.warns(UserWarning, match="could not be saved"):
         assert len(evolve(**arguments(checkpoint=path)).t) == len(TIMES)
     assert path.read_bytes() == before
-
-
-STORED = {
-    "radau": (Radau(), 1e-8),
-    "krylov": (Krylov(), 1e-8),
-    "l1-fast": (L1(graded(1, 400, 2), history="fast"), 1e-4),
-    "l1-direct": (L1(graded(1, 400, 2), history="direct"), 1e-4),
-}
-
-
-def stored_run(name, path):
-    lhs = Caputo(0.5, np.eye(2)) + np.diag([1.0, 2.0])
-    return iterate(
-        lhs, u0=[1, 1], t=[0, 0.25, 1], method=STORED[name][0], rtol=1e-8, checkpoint=path
-    )
-
-
-@pytest.mark.parametrize("name", STORED)
-def test_version_1_files_still_open(tmp_path, name):
-    """Each was saved by leaving `stored_run` at t = 0.25. Never write them anew."""
-    path = shutil.copy(Path(__file__).parent / "checkpoints" / f"v1-{name}.npz", tmp_path)
-    saved = np.load(path)["reported"]
-    t, u = map(np.array, zip(*stored_run(name, path), strict=True))
-    assert np.array_equal(u[1:2], saved)
-    assert np.allclose(u, erfcx(np.outer(np.sqrt(t), [1, 2])), rtol=0, atol=STORED[name][1])

@@ -1,0 +1,94 @@
+"""The calls whose checkpoints lie in checkpoints/, and their exact solutions.
+
+Each file was saved by the release of its format version, by leaving the loop over `iterate` at
+t = 0.25. Never write one anew.
+"""
+
+from math import gamma
+
+import numpy as np
+from references import relaxation
+from scipy import sparse
+
+from skfem_frac import (
+    L1,
+    L1BDF2,
+    L2,
+    Caputo,
+    Krylov,
+    Nonlinear,
+    Radau,
+    TimeDependent,
+    graded,
+)
+
+TIMES = np.array([0, 0.25, 1])
+
+
+def relaxing(order, method, rates=(1.0, 2.0), tempering=0.0, rtol=1e-8):
+    ones = np.ones(len(rates))
+    lhs = Caputo(order, np.diag(ones), tempering=tempering) + np.diag(rates)
+    call = {"lhs": lhs, "u0": ones, "v0": ones if order > 1 else None, "method": method}
+
+    def exact(t):
+        v0 = (1 + tempering) * (order > 1)
+        return np.exp(-tempering * t)[:, None] * relaxation(order, rates, t, v0=v0)
+
+    return call | {"rtol": rtol}, exact
+
+
+def manufactured(size, kind="linear", method=None):
+    """u = 1 + t² in every unknown."""
+    rates = np.geomspace(1, 100, size)
+    term, push = {
+        "linear": (sparse.diags(rates), lambda t, u: rates * u),
+        "varying": (TimeDependent(lambda t: np.diag(t * rates)), lambda t, u: t * rates * u),
+        "nonlinear": (
+            Nonlinear(lambda t, u: rates * u**3, lambda t, u: np.diag(3 * rates * u**2)),
+            lambda t, u: rates * u**3,
+        ),
+    }[kind]
+    call = {"lhs": Caputo(0.5, sparse.identity(size)) + term, "u0": np.ones(size), "rtol": 1e-8}
+    call |= {"load": lambda t: 2 * t**1.5 / gamma(2.5) + push(t, 1 + t**2), "method": method}
+    return call, lambda t: np.outer(1 + t**2, np.ones(size))
+
+
+def switched():
+    """A boundary value that is raised at t = 0.1, which the run finds, and lowered at a break."""
+    lhs = Caputo(0.5, np.eye(2)) + [[1, -1], [-1, 1]]
+    call = {"lhs": lhs, "u0": 0, "D": [1], "x": lambda t: float(0.1 < t <= 0.6), "breaks": [0.6]}
+
+    def exact(t):
+        on, off = (relaxation(0.5, [1], np.maximum(t - moment, 0)) for moment in (0.1, 0.6))
+        return np.c_[off - on, (t > 0.1) & (t <= 0.6)]
+
+    return call | {"rtol": 1e-8}, exact
+
+
+def rough_waves():
+    """So many lasting modes that the default went on with Radau."""
+    rates = 1j * np.linspace(-500, 500, 400)
+    lhs = Caputo(1, sparse.identity(400)) + sparse.diags(rates)
+    return {"lhs": lhs, "u0": np.ones(400), "rtol": 1e-4}, lambda t: np.exp(-np.outer(t, rates))
+
+
+UNIFORM = np.linspace(0, 1, 401)
+# The call with its exact solution, the method that began the file, and the error allowed.
+RUNS = {
+    "v1-radau": (relaxing(0.5, Radau()), "Radau", 1e-8),
+    "v1-krylov": (relaxing(0.5, Krylov()), "Krylov", 1e-8),
+    "v1-l1-fast": (relaxing(0.5, L1(graded(1, 400, 2), history="fast")), "L1", 1e-4),
+    "v1-l1-direct": (relaxing(0.5, L1(graded(1, 400, 2), history="direct")), "L1", 1e-4),
+    "v1-l2-direct": (relaxing(1.5, L2(UNIFORM, history="direct")), "L2", 1e-2),
+    "v1-l1bdf2-fast": (relaxing(1.5, L1BDF2(UNIFORM, history="fast")), "L1BDF2", 1e-2),
+    "v1-l1-nonlinear": (manufactured(2, "nonlinear", L1(UNIFORM)), "L1", 1e-4),
+    "v1-default-small": (relaxing(0.5, None), "Radau", 1e-8),
+    "v1-default-large": (relaxing(0.5, None, np.geomspace(1, 100, 120)), "Krylov", 1e-8),
+    "v1-default-fell-back": (rough_waves(), "Radau", 1e-4),
+    "v1-default-driven": (manufactured(120), "Radau", 1e-8),
+    "v1-default-switched": (switched(), "Radau", 1e-8),
+    "v1-default-varying": (manufactured(2, "varying"), "Radau", 1e-8),
+    "v1-default-nonlinear": (manufactured(2, "nonlinear"), "Radau", 1e-8),
+    "v1-default-wave": (relaxing(1.5, None), "Radau", 1e-8),
+    "v1-default-tempered-wave": (relaxing(1.7, None, tempering=0.5), "Radau", 1e-8),
+}
