@@ -10,22 +10,23 @@ from .dg.convection import convection
 from .dg.diffusion import diffusion
 from .dg.elements import dg_basis
 from .dg.riesz import riesz
+from .driver.evolve import evolve, iterate
+from .driver.steady import steady
 from .fields.evaluation import evaluate
 from .fields.loads import source
 from .fields.norms import error
 from .fields.projection import project
 from .fractional.form import FractionalIntegralForm
-from .memory.loop import Memory, differentiate, graded
+from .memory.grids import graded
+from .memory.loop import Memory, differentiate
+from .methods.grid.l1 import L1
+from .methods.grid.l1bdf2 import L1BDF2
+from .methods.grid.l2 import L2
+from .methods.krylov.krylov import Krylov
+from .methods.radau.radau import Radau
 from .output.convergence import Convergence
 from .output.export import export
 from .solution import Solution, SolverError
-from .stepping.evolve import evolve, iterate
-from .stepping.krylov import Krylov
-from .stepping.l1 import L1
-from .stepping.l1bdf2 import L1BDF2
-from .stepping.l2 import L2
-from .stepping.radau import Radau
-from .stepping.steady import steady
 from .terms.kinds import Caputo, DistributedCaputo, Nonlinear, TimeDependent
 
 __all__ = [

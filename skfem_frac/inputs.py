@@ -1,5 +1,6 @@
 """Turn what people type into clean arrays, or say what is wrong with it."""
 
+import importlib
 import inspect
 import os
 import sys
@@ -22,6 +23,18 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a package that only one of our extras brings."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as problem:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}, which cannot be imported. Install the extra {extra!r}: "
+            f'run pip install ".[{extra}]" in your clone of skfem_frac, or pip install {package}.'
+        ) from problem
+
+
 def brief(value: Any) -> str:
     """A value as it should stand in a one-line message."""
     if isinstance(value, np.generic):
@@ -30,12 +43,17 @@ def brief(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def as_scalar(name: str, value: Any, remedy: str, kinds: str = "biufc") -> complex:
+    """One float or complex number, of one of these NumPy kinds."""
+    array = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
+    if array is None or array.size != 1 or array.dtype.kind not in kinds:
+        raise TypeError(f"{name} is {brief(value)}; {remedy}.")
+    return complex(array.item()) if array.dtype.kind == "c" else float(array.item())
+
+
 def as_number(name: str, value: Any) -> float:
     """A finite real number."""
-    array = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
-    if array is None or array.size != 1 or array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} is {brief(value)}; pass one real number.")
-    number = float(array.item())
+    number = as_scalar(name, value, "pass one real number", "iuf").real
     if not np.isfinite(number):
         raise ValueError(f"{name} is {number}; pass a finite number.")
     return number

@@ -1,21 +1,14 @@
 """Conditions at the two ends of a line, and the load that their data make."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..inputs import brief, require_function
+from ..inputs import as_scalar, brief, require_function
 
 Data = complex | Callable[[float], complex]
-
-
-def _as_scalar(name: str, value: Any, remedy: str) -> complex:
-    array = np.asarray(value) if np.isscalar(value) or isinstance(value, np.ndarray) else None
-    if array is None or array.size != 1 or array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} is {brief(value)}; {remedy}.")
-    return complex(array.item()) if array.dtype.kind == "c" else float(array.item())
 
 
 def _clean(condition: Any, field: str, *, may_vary: bool = True) -> None:
@@ -24,7 +17,7 @@ def _clean(condition: Any, field: str, *, may_vary: bool = True) -> None:
         require_function(name, value, "t")
         return
     remedy = "pass one number" + (" or a function of t" if may_vary else "")
-    number = _as_scalar(name, value, remedy)
+    number = as_scalar(name, value, remedy)
     if not np.isfinite(number):
         raise ValueError(f"{name} is {number}; pass a finite number.")
     object.__setattr__(condition, field, number)
@@ -86,17 +79,24 @@ def as_conditions(bc: Any, periodic_mesh: bool) -> tuple[Condition, ...]:
     return tuple(bc)
 
 
-def boundary_load(
-    size: int, parts: list[tuple[np.ndarray, Data]]
-) -> np.ndarray | Callable[[float], np.ndarray]:
+# A vector, and the data that it is multiplied by.
+LoadPart = tuple[np.ndarray, Data]
+
+
+def boundary_load(size: int, parts: Sequence[LoadPart]) -> "np.ndarray | _MovingLoad":
     """The sum of `vector * data` over `parts`: a vector, or a function of t if any data are."""
     constant = sum((vector * data for vector, data in parts if not callable(data)), np.zeros(size))
     moving = [(vector, data) for vector, data in parts if callable(data)]
-    if not moving:
-        return constant
+    return _MovingLoad(constant, moving) if moving else constant
 
-    def load(t: float) -> np.ndarray:
+
+@dataclass(frozen=True, eq=False)
+class _MovingLoad:
+    """A class and no closure, so that an operator can be pickled."""
+
+    constant: np.ndarray
+    moving: list[tuple[np.ndarray, Callable[[float], complex]]]
+
+    def __call__(self, t: float) -> np.ndarray:
         name, remedy = f"The value of a function in bc at t = {t}", "return one number"
-        return sum((vector * _as_scalar(name, f(t), remedy) for vector, f in moving), constant)
-
-    return load
+        return sum((v * as_scalar(name, f(t), remedy) for v, f in self.moving), self.constant)

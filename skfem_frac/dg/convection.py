@@ -9,7 +9,7 @@ from ..terms.base import Operator
 from ..terms.setting import EndValue
 from .boundary import Dirichlet, Ends
 from .facet_forms import upwind
-from .space import NORMALS, Space
+from .legendre_space import NORMALS, LegendreSpace
 
 # How far inside a cell, as a share of its length, a one-sided limit is sampled. A jump that
 # misses a mesh point by less than this counts as lying on it.
@@ -30,7 +30,7 @@ def convection(basis: CellBasis, velocity: Any, *, bc: Ends = None) -> Operator:
     `Dirichlet(0)` by default. An end takes its Dirichlet value if the flow enters there, and the
     inner trace in every other case.
     """
-    space = Space(basis, bc)
+    space = LegendreSpace(basis, bc)
     inside = space.coefficient("velocity", velocity)
     if np.iscomplexobj(inside):
         raise TypeError("velocity is complex, and so has no upwind side; pass real values.")
@@ -48,12 +48,10 @@ def convection(basis: CellBasis, velocity: Any, *, bc: Ends = None) -> Operator:
             used[end] = condition.value
         else:
             matrix = matrix + outflow * space.end_mass(end)
-    return space.operator(
-        "convection", space.to_user_matrix(matrix), space.to_user_load(loads), used
-    )
+    return space.operator("convection", space.to_user_matrix(matrix), loads, used)
 
 
-def _limits(space: Space, velocity: Any) -> np.ndarray:
+def _limits(space: LegendreSpace, velocity: Any) -> np.ndarray:
     """The velocity at the left and right end of each cell, as seen from inside: `(cells, 2)`."""
     line = space.line
     ends = np.column_stack([line.left, line.right])

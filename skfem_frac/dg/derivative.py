@@ -9,7 +9,7 @@ from skfem import BilinearForm, asm
 from ..inputs import as_choice, warn
 from .boundary import Dirichlet
 from .facet_forms import alternating_left, alternating_right
-from .space import NORMALS, Space
+from .legendre_space import NORMALS, LegendreSpace
 
 _TRACES = {"left": alternating_left, "right": alternating_right}
 _TOLERATED_LOSS = 1e-6
@@ -20,7 +20,7 @@ def _by_parts(u: Any, v: Any, w: Any) -> np.ndarray:
     return -u * v.grad[0]
 
 
-def weak_derivative(space: Space, flux: str) -> sparse.csr_array:
+def weak_derivative(space: LegendreSpace, flux: str) -> sparse.csr_array:
     """The matrix G of `-(u, w_x) + Σ û [w]`, with û from the side `flux`.
 
     At a Dirichlet end û is zero, and at any other it is the inner trace.
@@ -38,13 +38,13 @@ def weak_derivative(space: Space, flux: str) -> sparse.csr_array:
     return matrix
 
 
-def trace_cells(space: Space, flux: str) -> tuple[np.ndarray, np.ndarray]:
+def trace_cells(space: LegendreSpace, flux: str) -> tuple[np.ndarray, np.ndarray]:
     """For each facet, the cell that gives the trace of u, and the one that gives that of q."""
     left, right = (side.tind for side in space.sides)
     return (left, right) if flux == "left" else (right, left)
 
 
-def penalized_end(space: Space, flux: str) -> int | None:
+def penalized_end(space: LegendreSpace, flux: str) -> int | None:
     """The end, if any, whose Dirichlet value replaces an inner trace.
 
     G does not see that trace at all, so without a penalty on it the operator is singular.
@@ -54,7 +54,7 @@ def penalized_end(space: Space, flux: str) -> int | None:
 
 
 def warn_of_rounding(
-    space: Space, resistance: np.ndarray, order: float, remedy: str, flux: str | None = None
+    space: LegendreSpace, resistance: np.ndarray, order: float, remedy: str, flux: str | None = None
 ) -> None:
     """Warn where one cell conducts so well that the rounding of its entries spoils the solution.
 

@@ -7,14 +7,14 @@ from numpy.polynomial.legendre import legvander
 from scipy import sparse
 from skfem import CellBasis, asm
 
-from ..fractional.legendre import block_diagonal
+from ..fields.legendre import block_diagonal
 from ..inputs import brief
 from ..terms.base import Operator
 from ..terms.setting import EndValue
 from .boundary import Dirichlet, Ends, Neumann
 from .derivative import penalized_end, trace_cells, warn_of_rounding, weak_derivative
 from .facet_forms import jumps
-from .space import NORMALS, Space
+from .legendre_space import NORMALS, LegendreSpace
 
 # Within one cell, a larger ratio of coefficients would make its matrix singular to rounding.
 _CONTRAST = 1e12
@@ -34,7 +34,7 @@ def diffusion(
     poorer conductor, whatever `flux` says. `coefficient` is a number, a function of x, or one
     value a cell. `bc` is "periodic" or a pair of conditions, `Dirichlet(0)` by default.
     """
-    space = Space(basis, bc)
+    space = LegendreSpace(basis, bc)
     derivative = weak_derivative(space, flux)
     kappa = _conductivity(space, coefficient)
     _check_rounding(space, kappa)
@@ -58,10 +58,10 @@ def diffusion(
             matrix = matrix + condition.coefficient * space.end_mass(end)
             loads.append((values, condition.value))
     matrix = space.to_user_matrix(matrix)
-    return space.operator("diffusion", (matrix + matrix.T) / 2, space.to_user_load(loads), used)
+    return space.operator("diffusion", (matrix + matrix.T) / 2, loads, used)
 
 
-def _conductivity(space: Space, coefficient: Any) -> np.ndarray:
+def _conductivity(space: LegendreSpace, coefficient: Any) -> np.ndarray:
     """κ at the quadrature points: zero on the whole of a cell, or nowhere in it."""
     kappa = space.coefficient("coefficient", coefficient)
     if (kappa.real < 0).any():
@@ -75,14 +75,14 @@ def _conductivity(space: Space, coefficient: Any) -> np.ndarray:
     return np.where(abs(kappa) < floor, floor, kappa)
 
 
-def _check_rounding(space: Space, kappa: np.ndarray) -> None:
+def _check_rounding(space: LegendreSpace, kappa: np.ndarray) -> None:
     mean, lengths = abs(kappa) @ space.basis.W, space.line.lengths
     resistance = np.divide(lengths, mean, out=np.zeros_like(mean), where=mean > 0)
     remedy = "use a longer cell there or less contrast in coefficient (an insulator may have 0)"
     warn_of_rounding(space, resistance, 2.0, remedy)
 
 
-def _interfaces(space: Space, kappa: np.ndarray, flux: str) -> tuple[Any, Any]:
+def _interfaces(space: LegendreSpace, kappa: np.ndarray, flux: str) -> tuple[Any, Any]:
     """What G and the matrix gain by exchanging the two traces where κ/h jumps steeply.
 
     With q from the good conductor, its rounding would swamp the poor one's entries, and it would
@@ -93,18 +93,19 @@ def _interfaces(space: Space, kappa: np.ndarray, flux: str) -> tuple[Any, Any]:
     conductance = kappa @ space.basis.W / space.line.lengths
     steep = abs(conductance[q_side]) > _INTERFACE * abs(conductance[u_side])
 
+    if not steep.any():
+        return 0, 0
+
     def assembled(weight: np.ndarray) -> Any:
         return asm(jumps, space.sides, space.sides, weight=(steep * weight)[:, None])
 
-    if not steep.any():
-        return 0, 0
     penalty = assembled(conductance[u_side].real)
     if np.iscomplexobj(kappa):
         penalty = penalty + 1j * assembled(conductance[u_side].imag)
     return assembled(np.array(-1.0 if flux == "left" else 1.0)), penalty
 
 
-def _inverse_resistance(space: Space, kappa: np.ndarray) -> sparse.csr_array:
+def _inverse_resistance(space: LegendreSpace, kappa: np.ndarray) -> sparse.csr_array:
     """The inverse of the matrix of `(q / κ, w)`; zero on a cell that does not conduct."""
     largest = abs(kappa).max(axis=1, keepdims=True)
     resistance = np.divide(largest, kappa, out=np.ones_like(kappa), where=largest > 0)

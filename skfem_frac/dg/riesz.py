@@ -7,16 +7,16 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from skfem import CellBasis
 
+from ..fields.legendre import legendre_mass
 from ..fractional.form import riesz_scale
 from ..fractional.integral import LeftIntegral
-from ..fractional.legendre import legendre_mass
 from ..fractional.stiffness import FractionalStiffness
 from ..inputs import as_array, as_choice, as_number, brief, require_memory, warn
 from ..terms.base import Operator
 from .boundary import Dirichlet, Ends, Neumann
 from .derivative import penalized_end, warn_of_rounding, weak_derivative
 from .diffusion import diffusion
-from .space import Space
+from .legendre_space import LegendreSpace
 
 # About here a run of `evolve` costs the same either way.
 _LARGEST_DENSE = 1000
@@ -49,7 +49,7 @@ def riesz(
     """
     order, coefficient, skew = _as_order(order), _as_coefficient(coefficient), _as_skew(skew)
     storage = as_choice("storage", storage, ("auto", "dense", "compressed"))
-    space = Space(basis, bc)
+    space = LegendreSpace(basis, bc)
     _require_no_data(space)
     dense = storage == "dense" or (storage == "auto" and basis.N <= _LARGEST_DENSE)
     if dense:
@@ -68,12 +68,11 @@ def riesz(
             warn_of_rounding(space, space.line.lengths, order, remedy, flux)
             matrix = matrix.toarray()
     zero = [0.0 if isinstance(end, Dirichlet) else None for end in space.conditions or (None, None)]
-    load = np.zeros(basis.N)
-    return space.operator("riesz", matrix, load, zero)
+    return space.operator("riesz", matrix, [], zero)
 
 
 def _stiffness(
-    space: Space, order: float, coefficient: complex, skew: float, flux: str
+    space: LegendreSpace, order: float, coefficient: complex, skew: float, flux: str
 ) -> FractionalStiffness:
     """The operator is built on a mesh of length 1, so that no result depends on the unit of x."""
     length = space.line.right[-1] - space.line.left[0]
@@ -133,7 +132,7 @@ def _as_skew(value: Any) -> float:
     return skew
 
 
-def _require_no_data(space: Space) -> None:
+def _require_no_data(space: LegendreSpace) -> None:
     for name, end in zip(("left", "right"), space.conditions, strict=False):
         if end not in (Dirichlet(0), Neumann(0)):
             raise ValueError(

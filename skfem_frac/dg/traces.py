@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from skfem import AbstractBasis, CellBasis, DiscreteField
 
+from ..fields.legendre import scalar_line
 from ..fields.line import Line
 from ..fields.shapes import scratch_mapping, uncached
-from ..fractional.legendre import scalar_line
 from ..inputs import brief
 
 

@@ -60,10 +60,7 @@ def _solve_mass(mass: Any, load: np.ndarray, iterate: bool) -> np.ndarray:
         solution, failed = cg(matrix, load / size, rtol=1e-16, maxiter=500)
         if not failed:
             return scale * size * solution
-    solve = splu(matrix.tocsc()).solve
-    if np.iscomplexobj(load):
-        return scale * (solve(load.real.copy()) + 1j * solve(load.imag.copy()))
-    return scale * solve(load)
+    return scale * splu(matrix.astype(load.dtype).tocsc()).solve(load)
 
 
 def _radau(space: Space, f: Any, kind: str) -> np.ndarray:

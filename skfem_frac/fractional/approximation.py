@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..fields.legendre import block_diagonal
 from .chunks import Chunks, chunked
 from .integral import LeftIntegral
-from .kernel import kernel_sum
-from .legendre import block_diagonal
+from .kernel_sum import kernel_sum
 
 _SPACING = 1.5
 _SLOW_TERMS = 2

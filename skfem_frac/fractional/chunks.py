@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import moments
+from .cell_integrals import moments
 
 # exp(-45) is lost in rounding, and exact zeros spare the processor subnormal numbers.
 _FADED = 45.0

@@ -5,9 +5,9 @@ from math import gamma
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from .cells import own_block
+from ..fields.legendre import legendre_mass
+from .cell_integrals import own_block
 from .integral import LeftIntegral
-from .legendre import legendre_mass
 
 # Each whole integration doubles the rounding error. From this order on they are not needed, since
 # the kernel is smooth enough for Gauss rules even where two cells touch.

@@ -6,10 +6,10 @@ from math import pi, sin
 import numpy as np
 from skfem import CellBasis
 
+from ..fields.legendre import legendre_expansion, scalar_line
 from ..fields.line import Line
 from ..inputs import as_choice, as_number, brief, require_memory
 from .dense import left_matrix, working_degree
-from .legendre import legendre_expansion, scalar_line
 
 # Soon after this, Γ(order) leaves double precision.
 _HIGHEST_ORDER = 100

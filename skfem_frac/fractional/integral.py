@@ -5,11 +5,11 @@ from math import log2
 import numpy as np
 from scipy import sparse
 
+from ..fields.legendre import block_diagonal, compact
 from ..inputs import require_memory
-from .cells import own_block, polynomial_beyond, touching_remainder
+from .cell_integrals import own_block, polynomial_beyond, touching_remainder
 from .chunks import chunked, fading
-from .kernel import kernel_sum
-from .legendre import block_diagonal, compact
+from .kernel_sum import kernel_sum
 
 # These two give the kernel to rounding.
 _SPACING = 0.27

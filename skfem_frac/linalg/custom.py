@@ -1,23 +1,25 @@
 """A user's `solver`, with every answer checked."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.linalg import LinAlgError, norm
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, gcrotmk
 
-from .layouts import SINGULAR, Solve, combine, expanded, restrict
+from ..algebra import Matrix, Solve, StoredMatrix
+from .layouts import SINGULAR, combine, expanded, restrict
 
-Solver = Callable[[Any], Solve]
+System: TypeAlias = StoredMatrix | LinearOperator
+Solver = Callable[[System], Solve]
 
 
 class CustomLayout:
     """Hands Σ c_k A_k, without the constrained unknowns, to the user's solver."""
 
     def __init__(
-        self, matrices: Sequence[Any], free: np.ndarray | None, solver: Solver, accuracy: float
+        self, matrices: Sequence[Matrix], free: np.ndarray | None, solver: Solver, accuracy: float
     ) -> None:
         self._free, self._solver, self._accuracy = free, solver, accuracy
         if any(isinstance(matrix, LinearOperator) for matrix in matrices):
@@ -44,15 +46,15 @@ class CustomLayout:
             guess = expanded(self._set_up(self._combine(list(np.abs(coefficients)))), None, True)
         return expanded(_checked(matrix, guess, self._accuracy), self._free, real)
 
-    def _combine(self, coefficients: Sequence[complex]) -> Any:
+    def _combine(self, coefficients: Sequence[complex]) -> System:
         total = combine(coefficients, self._matrices)
         if not sparse.issparse(total):
             return total
-        total = total.tocsc()
+        total = sparse.csc_array(total)
         # Built from its arrays, a csc_matrix gets the 32-bit indices that pyamg needs.
         return sparse.csc_matrix((total.data, total.indices, total.indptr), shape=total.shape)
 
-    def _set_up(self, matrix: Any) -> Solve:
+    def _set_up(self, matrix: System) -> Solve:
         try:
             # A copy, since solvers may factorise in place.
             solve = self._solver(matrix if isinstance(matrix, LinearOperator) else matrix.copy())
@@ -68,14 +70,14 @@ class CustomLayout:
         return solve
 
 
-def _restrict_operator(matrix: Any, free: np.ndarray | None) -> LinearOperator:
+def _restrict_operator(matrix: Matrix, free: np.ndarray | None) -> LinearOperator:
     if free is None:
         return aslinearoperator(matrix)
     rows = aslinearoperator(sparse.identity(matrix.shape[0], format="csr")[free])
     return rows @ aslinearoperator(matrix) @ rows.T
 
 
-def _checked(matrix: Any, guess: Solve, accuracy: float) -> Solve:
+def _checked(matrix: System, guess: Solve, accuracy: float) -> Solve:
     """Solve to a relative residual of `accuracy`; a loose `guess` serves as a preconditioner."""
     size = matrix.shape[0]
     probe = np.random.default_rng(0).standard_normal(size)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from petsc4py import PETSc
 
-from .layouts import Solve
+from ..algebra import Solve
 
 # One preconditioner serves all shifts whose sizes are within this factor of its own.
 _REACH = 2.0
@@ -21,7 +21,7 @@ class LocalMatrix:
 
     dtype = np.dtype(float)
 
-    def __init__(self, mat: Any) -> None:
+    def __init__(self, mat: PETSc.Mat) -> None:
         self.mat = mat
         self.shape = mat.getLocalSize()
         self._x, self._y = mat.createVecs()
@@ -31,7 +31,7 @@ class LocalMatrix:
             return np.array([self @ column for column in x.T]).T
         return self.apply(self.mat.mult, x)
 
-    def apply(self, action: Callable[[Any, Any], None], x: np.ndarray) -> np.ndarray:
+    def apply(self, action: Callable[[PETSc.Vec, PETSc.Vec], None], x: np.ndarray) -> np.ndarray:
         """A real linear action(x, y) on vectors like this matrix's, for real or complex x."""
         if x.dtype.kind == "c":
             y = np.empty_like(x)
@@ -62,7 +62,7 @@ class KspLayout:
         self._matrices, self._accuracy = list(matrices), max(accuracy, 1e-12)
         self._comm, self._rows = matrices[0].mat.getComm(), matrices[0].shape[0]
         self._fixed = np.delete(np.arange(self._rows), slice(None) if free is None else free)
-        self._preconditioners: list[tuple[np.ndarray, Any]] = []
+        self._preconditioners: list[tuple[np.ndarray, PETSc.PC]] = []
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
         c = np.array(coefficients)
@@ -95,7 +95,7 @@ class KspLayout:
             for made in (ksp, operator, x, rhs):
                 made.destroy()
 
-    def _new_ksp(self, operator: Any, shell: "_Shell", is_block: bool) -> Any:
+    def _new_ksp(self, operator: PETSc.Mat, shell: "_Shell", is_block: bool) -> PETSc.KSP:
         ksp = PETSc.KSP().create(self._comm)
         ksp.setOperators(operator)
         # Flexible GMRES measures the true residual, and takes any preconditioner.
@@ -111,7 +111,7 @@ class KspLayout:
         pc.destroy()
         return ksp
 
-    def _preconditioner(self, sizes: np.ndarray) -> Any:
+    def _preconditioner(self, sizes: np.ndarray) -> PETSc.PC:
         for i, (own, pc) in enumerate(self._preconditioners):
             if np.all((sizes <= _REACH * own) & (own <= _REACH * sizes)):
                 self._preconditioners.append(self._preconditioners.pop(i))
@@ -131,7 +131,7 @@ class KspLayout:
         self._preconditioners.append((sizes, pc))
         return pc
 
-    def _real_matrix(self, sizes: np.ndarray) -> Any:
+    def _real_matrix(self, sizes: np.ndarray) -> PETSc.Mat:
         total = self._matrices[0].mat.copy()
         total.scale(sizes[0])
         for size, matrix in zip(sizes[1:], self._matrices[1:], strict=True):
@@ -142,7 +142,7 @@ class KspLayout:
         return total
 
 
-def _require_convergence(ksp: Any) -> None:
+def _require_convergence(ksp: PETSc.KSP) -> None:
     if (reason := ksp.getConvergedReason()) < 0:
         names = [name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason]
         raise LinAlgError(
@@ -160,15 +160,15 @@ class _Shell:
     dtype: np.dtype
     fixed: np.ndarray
 
-    def read(self, vector: Any) -> np.ndarray:
+    def read(self, vector: PETSc.Vec) -> np.ndarray:
         return vector.getArray(readonly=True).view(self.dtype)
 
-    def write(self, vector: Any, values: np.ndarray) -> None:
+    def write(self, vector: PETSc.Vec, values: np.ndarray) -> None:
         values[self.fixed] = 0
         vector.getArray()[:] = values.view(float)
 
-    def mult(self, mat: Any, x: Any, y: Any) -> None:
+    def mult(self, mat: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.write(y, self.product(self.read(x)))
 
-    def apply(self, pc: Any, x: Any, y: Any) -> None:
+    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self.write(y, self.precondition(self.read(x)))

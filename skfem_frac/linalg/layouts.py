@@ -1,24 +1,33 @@
 """Direct solves with Σ c_k A_k. Ordering and storage are worked out once, not for every c."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
+from ..algebra import Solve, SparseMatrix, StoredMatrix
 from .scaling import Scales, dense_scales, is_even, sparse_scales, unscaled
 
-Solve = Callable[[np.ndarray], np.ndarray]
 SINGULAR = "the matrix is singular"
 # Up to here LAPACK beats SuperLU even on a band that is mostly empty, as in 2D.
 _WIDEST_BAND = 40
 
 
-def combine(coefficients: Sequence[complex], matrices: Sequence[Any]) -> Any:
+class Layout(Protocol):
+    """A way to store and solve the systems Σ c_k A_k."""
+
+    # About how many numbers one factorisation holds.
+    factor_entries: int
+
+    def factorize(self, coefficients: Sequence[complex]) -> Solve: ...
+
+
+def combine(coefficients: Sequence[complex], matrices: Sequence[StoredMatrix]) -> StoredMatrix:
     """Σ c_k A_k as a new sparse or dense array."""
     total = coefficients[0] * matrices[0]
     for coefficient, matrix in zip(coefficients[1:], matrices[1:], strict=True):
@@ -26,12 +35,12 @@ def combine(coefficients: Sequence[complex], matrices: Sequence[Any]) -> Any:
     return total
 
 
-def restrict(matrix: Any, unknowns: np.ndarray | None) -> Any:
+def restrict(matrix: StoredMatrix, unknowns: np.ndarray | None) -> StoredMatrix:
     """The rows and columns of these unknowns, in their order."""
     return matrix if unknowns is None else matrix[unknowns][:, unknowns]
 
 
-def sparse_lu(matrix: Any, **settings: Any) -> Any:
+def sparse_lu(matrix: sparse.csc_array, **settings: Any) -> SuperLU:
     """SuperLU's factors, or LinAlgError."""
     try:
         return splu(matrix, **settings)
@@ -62,7 +71,7 @@ def expanded(solve: Solve, unknowns: np.ndarray | None, real: bool) -> Solve:
 class DenseLayout:
     """LAPACK's LU of the whole matrix."""
 
-    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+    def __init__(self, matrices: Sequence[StoredMatrix], free: np.ndarray | None) -> None:
         self._free, self._total = free, matrices[0].shape[0]
         self._matrices = [restrict(matrix, free) for matrix in matrices]
         self.factor_entries = self._matrices[0].shape[0] ** 2
@@ -91,7 +100,7 @@ class SparseLayout:
     one into twice the width. It also halves the fill that minimum degree leaves on refined meshes.
     """
 
-    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+    def __init__(self, matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> None:
         self._matrices = list(matrices)
         total = matrices[0].shape[0]
         pattern = restrict(sum(_pattern(matrix) for matrix in matrices), free)
@@ -123,7 +132,7 @@ class SparseLayout:
         self._values = list(map(self._scattered, matrices, places))
         self._last_places = places[-1]
 
-    def replace_last(self, matrix: Any) -> bool:
+    def replace_last(self, matrix: SparseMatrix) -> bool:
         """Take new values for the last matrix, if it has the same pattern as before."""
         old = self._matrices[-1]
         if not (
@@ -158,14 +167,14 @@ class SparseLayout:
             self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
         return self._kept_scales
 
-    def _places_of(self, matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _places_of(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
         """Which entries of a CSR matrix are free, and where they lie in the common pattern."""
         rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
         columns = self._renumbered[matrix.indices]
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
         return kept, self._pattern[rows[kept], columns[kept]] if kept.size else kept
 
-    def _scattered(self, matrix: Any, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    def _scattered(self, matrix: SparseMatrix, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The entries of a CSR matrix in the order of the common pattern."""
         kept, targets = places
         values = np.zeros(self._pattern.nnz, matrix.dtype)
@@ -217,6 +226,6 @@ def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) ->
     return units
 
 
-def _pattern(matrix: Any) -> Any:
+def _pattern(matrix: SparseMatrix) -> SparseMatrix:
     """Ones at every stored entry, stored zeros included."""
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)

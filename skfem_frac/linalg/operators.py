@@ -6,14 +6,14 @@ too, shift and convection included, and its LU factors make an almost exact prec
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres, lgmres
 
-from .layouts import DenseLayout, Solve, expanded, restrict, sparse_lu
+from ..algebra import Solve, SparseMatrix, StoredMatrix
+from .layouts import DenseLayout, expanded, restrict, sparse_lu
 
 Scaled = tuple[complex, LinearOperator]
 
@@ -26,7 +26,9 @@ _CONVERGED, _NEAR_ROUNDING, _ACCEPTABLE = 1e-13, 1e-11, 1e-6
 _MOST_ROUNDS = 30
 
 
-def factorize_operators(operators: list[Scaled], explicit: Any, free: np.ndarray | None) -> Solve:
+def factorize_operators(
+    operators: list[Scaled], explicit: StoredMatrix | None, free: np.ndarray | None
+) -> Solve:
     """A solve with `Σ c operator + explicit` on full vectors; those not `free` stay zero.
 
     It is accurate to near rounding, or raises `LinAlgError`.
@@ -63,7 +65,9 @@ def _is_known(operator: LinearOperator) -> bool:
 class _System:
     """The sum, on the free unknowns."""
 
-    def __init__(self, parts: Sequence[Scaled], explicit: Any, free: np.ndarray | None) -> None:
+    def __init__(
+        self, parts: Sequence[Scaled], explicit: SparseMatrix, free: np.ndarray | None
+    ) -> None:
         self.parts, self.explicit, self.free = parts, sparse.csr_array(explicit), free
         kinds = [np.result_type(c, op.dtype) for c, op in parts]
         self.dtype = np.result_type(float, explicit.dtype, *kinds)
@@ -107,7 +111,7 @@ def _preconditioner(system: _System) -> Solve:
     return solve
 
 
-def _bordered(system: _System) -> tuple[Any, np.ndarray]:
+def _bordered(system: _System) -> tuple[SparseMatrix, np.ndarray]:
     """`[[near, spread], [-gather, transfer]]` as a CSR matrix, and the places of its unknowns."""
     rough = [(c, op.sparse_approximation) for c, op in system.parts if _is_known(op)]
     if not rough:
@@ -189,7 +193,7 @@ def _iterating(system: _System) -> Solve:
         largest = abs(b).max()
         if not 0 < largest < np.inf:
             return b.astype(system.dtype)
-        b, x, recycled = b / largest, np.zeros(system.size, system.dtype), list[Any]()
+        b, x, recycled = b / largest, np.zeros(system.size, system.dtype), list[tuple]()
         previous = residual = np.linalg.norm(b)
         for _ in range(_MOST_ROUNDS):
             floor = 1e-15 * (norm * np.linalg.norm(x) + np.linalg.norm(b))

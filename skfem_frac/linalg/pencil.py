@@ -1,24 +1,14 @@
 """The shifted systems Σ c_k A_k that every time method solves."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .layouts import Solve, SparseLayout
-
-if TYPE_CHECKING:
-    from .custom import Solver
-    from .ranks import Ranks
-
-
-class Layout(Protocol):
-    """A way to store and solve the systems."""
-
-    factor_entries: int
-
-    def factorize(self, coefficients: Sequence[complex]) -> Solve: ...
+from ..algebra import Matrix, Solve
+from .custom import Solver
+from .layouts import Layout, SparseLayout
+from .ranks import Ranks
 
 
 class Pencil:
@@ -30,10 +20,10 @@ class Pencil:
 
     def __init__(
         self,
-        ranks: "Ranks",
-        matrices: Sequence[Any],
+        ranks: Ranks,
+        matrices: Sequence[Matrix],
         free: np.ndarray | None,
-        solver: "Solver | None",
+        solver: Solver | None,
         accuracy: float,
     ) -> None:
         self.factorizations = 0
@@ -49,10 +39,10 @@ class Pencil:
         """About how many numbers one factorisation holds."""
         return self._layout.factor_entries if self._layout else 1
 
-    def set_varying(self, matrix: Any) -> None:
+    def set_varying(self, matrix: Matrix) -> None:
         """Put this matrix last, in place of the one set before."""
-        same_place = len(self._matrices) > self._fixed and isinstance(self._layout, SparseLayout)
-        if not (same_place and self._layout.replace_last(matrix)):  # type: ignore[union-attr]
+        layout, replaces = self._layout, len(self._matrices) > self._fixed
+        if not (replaces and isinstance(layout, SparseLayout) and layout.replace_last(matrix)):
             self._layout = None
         self._matrices[self._fixed :] = [matrix]
         del self._row_sizes[self._fixed :]

@@ -6,15 +6,16 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..algebra import Matrix
 from .custom import Solver
 from .ksp import KspLayout, LocalMatrix
-from .pencil import Layout
+from .layouts import Layout
 from .ranks import Ranks
 
 # Seconds that a rank which failed, or left a loop, waits for the others before it ends the job.
@@ -100,12 +101,12 @@ class PetscRanks(Ranks):
 
     def layout(
         self,
-        matrices: Sequence[Any],
+        matrices: Sequence[Matrix],
         free: np.ndarray | None,
         solver: Solver | None,
         accuracy: float,
     ) -> Layout:
-        return KspLayout(matrices, free, accuracy)
+        return KspLayout(cast(Sequence[LocalMatrix], matrices), free, accuracy)
 
     def _reduce(self, value: np.ndarray, operation: Any) -> Any:
         total = np.array(value, dtype=np.result_type(value, float), order="C")

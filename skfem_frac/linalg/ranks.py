@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from ..algebra import Matrix, Solve
 from .custom import CustomLayout, Solver
-from .layouts import DenseLayout, Solve, SparseLayout, combine
-from .pencil import Layout
+from .layouts import DenseLayout, Layout, SparseLayout, combine
 
 
 class Ranks:
@@ -39,7 +39,7 @@ class Ranks:
         """A block whose exception, on any rank, is raised on all."""
         return nullcontext()
 
-    def matrix(self, matrix: Any) -> Any:
+    def matrix(self, matrix: Any) -> Matrix:
         """Something with `shape`, `dtype` and `@` for this rank's rows."""
         return matrix
 
@@ -64,7 +64,7 @@ class Ranks:
 
     def layout(
         self,
-        matrices: Sequence[Any],
+        matrices: Sequence[Matrix],
         free: np.ndarray | None,
         solver: Solver | None,
         accuracy: float,
@@ -91,7 +91,7 @@ class _NothingFree:
 class _OperatorLayout:
     """For sums that hold a matrix known only by its products."""
 
-    def __init__(self, matrices: Sequence[Any], free: np.ndarray | None) -> None:
+    def __init__(self, matrices: Sequence[Matrix], free: np.ndarray | None) -> None:
         self._matrices, self._free = list(matrices), free
         self.factor_entries = 500 * matrices[0].shape[0]
 

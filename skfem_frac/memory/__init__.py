@@ -1,1 +1,1 @@
-"""Private: kernel weights, exponential sums and histories."""
+"""Private: what a time term is to a method: a symbol, a local part and a history."""

@@ -1,59 +1,50 @@
-"""The L1 sum over the past: term by term, or through a sum of exponentials."""
+"""The sum over the past steps of a grid: term by term, or through a sum of exponentials."""
 
-from math import gamma
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
+from ..algebra import Vector, Vectors
 from ..inputs import as_choice, require_memory
 from .exponentials import ExponentialSum
+from .grids import step_range
+from .kernel import Kernel
 
 _BLOCK = 32
 _ACCURACY = 1e-13
-_CHUNK = 4096
 HISTORIES = ("auto", "direct", "fast")
 
 
-def l1_weights(order: float, since_end: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The L1 weight of a step of length τ that ended d > 0 ago.
+@dataclass(eq=False, slots=True)
+class HistoryState:
+    """What a history goes on from. Later steps never write to these arrays."""
 
-        ((d + τ)^(1-a) - d^(1-a)) / (τ Γ(2-a)),
-
-    with expm1 and log1p, since the powers cancel on graded grids.
-    """
-    power = 1 - order
-    growth = np.expm1(power * np.log1p(steps / since_end))
-    return since_end**power * growth / (steps * gamma(1 + power))
-
-
-def step_range(grid: np.ndarray) -> tuple[float, float]:
-    """The shortest and the longest step, without a second array as long as the grid."""
-    pieces = (np.diff(grid[i : i + _CHUNK + 1]) for i in range(0, len(grid) - 1, _CHUNK))
-    extremes = np.array([(piece.min(), piece.max()) for piece in pieces])
-    return float(extremes[:, 0].min()), float(extremes[:, 1].max())
+    increments: Vectors | None = None
+    modes: Vectors | None = None
 
 
 class NoHistory:
-    """Order 1 forgets its past; the base of the histories that do not."""
+    """For a kernel that forgets; the base of the histories of those that do not."""
 
-    def __init__(self, order: float, grid: np.ndarray, size: int, dtype: np.dtype) -> None:
-        self._order, self._grid = order, grid
-        self._zero = np.zeros(size, dtype)
+    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
+        self._kernel, self._grid = kernel, grid
+        self._zero = np.zeros_like(like)
         self.count = 0
 
-    def past(self) -> np.ndarray:
-        """Σ_{j<n} w_nj d_j, for the next grid time n and the increments d_j pushed so far."""
+    def past(self) -> Vector:
+        """Σ_{j<n} w_nj d_j at the next grid time n, for the increments d_j pushed so far and the
+        kernel's means w_nj over their steps."""
         return self._zero
 
-    def push(self, increment: np.ndarray) -> None:
+    def push(self, increment: Vector) -> None:
         """Take the increment of the next step."""
         self.count += 1
 
-    def state(self) -> dict[str, np.ndarray]:
-        """What a checkpoint must hold."""
-        return {}
+    def state(self) -> HistoryState:
+        return HistoryState()
 
-    def restore(self, state: dict[str, np.ndarray], count: int) -> None:
+    def restore(self, state: HistoryState, count: int) -> None:
         """Go back to `state`, taken after `count` steps."""
         self.count = count
 
@@ -61,30 +52,30 @@ class NoHistory:
 class DirectHistory(NoHistory):
     """Keeps every increment: cost quadratic and memory linear in the steps."""
 
-    def __init__(self, order: float, grid: np.ndarray, size: int, dtype: np.dtype) -> None:
-        super().__init__(order, grid, size, dtype)
+    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
+        super().__init__(kernel, grid, like)
         require_memory(
-            f'history="direct" for {len(grid) - 1} steps of {size} values',
-            float(len(grid)) * size * dtype.itemsize,
+            f'history="direct" for {len(grid) - 1} steps of {like.size} values',
+            float(len(grid)) * like.nbytes,
             'pass history="fast"',
         )
         self._steps = np.diff(grid)
-        self._increments = np.empty((len(grid) - 1, size), dtype)
+        self._increments = np.empty((len(grid) - 1, like.size), like.dtype)
 
-    def past(self) -> np.ndarray:
+    def past(self) -> Vector:
         n = self.count
         since_end = self._grid[n + 1] - self._grid[1 : n + 1]
-        return l1_weights(self._order, since_end, self._steps[:n]) @ self._increments[:n]
+        return self._kernel.means(since_end, self._steps[:n]) @ self._increments[:n]
 
-    def push(self, increment: np.ndarray) -> None:
+    def push(self, increment: Vector) -> None:
         self._increments[self.count] = increment
         self.count += 1
 
-    def state(self) -> dict[str, np.ndarray]:
-        return {"increments": self._increments[: self.count]}
+    def state(self) -> HistoryState:
+        return HistoryState(self._increments[: self.count])
 
-    def restore(self, state: dict[str, np.ndarray], count: int) -> None:
-        self._increments[:count] = state["increments"]
+    def restore(self, state: HistoryState, count: int) -> None:
+        self._increments[:count] = state.increments
         self.count = count
 
 
@@ -97,35 +88,34 @@ class FastHistory(NoHistory):
     Zhang (Commun. Comput. Phys. 21, 2017).
     """
 
-    def __init__(self, order: float, grid: np.ndarray, size: int, dtype: np.dtype) -> None:
-        super().__init__(order, grid, size, dtype)
-        kernel = _kernel_for(grid)
-        self._exponents = kernel.exponents
-        self._weights = kernel.weights(np.array([order]), np.ones(1))
-        self._modes = np.zeros((len(self._exponents), size), dtype)
-        # Row i holds the modes' share of step i of the block, until its increment replaces it.
-        self._rows = np.zeros((_BLOCK, size), dtype)
+    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
+        super().__init__(kernel, grid, like)
+        exponentials = _exponentials_for(grid)
+        self._exponents = exponentials.exponents
+        self._weights = kernel.weights(exponentials)
+        self._modes = np.zeros((len(self._exponents), like.size), like.dtype)
         self._open_block()
 
-    def past(self) -> np.ndarray:
+    def past(self) -> Vector:
         i = self.count % _BLOCK
         return self._near[i, : i + 1] @ self._rows[: i + 1]
 
-    def push(self, increment: np.ndarray) -> None:
+    def push(self, increment: Vector) -> None:
         self._rows[self.count % _BLOCK] = increment
         self.count += 1
         if self.count % _BLOCK == 0 and self.count < len(self._grid) - 1:
             self._close_block()
             self._open_block()
 
-    def state(self) -> dict[str, np.ndarray]:
-        return {"modes": self._modes, "increments": self._rows[: self.count % _BLOCK]}
+    def state(self) -> HistoryState:
+        return HistoryState(self._rows[: self.count % _BLOCK], self._modes)
 
-    def restore(self, state: dict[str, np.ndarray], count: int) -> None:
+    def restore(self, state: HistoryState, count: int) -> None:
         self.count = count
-        self._modes[:] = state["modes"]
+        self._modes = np.empty_like(self._modes)
+        self._modes[:] = state.modes
         self._open_block()
-        self._rows[: count % _BLOCK] = state["increments"]
+        self._rows[: count % _BLOCK] = state.increments
 
     def _open_block(self) -> None:
         first = self.count - self.count % _BLOCK
@@ -133,17 +123,20 @@ class FastHistory(NoHistory):
         steps = np.diff(times)
         since_end = times[1:, None] - times[1:]
         earlier = since_end > 0
-        near = l1_weights(self._order, np.where(earlier, since_end, 1.0), steps)
+        near = self._kernel.means(np.where(earlier, since_end, 1.0), steps)
         self._near = np.where(earlier, near, np.eye(len(steps)))
-        far = self._weights * self._decay(times[1:] - times[0])
-        np.matmul(far, self._modes, out=self._rows[: len(steps)])
+        # Row i holds the modes' share of step i of the block, until its increment replaces it.
+        self._rows = (self._weights * self._decay(times[1:] - times[0])) @ self._modes
 
     def _close_block(self) -> None:
         times = self._grid[self.count - _BLOCK : self.count + 1]
         decay = self._decay(times[-1] - times)
         gain = decay[1:] * exprel(-np.outer(np.diff(times), self._exponents))
-        self._modes *= decay[0][:, None]
-        self._modes += gain.T @ self._rows
+        modes = gain.T @ self._rows
+        # The exponents increase, and the fast modes keep nothing of the block before.
+        lasting = np.count_nonzero(decay[0])
+        modes[:lasting] += decay[0, :lasting, None] * self._modes[:lasting]
+        self._modes = modes
 
     def _decay(self, times: np.ndarray) -> np.ndarray:
         """exp(-s_j t_i), cut to zero before it gives subnormal numbers, which are slow."""
@@ -151,20 +144,19 @@ class FastHistory(NoHistory):
         return np.where(powers < 60, np.exp(-np.minimum(powers, 60)), 0.0)
 
 
-def _kernel_for(grid: np.ndarray) -> ExponentialSum:
+def _exponentials_for(grid: np.ndarray) -> ExponentialSum:
     # The modes never serve the first block, which has the tiny steps of a graded grid.
     served = grid[min(_BLOCK, len(grid) - 2) :]
     span = float(grid[-1] - grid[0])
     return ExponentialSum.covering(step_range(served)[0], span, _ACCURACY, fast_tail=False)
 
 
-def make_history(
-    kind: str, order: float, grid: np.ndarray, size: int, dtype: np.dtype
-) -> NoHistory:
-    """The history of this kind; "auto" takes the one with fewer operations."""
+def make_history(kind: str, kernel: Kernel, grid: np.ndarray, like: Vector) -> NoHistory:
+    """The history of this kind for vectors `like` this; "auto" takes that with fewer operations."""
     as_choice("history", kind, HISTORIES)
-    if order == 1:
-        return NoHistory(order, grid, size, dtype)
+    if not kernel.remembers:
+        return NoHistory(kernel, grid, like)
     if kind == "auto":
-        kind = "fast" if len(grid) > 2 * _BLOCK + len(_kernel_for(grid).exponents) else "direct"
-    return (FastHistory if kind == "fast" else DirectHistory)(order, grid, size, dtype)
+        long = len(grid) > 2 * _BLOCK + len(_exponentials_for(grid).exponents)
+        kind = "fast" if long else "direct"
+    return (FastHistory if kind == "fast" else DirectHistory)(kernel, grid, like)

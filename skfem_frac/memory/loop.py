@@ -4,28 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_array, as_integer, as_number, as_order, as_times, brief
-from .quotient import BDF2, Quotient, require_uniform
-
-
-def graded(T: float, steps: int, exponent: float) -> np.ndarray:
-    """The grid T (n / steps)^exponent, n = 0, ..., steps.
-
-    With exponent (2 - order) / order, L1 keeps its rate 2 - order on a solution like t^order
-    (Stynes, O'Riordan and Gracia, SIAM J. Numer. Anal. 55, 2017).
-    """
-    steps = as_integer("steps", steps, 1)
-    T, exponent = as_number("T", T), as_number("exponent", exponent)
-    for name, value in (("T", T), ("exponent", exponent)):
-        if value <= 0:
-            raise ValueError(f"{name} is {value:g}; pass a positive number.")
-    grid = T * (np.arange(steps + 1) / steps) ** exponent
-    if grid[1] < 1e-290:
-        raise ValueError(
-            f"exponent is {exponent:g}, so the first of {steps} steps underflows; "
-            "pass a smaller one, or use Radau, which needs no grid."
-        )
-    return grid
+from ..inputs import as_array, as_order, as_times, brief
+from .grids import require_uniform
+from .power_law import caputo_kernel
+from .quotient import BDF2, Quotient, l1_quotient
 
 
 def check_velocity(order: float, v0: Any) -> None:
@@ -94,7 +76,10 @@ class Memory:
 
     def _make_quotient(self, dtype: type) -> Quotient:
         self._last = self._last.astype(dtype)
-        return Quotient(self._order, self._grid, self._last, self._velocity, self._history, BDF2)
+        kernel = caputo_kernel(self._order)
+        return l1_quotient(
+            kernel, self._grid, self._last, self._velocity, history=self._history, stencil=BDF2
+        )
 
     def _flat(self, name: str, value: Any) -> np.ndarray:
         array = as_array(name, value)
@@ -124,7 +109,7 @@ def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
             "put time on the first axis."
         )
     rows = samples.reshape(len(times), -1)
-    quotient = Quotient(order, times, rows[0], None, "auto", BDF2)
+    quotient = l1_quotient(caputo_kernel(order), times, rows[0], None, history="auto")
     derivative = np.zeros_like(rows)
     for n in range(1, len(times)):
         increment = rows[n] - rows[n - 1]

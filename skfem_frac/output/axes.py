@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from skfem import MeshTri
 
-from .files import optional
+from ..inputs import optional
 from .scalars import Scalars
 
 _PANELS_IN_A_ROW = 4

@@ -7,7 +7,7 @@ from skfem.refdom import RefHex, RefLine, RefQuad, RefTet, RefTri, RefWedge
 from ..fields.rules import lattice
 from ..fields.shapes import is_reference_mapped, reference_shapes
 from ..fields.space import Part, Space, axis_degree
-from .cells import exact_cell, has_exact_cell, mirror, subdivision
+from .vtk_cells import exact_cell, has_exact_cell, mirror, subdivision
 
 _LINEAR_ELEMENTS = {
     RefLine: skfem.ElementLineP1,

@@ -12,10 +12,10 @@ from ..inputs import as_vector, brief, warn
 from ..solution import Solution
 from .arrays import Arrays, field_names, named_arrays
 from .drawing import Drawing
-from .files import write_vtk, write_vtu
 from .formats import Pvd, Xdmf
 from .results import frames, is_series
 from .series import Series
+from .vtk_files import write_vtk, write_vtu
 
 _SINGLE = {".vtu": write_vtu, ".vtk": write_vtk}
 _SERIES: dict[str, type[Pvd | Xdmf]] = {".pvd": Pvd, ".xdmf": Xdmf}

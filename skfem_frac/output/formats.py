@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..atomic import replacing
+from ..inputs import optional
 from .arrays import Arrays
 from .drawing import Drawing
-from .files import optional, replacing, write_vtu, xml_text
+from .vtk_files import write_vtu, xml_text
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _TOPOLOGIES = {

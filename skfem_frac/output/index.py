@@ -7,7 +7,7 @@ last write is a few bytes within one page, which not even `kill -9` splits.
 
 from pathlib import Path
 
-from .files import replacing
+from ..atomic import replacing
 
 _OPEN, _CLOSE = b"<?room  ", b"?>\n"
 # libxml2 refuses an instruction of more than 10 MB.

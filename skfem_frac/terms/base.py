@@ -82,7 +82,7 @@ class Term:
         return None
 
 
-class Matrix(Term):
+class Constant(Term):
     """A plain matrix K in a sum: K u."""
 
     def __init__(self, matrix: Any) -> None:
@@ -96,7 +96,7 @@ class Matrix(Term):
         return f"<{self._size}x{self._size} matrix>"
 
 
-class Operator(Matrix):
+class Operator(Constant):
     """A space operator with its boundary conditions: it stands for `matrix u - load(t)`.
 
     `load` is a vector when the boundary data are constant, which lets `Krylov` take the problem.
@@ -142,4 +142,4 @@ def parts_of(value: Any) -> tuple[Term, ...]:
         return value._parts
     if isinstance(value, Term):
         return (value,)
-    return (Matrix(as_matrix("a matrix in lhs", value)),)
+    return (Constant(as_matrix("a matrix in lhs", value)),)

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..inputs import as_number, as_order, as_vector, brief, require_function
+from ..memory.kernel import TermMemory
+from ..memory.power_law import caputo_memory
 from .base import Term, as_matrix, shape_of
 from .orders import order_quadrature
 
 
 class Derivative(Term):
-    """M Σ_i c_i D^(a_i) u, tempered: what the methods see of every time derivative."""
+    """M times what `memory` makes of u: all that the methods see of a time term."""
 
-    def __init__(self, orders: np.ndarray, weights: np.ndarray, M: Any, tempering: float) -> None:
-        self._orders = orders
-        self._weights = weights
+    def __init__(self, memory: TermMemory, M: Any) -> None:
+        self._memory = memory
         self._matrix = as_matrix("M", M)
-        self._tempering = tempering
 
     @property
     def _size(self) -> int:
@@ -38,11 +38,12 @@ class Caputo(Derivative):
         order, tempering = as_order(order), as_number("tempering", tempering)
         if tempering < 0:
             raise ValueError(f"tempering is {tempering}; pass a rate that is zero or positive.")
-        super().__init__(np.array([order]), np.ones(1), M, tempering)
+        self._order, self._tempering = order, tempering
+        super().__init__(caputo_memory(np.array([order]), np.ones(1), tempering), M)
 
     def __repr__(self) -> str:
         tempering = f", tempering={self._tempering:g}" if self._tempering else ""
-        return f"Caputo({self._orders[0]:g}, <{self._size}x{self._size}>{tempering})"
+        return f"Caputo({self._order:g}, <{self._size}x{self._size}>{tempering})"
 
 
 class DistributedCaputo(Derivative):
@@ -53,7 +54,7 @@ class DistributedCaputo(Derivative):
         if span.size != 2 or span.dtype.kind == "c" or not 0 <= span[0] < span[1] <= 2:
             raise ValueError(f"orders is {brief(orders)}; pass (lo, hi) with 0 <= lo < hi <= 2.")
         self._span = float(span[0]), float(span[1])
-        super().__init__(*order_quadrature(weight, *self._span), M, 0.0)
+        super().__init__(caputo_memory(*order_quadrature(weight, *self._span)), M)
 
     def __repr__(self) -> str:
         return f"DistributedCaputo(weight, {self._span}, <{self._size}x{self._size}>)"

@@ -1,0 +1,29 @@
+"""Names for what the time side computes with, once the input has been checked."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+# Float64 or complex128, with an entry for each unknown of this process.
+Vector: TypeAlias = np.ndarray
+# One such vector in each row.
+Vectors: TypeAlias = np.ndarray
+# A matrix whose entries are at hand.
+SparseMatrix: TypeAlias = sparse.csr_array
+StoredMatrix: TypeAlias = SparseMatrix | np.ndarray
+# Takes b to the x with A x = b.
+Solve: TypeAlias = Callable[[Vector], Vector]
+
+
+class Matrix(Protocol):
+    """A stored matrix, a `LinearOperator`, or this rank's rows of a PETSc matrix."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __matmul__(self, columns: Any, /) -> np.ndarray: ...

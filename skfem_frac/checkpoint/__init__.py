@@ -1,0 +1,1 @@
+"""Private: saving a run, and knowing it again."""

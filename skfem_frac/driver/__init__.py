@@ -1,0 +1,1 @@
+"""Private: the calls that solve, and the loop that runs any method."""

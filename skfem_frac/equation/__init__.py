@@ -1,0 +1,1 @@
+"""Private: the checked problem, as every method sees it."""

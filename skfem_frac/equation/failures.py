@@ -1,0 +1,20 @@
+"""Why a method cannot go on. The driver turns these into `SolverError`."""
+
+
+class StepFailure(Exception):
+    """A step cannot be taken; the text is the cause and the remedy."""
+
+
+class BadData(StepFailure):
+    """A function of t returned NaN or infinity at `time`."""
+
+    def __init__(self, name: str, time: float) -> None:
+        super().__init__(f"{name} is NaN or infinite at t = {time:.6g}; mend that function")
+        self.name, self.time = name, time
+
+    def __reduce__(self) -> tuple:
+        return BadData, (self.name, self.time)
+
+
+class RoughData(StepFailure):
+    """No step, however short, can follow the data."""

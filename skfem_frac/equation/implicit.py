@@ -1,0 +1,94 @@
+"""One implicit equation: a step of a grid method, or a steady state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..algebra import Matrix, Solve, Vector
+from .newton import NEGLIGIBLE_CHANGE, Linearization, Newton
+from .problem import Problem
+
+# Relative to the solution: what Newton's iteration aims at, and what it settles for if it stalls.
+_ACCURACY, _ACCEPTABLE = 1e-12, 1e-10
+_SOLVE_ACCURACY = 1e-11
+
+
+class ImplicitSolver:
+    """Solves Σ_k M_k (weight_k z + rest_k) + K (u + z) + N(t, u + z) = load(t) for z.
+
+    A matrix that has not changed since the last call is not factorised again.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._linearization = Linearization(problem, _SOLVE_ACCURACY)
+        self._weights: Sequence[float] = ()
+        self._solve: Solve | None = None
+        self._largest = 0.0
+
+    @property
+    def factorizations(self) -> int:
+        return self._linearization.pencil.factorizations
+
+    def increment(
+        self, t: float, u: Vector, weights: Sequence[float], rests: Sequence[Vector]
+    ) -> Vector:
+        problem = self._problem
+        if weights != self._weights:
+            self._weights, self._solve = weights, None
+        load, varying = problem.forcing.load(t), problem.varying.matrices(t)
+        z = np.zeros(problem.unknowns.size, problem.unknowns.dtype)
+        if problem.forcing.moving_values:
+            z[problem.unknowns.fixed] = problem.forcing.values(t) - u[problem.unknowns.fixed]
+
+        def residual(z: Vector) -> Vector:
+            r, new = load, u + z
+            for term, weight, rest in zip(problem.terms, weights, rests, strict=True):
+                r = r - term.matrix @ (weight * z + rest)
+            for matrix in problem.stiffness + varying:
+                r = r - matrix @ new
+            if problem.varying.nonlinear:
+                r = r - problem.varying.residual(t, new)
+                r[problem.unknowns.fixed] = 0
+            return r
+
+        if problem.varying.nonlinear:
+            return self._newton(t, u, varying, residual).solve(z)
+        if varying:
+            self._refresh(t, u, varying, 0.0)
+        return z + self._correct(residual(z))
+
+    def _newton(self, t: float, u: Vector, varying: list[Matrix], residual: Solve) -> Newton:
+        norm = self._problem.unknowns.norm
+        before = norm(u)
+        self._largest = max(self._largest, before)
+        if self._solve is None:
+            self._refresh(t, u, varying, NEGLIGIBLE_CHANGE)
+
+        def floor(z: Vector) -> float:
+            noise = self._linearization.noise(self._correct, u + z)
+            return max(30 * noise, _ACCEPTABLE * max(self._largest, norm(u + z)))
+
+        return Newton(
+            residual,
+            self._correct,
+            refresh=lambda z: self._refresh(t, u + z, varying, NEGLIGIBLE_CHANGE),
+            norm=norm,
+            tolerance=lambda z: _ACCURACY * max(before, norm(u + z)),
+            floor=floor,
+            iterations=200,
+            refreshes=200,
+            least_damping=1e-8,
+        )
+
+    def _refresh(self, t: float, u: Vector, varying: list[Matrix], slack: float) -> bool:
+        changed = self._linearization.update(self._problem.varying.jacobian(t, u, varying), slack)
+        if changed:
+            self._solve = None
+        return changed
+
+    def _correct(self, r: Vector) -> Vector:
+        if self._solve is None:
+            coefficients = self._problem.coefficients(self._weights)
+            self._solve = self._linearization.pencil.factorize(coefficients)
+        return self._solve(r)

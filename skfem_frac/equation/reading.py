@@ -1,0 +1,117 @@
+"""From what users pass to a `Problem`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..algebra import Vector
+from ..inputs import require_function, warn
+from ..linalg.ranks import Ranks
+from ..terms.base import Constant, Operator, Term, as_matrix, is_distributed, parts_of, shape_of
+from ..terms.kinds import Derivative, Nonlinear, TimeDependent
+from .constraints import constrained_indices
+from .forcing import Forcing
+from .problem import Problem, TimeTerm
+from .unknowns import Unknowns
+from .varying import Varying, merged
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Statement:
+    """The arguments that `steady` and `evolve` share, unchecked."""
+
+    lhs: Any
+    load: Any
+    D: Any
+    x: Any
+    solver: Any
+
+
+def ranks_for(lhs: Any) -> Ranks:
+    """Where the unknowns of this equation live."""
+    parts = parts_of(lhs)
+    matrices = [part.matrix for part in parts if isinstance(part, Constant)]
+    matrices += [part._matrix for part in parts if isinstance(part, Derivative)]
+    if not any(map(is_distributed, matrices)):
+        return Ranks()
+    if not all(map(is_distributed, matrices)):
+        raise TypeError("lhs mixes PETSc matrices with others; convert them all with topetsc.")
+    from ..linalg.petsc import PetscRanks
+
+    return PetscRanks(matrices)
+
+
+def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float) -> Problem:
+    """The problem, whose type is yet to be settled.
+
+    `like` is a vector that tells the number of unknowns if no term does. Functions of t are first
+    tried at `trial_time`, since they may be singular at the start.
+    """
+    parts = parts_of(given.lhs)
+    with ranks.together():
+        _check_support(parts, given.solver, ranks)
+    terms = [
+        TimeTerm(ranks.matrix(part._matrix), part._memory)
+        for part in parts
+        if isinstance(part, Derivative)
+    ]
+    stiffness = merged([ranks.matrix(part.matrix) for part in parts if isinstance(part, Constant)])
+    total = _count_unknowns(parts, like, trial_time)
+    matrices = [term.matrix for term in terms] + stiffness
+    size = matrices[0].shape[0] if matrices else total
+    unknowns = Unknowns(ranks, size, _fixed_rows(given.D, total, ranks))
+    loads = [part._load for part in parts if isinstance(part, Operator)]
+    with ranks.together():
+        forcing = Forcing(unknowns, loads + ([] if given.load is None else [given.load]), given.x)
+    return Problem(unknowns, terms, stiffness, Varying(unknowns, parts), forcing, given.solver)
+
+
+def settle_dtype(problem: Problem, t: float, u: Vector, v: Vector | None = None) -> None:
+    """Try every function once, and go real if nothing is complex."""
+    with np.errstate(all="ignore"), problem.ranks.together():
+        seen = [u, v, *problem.matrices, *problem.forcing.trial(t), *problem.varying.trial(t, u)]
+        is_complex = any(part is not None and part.dtype.kind == "c" for part in seen)
+        if is_complex and problem.ranks.distributed:
+            raise TypeError("The data are complex; with PETSc matrices pass real data.")
+    problem.unknowns.dtype = np.dtype(complex if is_complex else float)
+
+
+def _check_support(parts: Sequence[Term], solver: Any, ranks: Ranks) -> None:
+    if solver is not None:
+        remedy = " that returns a function b -> x, such as scipy.sparse.linalg.factorized"
+        require_function("solver", solver, "A", remedy)
+    if ranks.distributed and any(isinstance(part, TimeDependent | Nonlinear) for part in parts):
+        raise NotImplementedError(
+            "TimeDependent and Nonlinear do not work with PETSc matrices; use SciPy matrices."
+        )
+    if ranks.distributed and solver is not None:
+        raise NotImplementedError(
+            "solver= does not work with PETSc matrices; leave it out and set PETSc's options, "
+            "such as -ksp_type and -pc_type."
+        )
+
+
+def _count_unknowns(parts: Sequence[Term], like: Any, trial_time: float) -> int:
+    for part in parts:
+        if part._size is not None:
+            return part._size
+    for part in parts:
+        if isinstance(part, TimeDependent):
+            return shape_of(as_matrix("matrix(t)", part._matrix(trial_time)))[0]
+    if like is None or np.isscalar(like):
+        raise ValueError("lhs does not tell the number of unknowns; pass load as a vector.")
+    return int(np.size(like(trial_time) if callable(like) else like))
+
+
+def _fixed_rows(D: Any, total: int, ranks: Ranks) -> np.ndarray:
+    with ranks.together():
+        named = constrained_indices(D, total)
+    fixed = ranks.owned_rows(named)
+    if D is not None and not ranks.sum(fixed.size):
+        warn(
+            "D is empty, so it constrains nothing. A DG basis has no boundary unknowns: "
+            "pass bc= to convection, diffusion or riesz. Otherwise leave D out."
+        )
+    return fixed

@@ -1,0 +1,116 @@
+"""The initial value problem: an equation, its start, the times to report and the tolerance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..algebra import Vector
+from ..inputs import as_number, as_vector, warn
+from ..memory.grids import rounding_of
+from ..memory.loop import check_velocity
+from .failures import BadData
+from .problem import Problem
+from .reading import settle_dtype
+
+_FINEST_RTOL = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a method is asked to do."""
+
+    problem: Problem
+    times: np.ndarray
+    u0: Vector
+    v0: Vector | None
+    rtol: float
+    atol: float
+    breaks: np.ndarray
+
+    def tolerance(self, size: Any) -> Any:
+        """The error allowed in a solution of this norm; never zero."""
+        return self.atol + self.rtol * size + 1e-300
+
+    @property
+    def solve_accuracy(self) -> float:
+        """The relative residual at which an iterative solver may stop."""
+        return float(np.clip(1e-3 * self.rtol, 1e-13, 1e-8))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """The arguments of `evolve` that make a task of a problem, unchecked."""
+
+    u0: Any
+    v0: Any
+    rtol: Any
+    atol: Any
+    breaks: Any
+
+
+def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: float) -> Task:
+    """Check the start, and make it agree with the constraints."""
+    if not problem.terms:
+        raise ValueError("lhs has no time derivative; add Caputo(order, M), or call steady.")
+    with problem.ranks.together():
+        check_velocity(problem.highest_order, given.v0)
+        start = problem.unknowns.vector("u0", given.u0)
+        velocity = None if given.v0 is None else problem.unknowns.vector("v0", given.v0)
+        tolerances = _tolerances(given.rtol, given.atol)
+        inner_breaks = _breaks(given.breaks, times)
+    settle_dtype(problem, trial_time, start, velocity)
+    fixed, dtype = problem.unknowns.fixed, problem.unknowns.dtype
+    start = start.astype(dtype)
+    try:
+        start[fixed] = problem.forcing.values(times[0])
+    except BadData as error:
+        raise ValueError(f"{error}.") from None
+    if velocity is not None:
+        velocity = velocity.astype(dtype)
+        velocity[fixed] = _constrained_velocity(problem, times, velocity[fixed])
+    return Task(problem, times, start, velocity, *tolerances, inner_breaks)
+
+
+def _tolerances(rtol: Any, atol: Any) -> tuple[float, float]:
+    rtol, atol = as_number("rtol", rtol), as_number("atol", atol)
+    if not 0 <= rtol < 1:
+        raise ValueError(f"rtol is {rtol:g}; pass a number from 0 to below 1, such as 1e-6.")
+    if atol < 0:
+        raise ValueError(f"atol is {atol:g}; pass a number that is zero or positive.")
+    if rtol == 0 and atol == 0:
+        raise ValueError("rtol and atol are both 0; pass a positive value for one of them.")
+    if 0 < rtol < _FINEST_RTOL:
+        warn(f"rtol is {rtol:g}, finer than rounding allows; {_FINEST_RTOL:g} is used instead.")
+        rtol = _FINEST_RTOL
+    return rtol, atol
+
+
+def _breaks(breaks: Any, times: np.ndarray) -> np.ndarray:
+    given = as_vector("breaks", () if breaks is None else breaks, None)
+    if given.dtype.kind == "c":
+        raise TypeError("breaks is complex; pass real times.")
+    snapped = np.unique([snap(moment, times) for moment in given])
+    return snapped[(snapped > times[0]) & (snapped < times[-1])]
+
+
+def snap(moment: float, times: np.ndarray) -> float:
+    """The reported time that differs from `moment` by rounding alone, or else `moment`."""
+    nearest = times[np.argmin(np.abs(times - moment))]
+    return float(nearest if abs(nearest - moment) <= rounding_of(np.array([moment])) else moment)
+
+
+def _constrained_velocity(problem: Problem, times: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """x'(t[0]) where differences show it beyond doubt and v0 disagrees; otherwise v0."""
+    if not problem.forcing.moving_values:
+        return np.zeros_like(given)
+    step = 1e-5 * (times[1] - times[0])
+    try:
+        x = [problem.forcing.values(times[0] + i * step) for i in (0, 1, 2, 4)]
+    except BadData:
+        return given
+    slope = (4 * (x[1] - x[0]) - (x[2] - x[0])) / (2 * step)
+    coarse = (4 * (x[2] - x[0]) - (x[3] - x[0])) / (4 * step)
+    doubt = np.abs(slope - coarse) + 4 * (np.spacing(np.abs(x[1])) / step)
+    doubt += np.abs(slope) * rounding_of(times[:1]) / step
+    return np.where(np.abs(slope - given) > 1e4 * doubt, slope, given)

@@ -1,0 +1,1 @@
+"""Private: the time methods, each behind the protocol in protocol.py."""

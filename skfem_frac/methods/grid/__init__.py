@@ -1,0 +1,1 @@
+"""Private: the published schemes, which step on a given grid."""

@@ -1,0 +1,90 @@
+"""What the methods that step on a given grid have in common."""
+
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...equation.task import Task
+from ...inputs import as_choice, as_times
+from ...memory.grids import rounding_of
+from ...memory.history import HISTORIES
+from ...memory.kernel import Kernel, TermMemory
+from ...memory.quotient import Quotient
+from ..protocol import Method
+from .grid_stepper import GridStepper
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GridMethod(Method):
+    """Steps on `grid`, or on the reported times without one."""
+
+    grid: Any = None
+    _: KW_ONLY
+    history: str = "auto"
+
+    def __post_init__(self) -> None:
+        as_choice("history", self.history, HISTORIES)
+        if self.grid is not None:
+            object.__setattr__(self, "grid", as_times("grid", self.grid))
+
+    def __repr__(self) -> str:
+        grid = "None" if self.grid is None else f"<{len(self.grid) - 1} steps>"
+        return f"{self._name}(grid={grid}, history={self.history!r})"
+
+    @abstractmethod
+    def _quotient(self, memory: TermMemory, grid: np.ndarray, task: Task) -> Quotient:
+        """The scheme for one time term, or a refusal of that term or of the grid."""
+
+    @staticmethod
+    @abstractmethod
+    def _rate(order: float) -> float:
+        """The rate of convergence on a smooth solution, which a common test checks."""
+
+    @property
+    def _name(self) -> str:
+        return type(self).__name__
+
+    def _first_data_time(self, times: np.ndarray) -> float:
+        return float((times if self.grid is None else self.grid)[1])
+
+    def _stepper(self, task: Task) -> GridStepper:
+        grid = task.times if self.grid is None else self.grid
+        reported = _positions(task.times, grid)
+        grid = grid[: reported[-1] + 1]
+        with task.problem.ranks.together():
+            quotients = [self._quotient(term.memory, grid, task) for term in task.problem.terms]
+        return GridStepper(self._name, task, grid, reported, quotients)
+
+    def _kernel_of(self, memory: TermMemory) -> Kernel:
+        """The one kernel of a term, for the schemes that need its means over steps."""
+        for kernel in memory.kernels:
+            if kernel.grid_obstacle:
+                raise ValueError(
+                    f"{self._name} cannot take {kernel.grid_obstacle}; use method=Radau()."
+                )
+        (kernel,) = memory.kernels
+        return kernel
+
+
+def _positions(times: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Where the reported times lie in the grid, up to the rounding of how they were made."""
+    right = np.clip(np.searchsorted(grid, times), 1, len(grid) - 1)
+    positions = right - (times - grid[right - 1] < grid[right] - times)
+    nearest = grid[positions]
+    single = (times == times.astype(np.float32)) | (nearest == nearest.astype(np.float32))
+    slack = np.where(single, 2e-7, 1e-10) * np.abs(times) + rounding_of(grid)
+    on_grid = np.abs(times - nearest) <= np.minimum(slack, 1e-2 * (grid[right] - grid[right - 1]))
+    if positions[0] != 0 or not on_grid[0]:
+        raise ValueError(
+            f"t starts at {times[0]:g} and grid at {grid[0]:g}; the memory begins at t[0], "
+            "so start both at the same time."
+        )
+    if not on_grid.all():
+        i = int(np.argmin(on_grid))
+        raise ValueError(
+            f"t[{i}] = {times[i]:.15g} is not on the grid, whose nearest time is "
+            f"{nearest[i]:.15g}; report grid times only, or use method=Radau()."
+        )
+    return positions

@@ -1,0 +1,99 @@
+"""The loop of every grid method: one implicit solve for each grid time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algebra import Vector
+from ...equation.failures import StepFailure
+from ...equation.implicit import ImplicitSolver
+from ...equation.task import Task
+from ...memory.quotient import Quotient, QuotientState
+from ...solution import Stats
+
+
+@dataclass(frozen=True, eq=False)
+class GridState:
+    u: Vector
+    steps: int
+    factorizations: int
+    terms: tuple[QuotientState, ...]
+
+
+class GridStepper:
+    """`reported` holds the places of the reported times in `grid`."""
+
+    stays_on_grid = True
+
+    def __init__(
+        self,
+        name: str,
+        task: Task,
+        grid: np.ndarray,
+        reported: np.ndarray,
+        quotients: list[Quotient],
+    ) -> None:
+        self._name, self._problem = name, task.problem
+        self._grid, self._reported, self._quotients = grid, reported, quotients
+        self.resumes = {name: GridState}
+        self.settings = {
+            "the grid": _grid_digest(grid),
+            "history": np.array([q.state().history.modes is not None for q in quotients], float),
+        }
+        self._solver = ImplicitSolver(task.problem)
+        self._steps = self._earlier_factorizations = 0
+        self.current = task.u0
+
+    @property
+    def time(self) -> float:
+        return float(self._grid[self._steps])
+
+    @property
+    def fraction_done(self) -> float:
+        return self._steps / (len(self._grid) - 1)
+
+    @property
+    def stats(self) -> Stats:
+        return Stats(self._name, self._steps, 0, self._factorizations)
+
+    @property
+    def _factorizations(self) -> int:
+        return self._earlier_factorizations + self._solver.factorizations
+
+    def advance(self, index: int) -> Vector | None:
+        if self._steps < self._reported[index]:
+            self._step()
+        return self.current if self._steps == self._reported[index] else None
+
+    def _step(self) -> None:
+        problem, quotients = self._problem, self._quotients
+        t = float(self._grid[self._steps + 1])
+        weights, rests = [q.weight for q in quotients], [q.rest for q in quotients]
+        increment = self._solver.increment(t, self.current, weights, rests)
+        u = self.current + increment
+        if not problem.ranks.all(np.isfinite(u)):
+            raise StepFailure("the solution blows up; check the signs of the terms")
+        if problem.forcing.moving_values:
+            u[problem.unknowns.fixed] = problem.forcing.values(t)
+        for quotient in quotients:
+            quotient.push(increment)
+        self.current = u
+        self._steps += 1
+
+    def state(self) -> GridState:
+        terms = tuple(quotient.state() for quotient in self._quotients)
+        return GridState(self.current, self._steps, self._factorizations, terms)
+
+    def restore(self, state: GridState) -> None:
+        self.current, self._steps = state.u, state.steps
+        self._earlier_factorizations = state.factorizations
+        for quotient, term in zip(self._quotients, state.terms, strict=True):
+            quotient.restore(term, state.steps)
+
+
+def _grid_digest(grid: np.ndarray) -> np.ndarray:
+    """Means that tell grids apart, with no second array of their length."""
+    span = grid[-1] - grid[0]
+    return np.array(
+        [np.log(len(grid)), grid.mean() / span, np.vdot(grid, grid) / span**2 / len(grid)]
+    )

@@ -1,0 +1,1 @@
+"""Private: projection, for linear equations with constant matrices."""

@@ -1,0 +1,1 @@
+"""Private: the adaptive method, for any equation."""

@@ -1,0 +1,125 @@
+"""What the data do that the stages of a pair of steps do not show."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ...algebra import Solve, Vector, Vectors
+from ...equation.failures import BadData
+from ...equation.problem import Problem
+from .schedule import PAIR_NODES, Schedule
+from .stages import Pair
+
+# High enough to follow what a step resolves, and low enough to leave some of 12 values as a check.
+_DEGREE = 7
+_AT_STAGES = legvander(2 * PAIR_NODES[1:] - 1, _DEGREE)
+_FIT = np.linalg.pinv(_AT_STAGES)
+# Sources begin at singular points, so look ever closer to those.
+_EARLY = 4.0 ** -np.arange(3, 26)
+# A value defies the trend if it misses by this many times the scatter of the stages about it.
+_SURPRISE = 100
+# A load like t^-0.99 does this many times more before a time t than its value there suggests.
+_SINGULAR_EXCESS = 100
+
+
+class Trend:
+    """A polynomial fitted to values at the stages."""
+
+    def __init__(self, problem: Problem, samples: Vectors) -> None:
+        self._norm, self._fit = problem.unknowns.norm, _FIT @ samples
+        self._scatter = self._norm(samples - _AT_STAGES @ self._fit) + 1e-13 * self._norm(samples)
+
+    def surprise(self, value: Vector, where: float, weight: float) -> Vector | None:
+        """How `value` at this fraction of the pair defies the trend, if scatter cannot explain."""
+        miss = value - legvander(2 * where - 1, _DEGREE)[0] @ self._fit
+        return miss if _SURPRISE * self._scatter < weight * self._norm(miss) < np.inf else None
+
+
+class BetweenStages:
+    """Looks at the data between the stages, with u held at its value at the start of the pair."""
+
+    def __init__(self, problem: Problem, schedule: Schedule, pair: Pair, solve: Solve) -> None:
+        self._problem, self._schedule, self._pair, self._solve = problem, schedule, pair, solve
+
+    def pulse(self, reported: np.ndarray, tolerance: float) -> float:
+        """The share of the pair that something unseen takes, if it moves u too much; or 0.
+
+        It looks at the `reported` times, and before the first stage.
+        """
+        schedule = self._schedule
+        # Each row is a fraction of the pair, the share that it stands for, and a weight. A load
+        # like t^a defies any polynomial near its origin, but not on average.
+        looks = [(fraction, 1.0, 1.0) for fraction in schedule.fraction_at(reported)]
+        if schedule.age > 0:
+            looks.append((0.0, PAIR_NODES[1], 1.0))
+        else:
+            resolved = _EARLY[_EARLY * schedule.length > 4 * schedule.margin(schedule.start)]
+            looks += [(share, share, share) for share in resolved]
+        for fraction, share, weight in looks:
+            try:
+                if share * self._effect(fraction, weight) > tolerance:
+                    return float(share)
+            except BadData:
+                # Formulas such as t / (exp(t) - 1) give out this close to the start.
+                if share == 1:
+                    raise
+        return 0.0
+
+    def time_noise(self) -> float:
+        """What the rounding of t does to a step."""
+        t, later = self._schedule.data_times(PAIR_NODES[1:3])
+        return self._difference(t, min(t + np.spacing(abs(t)), later))
+
+    def lost_impulse(self) -> float:
+        """What a load that is singular at the origin does before the first t after it."""
+        schedule = self._schedule
+        margin = schedule.margin(schedule.start)
+        if schedule.start == 0 or 4 * margin > schedule.end - schedule.start:
+            return 0.0
+        change = self._difference(schedule.start + margin, schedule.start + 2 * margin)
+        return _SINGULAR_EXCESS * change * margin / schedule.length
+
+    def _difference(self, t: float, other: float) -> float:
+        problem = self._problem
+        moved = problem.unknowns.norm(problem.forcing.values(t) - problem.forcing.values(other))
+        pushed = problem.unknowns.norm(self._solve(self._push(t) - self._push(other)))
+        return max(moved, pushed) if pushed < np.inf else moved
+
+    def _effect(self, fraction: float, weight: float) -> float:
+        problem, t = self._problem, float(self._schedule.data_times(np.array(fraction)))
+        effect, push = 0.0, self._push(t)
+        # Most nonlinear terms do not depend on t, which spares twelve more evaluations.
+        if not problem.ranks.all(push == self._first_push):
+            miss = self._pushes.surprise(push, fraction, weight)
+            effect = 0.0 if miss is None else problem.unknowns.norm(self._solve(miss))
+        if problem.forcing.moving_values:
+            miss = self._values.surprise(problem.forcing.values(t), fraction, weight)
+            effect = max(effect, 0.0 if miss is None else problem.unknowns.norm(miss))
+        return effect
+
+    def _push(self, t: float, load: Vector | None = None) -> Vector:
+        """All that depends on time in the equation."""
+        problem, u = self._problem, self._pair.u
+        push = problem.forcing.load(t) if load is None else load
+        for matrix in problem.varying.matrices(t):
+            push = push - matrix @ u
+        return push - problem.varying.residual(t, u) if problem.varying.nonlinear else push
+
+    @cached_property
+    def _stages(self) -> list[tuple[float, np.ndarray]]:
+        loads = np.vstack([self._pair.first.loads, self._pair.second.loads])
+        times = self._schedule.data_times(PAIR_NODES[1:])
+        return list(zip(times, np.resize(loads, (len(times), loads.shape[1])), strict=True))
+
+    @cached_property
+    def _first_push(self) -> np.ndarray:
+        return self._push(*self._stages[0])
+
+    @cached_property
+    def _pushes(self) -> Trend:
+        return Trend(self._problem, np.array([self._push(*stage) for stage in self._stages]))
+
+    @cached_property
+    def _values(self) -> Trend:
+        return Trend(self._problem, np.vstack([self._pair.first.values, self._pair.second.values]))

@@ -1,0 +1,101 @@
+"""Whether what a step leaves unresolved will fade by itself."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+from scipy.linalg import eig
+
+from ...algebra import Matrix, Solve
+from ...equation.problem import Problem
+
+# Enough to tell a few kinds of modes apart, for the price of one step.
+_VECTORS = 6
+# Beyond this angle from the real axis, a mode decays faster than it turns.
+_TURNING = 0.75 * np.pi
+
+
+def fastest_lasting_mode(
+    problem: Problem,
+    stiffness: Sequence[Matrix],
+    shifted: tuple[np.ndarray, Solve],
+    unresolved: np.ndarray,
+    least_decay: float,
+) -> float:
+    """The largest |s| of the modes exp(st) in `unresolved` that swing or grow, or 0.
+
+    A long implicit step damps every fast mode. That is right for diffusion, but it would silently
+    erase a wave or an instability, and a second solution with other steps would erase it too. So
+    the equation is projected onto a few shift-and-invert vectors, and each two of its terms are
+    balanced, s^a m_a + s^b m_b = 0, for each Ritz vector. A mode counts if it decays more slowly
+    than exp(-least_decay t), and grows or turns faster than it decays.
+    """
+    if problem.only_decays:
+        return 0.0
+    basis = _krylov_basis(problem, shifted, unresolved)
+    if not len(basis):
+        return 0.0
+
+    def projected(matrix: Matrix) -> np.ndarray:
+        return problem.ranks.sum(np.einsum("ij,jk", basis.conj(), matrix @ basis.T))
+
+    masses = [projected(term.matrix) for term in problem.terms]
+    total = sum(abs(shift) * mass for shift, mass in zip(shifted[0], masses, strict=True))
+    K = sum(map(projected, stiffness), np.zeros_like(total))
+    vectors = eig(K, total, check_finite=False)[1]
+
+    def quotients(matrix: np.ndarray) -> np.ndarray:
+        """Rayleigh quotients, and NaN where the matrix does not act."""
+        values = np.sum(vectors.conj() * (matrix @ vectors), axis=0)
+        return np.where(np.abs(values) > 1e-13 * np.abs(matrix).max(), values, np.nan)
+
+    powers = [(0.0, quotients(K))] + [
+        (term.memory.order, quotients(mass) * term.memory.strength)
+        for term, mass in zip(problem.terms, masses, strict=True)
+    ]
+    speeds = [
+        _lasting_speed(-lower / upper, high - low, least_decay)
+        for (low, lower), (high, upper) in permutations(powers, 2)
+        if high > low
+    ]
+    return float(problem.ranks.max(max(speeds)))
+
+
+def only_decays(order: float, matrices: np.ndarray) -> bool:
+    """Whether no mode can last: these small matrices are semidefinite, and the order is low."""
+    if order >= 4 / 3 or not matrices.size:
+        return False
+    slack = 1e-14 * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+    hermitian = np.all(np.abs(matrices - matrices.conj().transpose(0, 2, 1)) <= slack)
+    return bool(hermitian and np.all(np.linalg.eigvalsh(matrices) >= -slack[:, 0]))
+
+
+def _lasting_speed(power: np.ndarray, order: float, least_decay: float) -> float:
+    """The largest |s| with s^order = power that lasts."""
+    angle = np.abs(np.angle(power)) / order
+    speed = np.minimum(np.abs(power) ** (1 / order), 1e100)
+    lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)
+    return float(speed[lasting].max(initial=0.0))
+
+
+def _krylov_basis(
+    problem: Problem, shifted: tuple[np.ndarray, Solve], start: np.ndarray
+) -> np.ndarray:
+    shifts, solve = shifted
+    basis = np.empty((_VECTORS, start.size), complex)
+    w = start.astype(complex)
+    w[problem.unknowns.fixed] = 0
+    for i in range(_VECTORS):
+        w = w / max(problem.unknowns.norm(w), 1e-300)
+        # BLAS would wake its threads for these short complex products, which costs far more.
+        for _ in range(2 if i else 0):
+            shares = problem.ranks.sum(np.einsum("ij,j", basis[:i], w.conj())).conj()
+            w = w - np.einsum("i,ij", shares, basis[:i])
+        length = np.sqrt(problem.ranks.sum(np.einsum("i,i", w, w.conj()).real))
+        if not length > 1e-8:
+            return basis[:i]
+        basis[i] = w / length
+        if i + 1 < _VECTORS:
+            pairs = zip(shifts, problem.terms, strict=True)
+            w = solve(np.sum([shift * (term.matrix @ basis[i]) for shift, term in pairs], axis=0))
+    return basis

@@ -1,0 +1,101 @@
+"""Where an adaptive run stands, and the arithmetic of its steps."""
+
+from dataclasses import dataclass, replace
+from math import floor, log2
+
+import numpy as np
+
+from ...memory.collocation import NODES, STAGES, interpolation
+
+# The start of a pair of steps and their stages, as fractions of the pair.
+PAIR_NODES = np.concatenate([NODES / 2, 0.5 + NODES[1:] / 2])
+# Data are read this many roundings of t away from a jump, which users compute with some rounding.
+_MARGIN = 32
+
+
+def pair_interpolation(points: np.ndarray) -> np.ndarray:
+    """From values at `PAIR_NODES` to the two collocation polynomials at these points."""
+    second = points > 0.5
+    own = interpolation(2 * points - second)
+    matrix = np.zeros((len(points), len(PAIR_NODES)))
+    matrix[~second, : STAGES + 1] = own[~second]
+    matrix[second, STAGES:] = own[second]
+    return matrix
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The next pair of steps covers `position` to `position + width` of the stretch `start`..`end`.
+
+    Both are dyadic fractions and `position` is a multiple of `width`. So steps take few lengths,
+    they land on `end` exactly, and tiny ones after `start` lose no digits.
+    """
+
+    # The latest time at which the solution may be singular: the start of the run or a jump.
+    origin: float
+    start: float
+    end: float
+    position: float
+    width: float
+    # How often the run has begun again, and the factor on the tolerance that this has led to.
+    attempt: int = 0
+    tightening: float = 1.0
+    last_excess: float = np.inf
+    # The first pair after a singular point, over the time to the next report: the most that this
+    # attempt allows, and the least that it has taken.
+    opening_limit: float = 1.0
+    opening: float = 1.0
+    # Whether the user has been told that beginning again does not help.
+    warned: bool = False
+    # What rounding does to a step, relative to the solution, and the length it was seen at.
+    noise: float = 0.0
+    noise_length: float = 0.0
+    fastest_mode: float = 0.0
+    # The effect of what a singular load does closer to its origin than t can tell.
+    lost: float = 0.0
+    # Reported times before this index are checked and lie in the last pair of steps or before.
+    ready: int = 1
+    steps: int = 0
+    rejected: int = 0
+    # Rejections and failures since the last accepted step, and accepted steps that got nowhere.
+    misses: int = 0
+    failures: int = 0
+    crawl: int = 0
+    # Failures in the whole run.
+    setbacks: int = 0
+
+    @property
+    def length(self) -> float:
+        """The time that the next pair of steps covers."""
+        return self.width * (self.end - self.start)
+
+    @property
+    def time(self) -> float:
+        return self.time_at(0.0)
+
+    @property
+    def age(self) -> float:
+        """The time since the origin."""
+        return self.start - self.origin + self.position * (self.end - self.start)
+
+    def time_at(self, fraction: float) -> float:
+        position = self.position + fraction * self.width
+        return self.end if position == 1 else self.start + position * (self.end - self.start)
+
+    def fraction_at(self, times: np.ndarray) -> np.ndarray:
+        return ((times - self.start) / (self.end - self.start) - self.position) / self.width
+
+    def data_times(self, fractions: np.ndarray) -> np.ndarray:
+        """Stage times, kept off the ends so that either `t < 1` or `t <= 1` states a jump."""
+        times = self.start + (self.position + fractions * self.width) * (self.end - self.start)
+        return np.clip(
+            times, self.start + self.margin(self.start), self.end - self.margin(self.end)
+        )
+
+    def margin(self, t: float) -> float:
+        return min(_MARGIN * float(np.spacing(abs(t))), (self.end - self.start) / 4)
+
+    def stretch(self, end: float, longest: float) -> "Schedule":
+        """A new stretch from here to `end`, with pairs of steps no longer than `longest`."""
+        width = 2.0 ** min(0, floor(log2(longest / (end - self.time)) + 1e-9))
+        return replace(self, start=self.time, end=end, position=0.0, width=width)

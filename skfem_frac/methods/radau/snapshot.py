@@ -1,0 +1,37 @@
+"""The state of `Radau`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...algebra import Vectors
+from ...memory.exponentials import ExponentialSum
+from ...memory.stage_memory import Past
+from .schedule import Schedule
+from .stages import Point
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a run goes on from. It is replaced whole, so an exception cannot tear it."""
+
+    schedule: Schedule
+    exponentials: ExponentialSum
+    # The jumps in the data, given and found.
+    breaks: np.ndarray
+    solution: Past
+    # The second solution, which takes each pair of steps as one.
+    shadow: Past
+    # The last accepted pair and u at its nodes, from which reported times are read.
+    covered: Schedule
+    nodes: Vectors
+    jacobian: Point | None = None
+    factorizations: int = 0
+
+    def resolving_step(self) -> "Snapshot":
+        """With more exponentials, if the next step is too short for the present ones."""
+        old, wider = self.exponentials, self.exponentials.reaching(self.schedule.length / 2)
+        if wider is old:
+            return self
+        solution, shadow = self.solution.carried(old, wider), self.shadow.carried(old, wider)
+        return replace(self, exponentials=wider, solution=solution, shadow=shadow)

@@ -1,1 +1,0 @@
-"""Private: the driver, the time methods and checkpoints."""
