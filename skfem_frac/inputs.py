@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 _PACKAGE = str(Path(__file__).parent) + os.sep
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def warn(message: str) -> None:
@@ -41,6 +40,11 @@ def brief(value: Any) -> str:
         value = value.item()
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def digits(number: float) -> str:
+    """A number with all the digits that tell it from its neighbours, and no more."""
+    return repr(float(number)).removesuffix(".0")
 
 
 def as_scalar(name: str, value: Any, remedy: str, kinds: str = "biufc") -> complex:
@@ -151,26 +155,3 @@ def as_times(name: str, value: Any) -> np.ndarray:
             f"{name}[{i}] = {times[i]}; sort the times and drop repeats, with np.unique."
         )
     return times
-
-
-def machine_memory() -> float:
-    """Bytes of memory that this machine or container has; infinite where that is unknown."""
-    limits = [np.inf]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return float(min(limits))
-
-
-def require_memory(what: str, size: float, remedy: str) -> None:
-    """Refuse to allocate `size` bytes if that is more than 80% of the machine's memory."""
-    # Asking the system costs more than a small solve.
-    if size > 1e8 and size > 0.8 * machine_memory():
-        raise MemoryError(
-            f"{what} needs {size / 1e9:.3g} GB of memory, and this machine has "
-            f"{machine_memory() / 1e9:.3g} GB; {remedy}."
-        )

@@ -139,7 +139,8 @@ def animate(basis: Any, solution: Any, *, ax: Any = None, component: int | None 
         ax.set_title(f"t = {frame[0]:g}")
         return (artist,)
 
-    return FuncAnimation(ax.figure, show, frames=shown, interval=80, cache_frame_data=False)
+    # A subfigure cannot be animated, only the figure that it is part of.
+    return FuncAnimation(ax.figure.figure, show, frames=shown, interval=80, cache_frame_data=False)
 
 
 def _choose(result: Any, times: Any, most: int) -> list:

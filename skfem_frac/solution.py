@@ -1,7 +1,10 @@
 """What a run returns, and what it raises."""
 
-from collections.abc import Generator
+import weakref
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +30,11 @@ class Solution:
     # How the unknowns are spread over processes, for `export`.
     _ranks: Any = field(default=None, init=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A communicator cannot be pickled, so a copy keeps what it takes to find one again."""
+        ranks = self._ranks and _DetachedRanks(self._ranks.rank, self._ranks.size, self.u.shape[1])
+        return vars(self) | {"_ranks": ranks}
+
     def __repr__(self) -> str:
         span = f" in [{self.t[0]:g}, {self.t[-1]:g}]" if len(self.t) else ""
         return (
@@ -35,12 +43,40 @@ class Solution:
         )
 
 
+@dataclass(eq=False)
+class _DetachedRanks:
+    """The ranks of an unpickled `Solution`. PETSc is needed only once they are used."""
+
+    rank: int
+    size: int
+    rows: int
+
+    def together(self) -> AbstractContextManager[None]:
+        return self._attached.together()
+
+    def gather(self, u: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        return self._attached.gather(u, indices)
+
+    @cached_property
+    def _attached(self) -> Any:
+        from .linalg.petsc import PetscRanks
+
+        return PetscRanks.of_rows(self.rank, self.size, self.rows)
+
+
 class Frames:
     """The iterator of pairs `(t, u)` that `iterate` returns."""
 
-    def __init__(self, pairs: Generator[tuple[float, np.ndarray], None, None], ranks: Any) -> None:
-        self._pairs = pairs
-        self._ranks = ranks
+    def __init__(
+        self,
+        pairs: Generator[tuple[float, np.ndarray], None, None],
+        ranks: Any,
+        leave_unattended: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`leave_unattended` is for our own consumers, which run no code of the user's."""
+        self._pairs, self._ranks, self._leave_unattended = pairs, ranks, leave_unattended
+        # A run that is still open at exit must end, and save, before Python takes itself apart.
+        weakref.finalize(self, _close_if_waiting, pairs)
 
     def __iter__(self) -> "Frames":
         return self
@@ -54,6 +90,11 @@ class Frames:
 
     def __repr__(self) -> str:
         return "<iterator of (t, u)>"
+
+
+def _close_if_waiting(pairs: Any) -> None:
+    if not pairs.gi_running:
+        pairs.close()
 
 
 class SolverError(RuntimeError):

@@ -16,7 +16,7 @@ from skfem_frac import forms, plot
 PACKAGE = Path(skfem_frac.__file__).parent
 DOCS = Path(__file__).parents[1] / "docs"
 # Every part may also import itself, the modules of `SHARED`, NumPy, SciPy and the standard library.
-SHARED = {"inputs", "algebra", "atomic"}
+SHARED = {"inputs", "algebra", "atomic", "machine"}
 TIME = {"equation", "memory", "linalg", "terms", "solution"}
 MAY_IMPORT = {
     "plot": {"output", "fields", "solution", "skfem", "matplotlib"},
@@ -32,7 +32,7 @@ MAY_IMPORT = {
     "memory": set(),
     "linalg": {"petsc4py", "mpi4py"},
     "terms": {"memory"},
-    "solution": set(),
+    "solution": {"linalg"},
 } | {name: set() for name in SHARED}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 

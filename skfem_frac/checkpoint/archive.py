@@ -1,5 +1,6 @@
 """The checkpoint file: a NumPy .npz archive without pickles. docs/checkpoints.md has the format."""
 
+import errno
 import os
 import zipfile
 import zlib
@@ -24,6 +25,21 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSErr
 
 def refusal(path: Path, reason: str, remedy: str = "delete it, or pass another path") -> ValueError:
     return ValueError(f"checkpoint {str(path)!r} {reason}; {remedy}. The file was left as it is.")
+
+
+def unreadable(path: Path, error: OSError) -> OSError:
+    return type(error)(
+        error.errno,
+        f"checkpoint {str(path)!r} cannot be read ({error.strerror}); check the permissions and "
+        "the disk, and try again. The file was left as it is.",
+    )
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError as error:
+        raise unreadable(path, error) from None
 
 
 def write(path: Path, arrays: Arrays, reported: Iterable[bytes], header: dict) -> None:
@@ -57,6 +73,9 @@ def read(path: Path) -> Arrays:
                 archive.getinfo(_REPORTED)
                 return migrated({n.removesuffix(".npy"): _member(archive, n) for n in names})
     except (*_DAMAGE, TypeError) as error:
+        # A wrong offset in a damaged archive shows as an invalid argument.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise unreadable(path, error) from None
         raise refusal(path, f"is damaged or is no checkpoint ({error})") from None
     raise refusal(
         path,
@@ -70,6 +89,11 @@ def reported_rows(path: Path) -> Iterator[bytes]:
     with _reported(path) as (member, shape, dtype):
         for _ in range(shape[0]):
             yield member.read(shape[1] * dtype.itemsize)
+
+
+def reported_count(path: Path) -> int:
+    with _reported(path) as (_, shape, _):
+        return shape[0]
 
 
 @contextmanager
@@ -105,23 +129,24 @@ class Files:
         with self._ranks.together():
             self._refuse_other_layout()
             for path in {self.target(0), self.target(1)}:
-                if path.exists():
+                if _exists(path):
                     arrays = read(path)
                     self._refuse_other_size(path, arrays)
                     saves[int(arrays.get("generation", 0))] = path, arrays
-        own = max(saves, default=-1)
-        common = -int(self._ranks.max(-own))
+        newest = int(self._ranks.max(max(saves, default=0)))
+        for generation in (newest, newest - 1):
+            # Ranks that an exception stopped one by one may have saved different steps.
+            calls = int(saves[generation][1].get("calls", 0)) if generation in saves else -1
+            if self._ranks.max(calls) == -self._ranks.max(-calls) >= 0:
+                return saves[generation]
         # A first save that only some ranks finished is no save.
-        if common < 0 and self._ranks.max(own) <= 1:
+        if newest <= 1:
             return None
-        with self._ranks.together():
-            if common not in saves:
-                raise refusal(self.path, "lacks the files of some ranks")
-        return saves[common]
+        raise refusal(self.path, "lacks the files of some ranks")
 
     def _refuse_other_layout(self) -> None:
         several = self.path.with_name(f"{self.path.name}.rank0.1")
-        if (several if self._ranks.size == 1 else self.path).exists():
+        if _exists(several if self._ranks.size == 1 else self.path):
             raise refusal(self.path, "is from a run on another number of ranks", _SAME_RANKS)
 
     def _refuse_other_size(self, path: Path, arrays: Arrays) -> None:

@@ -1,17 +1,24 @@
-"""A few numbers that tell one problem from another, and survive rounding."""
+"""What tells one problem from another: its constants, and samples of its functions."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..algebra import Matrix
-from ..equation.problem import Problem
+from ..algebra import Vector
+from ..equation.digest import Digest, agree
+from ..equation.failures import StepFailure
 from ..equation.task import Task
+from ..methods.protocol import Stepper
 from .encoding import Arrays
 
+# Functions are sampled this often for each doubling of the steps, and at as many fixed times.
+_SAMPLES = 32
+# Steps on a grid are cheap, so they are sampled no more often than this.
+_GRID_STRIDE = 8
 
-def signature(task: Task, digest: "Digest") -> Arrays:
+
+def signature(task: Task, digest: Digest) -> Arrays:
     """What is constant in a task. Keys are worded for the message about a mismatch."""
     problem = task.problem
     marks = np.zeros(problem.unknowns.size)
@@ -43,38 +50,62 @@ def signature(task: Task, digest: "Digest") -> Arrays:
     return {key: np.array(value, float) for key, value in described.items()}
 
 
-class Digest:
-    """Sums up a vector: as it is, and relative to the rows of the equation, since rows with a
-    penalty would hide all others."""
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Digests `data` of the functions at the times `t`. Nonlinear terms are taken at one early
+    solution `first` throughout, and once more, in `at_last`, at the latest."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._probes = problem, problem.ranks.probes(problem.unknowns.size)
-        products = [np.abs(A @ probe) for A in problem.matrices for probe in self._probes]
-        rows = np.sum(products, axis=0)
-        self._rows = np.where(rows > 0, rows, 1.0)
-
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
-        """Two rows, each with a length and the projections on the probes."""
-        both = np.array([vector, vector / self._rows[: vector.size]])
-        projections = both @ self._probes[:, : vector.size].T
-        return np.c_[np.linalg.norm(both, axis=1), projections.real, projections.imag]
-
-    def of_matrices(self, matrices: Sequence[Matrix]) -> np.ndarray:
-        return self(
-            sum((A @ self._probes[0] for A in matrices), np.zeros(self._problem.unknowns.size))
-        )
-
-    def of_functions(self, t: float, u: np.ndarray) -> np.ndarray:
-        """The load, x, the TimeDependent matrices and the Nonlinear terms at (t, u)."""
-        return np.array(
-            list(map(self, [*self._problem.data(t), self._problem.varying.residual(t, u)]))
-        )
+    t: np.ndarray
+    data: np.ndarray
+    first: Vector
+    last: Vector
+    at_last: np.ndarray
 
 
-def agree(stored: np.ndarray, present: np.ndarray) -> bool:
-    """Equal up to rounding, which is judged along the last axis."""
-    if stored.shape != present.shape:
-        return False
-    stored, present = np.nan_to_num(stored), np.nan_to_num(present)
-    scale = np.abs(stored).max(axis=-1, keepdims=True, initial=0.0)
-    return bool(np.all(np.abs(stored - present) <= 1e-11 * scale))
+class Sampler:
+    """Functions can only be known by their values, and only at times already reached."""
+
+    def __init__(self, task: Task, stepper: Stepper, digest: Digest) -> None:
+        self._task, self._stepper, self._digest = task, stepper, digest
+
+    def extended(self, old: Samples | None, calls: int) -> Samples | None:
+        """The samples after this many calls of the stepper."""
+        if not (new := self._times_due(old, calls)):
+            return old
+        u = self._stepper.current if self._task.problem.varying.nonlinear else np.empty(0)
+        first = u if old is None else old.first
+        try:
+            with np.errstate(all="ignore"):
+                data = [self._digest.of_functions(t, first) for t in new]
+                latest = self._digest.of_functions(new[-1], u) if u.size else data[-1]
+        except StepFailure:
+            return old
+        if old is not None:
+            new, data = [*old.t, *new], [*old.data, *data]
+        return Samples(np.array(new), np.array(data), first, u, latest)
+
+    def changed_function(self, samples: Samples) -> str:
+        """What differs, if anything. Every rank makes every call, since they may be collective."""
+        checks = [(t, samples.first, data) for t, data in zip(samples.t, samples.data, strict=True)]
+        if self._task.problem.varying.nonlinear:
+            checks.append((samples.t[-1], samples.last, samples.at_last))
+        name = ""
+        for t, u, stored in checks:
+            try:
+                with np.errstate(all="ignore"):
+                    same = agree(stored, self._digest.of_functions(float(t), u))
+            except StepFailure:
+                same = False
+            if not same:
+                name = name or f"the load, x, TimeDependent or Nonlinear at t = {t:g}"
+        return name
+
+    def _times_due(self, old: Samples | None, calls: int) -> list[float]:
+        """Some steps' ends, and marks that were just passed."""
+        t, times, on_grid = self._stepper.time, self._task.times, self._stepper.stays_on_grid
+        latest = times[0] if old is None else old.t[-1]
+        stride = max(calls // _SAMPLES, _GRID_STRIDE if on_grid else 1)
+        if t <= latest or not (calls % stride == 0 or t == times[-1] or old is None):
+            return []
+        marks = times[0] + (times[-1] - times[0]) * (np.arange(_SAMPLES) + 0.382) / _SAMPLES
+        return [*([] if on_grid else marks[(latest < marks) & (marks < t)]), t]

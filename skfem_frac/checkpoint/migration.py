@@ -46,6 +46,11 @@ def _radau_state(old: Arrays) -> Arrays:
     state |= {f"exponentials.{k}": x for k, x in zip(names, old["kernel"], strict=True)}
     for before, now in (("course", "schedule"), ("covered", "covered"), ("jacobian", "jacobian")):
         state |= {f"{now}.{key}": array for key, array in below(before, old).items()}
+    for name in ("schedule", "covered"):
+        # It warned from four times the tolerance on, and kept no figure.
+        told = 4.0 * state.pop(f"{name}.warned")
+        added = {"worst": told, "told": told, "worst_time": 0.0, "last_miss": -np.inf}
+        state |= {f"{name}.{key}": np.array(value) for key, value in added.items()}
     for name in ("solution", "shadow"):
         past = below(name, old)
         state[f"{name}.u"] = past["u"]

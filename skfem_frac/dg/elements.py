@@ -9,6 +9,9 @@ from skfem.refdom import RefLine
 from ..fields.line import line_geometry
 from ..inputs import as_choice, as_integer, brief
 
+# The time to set up a basis grows like the cube of the degree, and is seconds here.
+_HIGHEST_DEGREE = 500
+
 
 class _ElementLineDG(ElementH1):
     """Shape functions that belong to one cell each; column i of `series` is the i-th of them."""
@@ -59,6 +62,11 @@ def dg_basis(mesh: Mesh, degree: int, kind: str = "legendre") -> CellBasis:
             f"mesh is {brief(mesh)}; pass a line mesh, such as MeshLine(np.linspace(0, 1, 11))."
         )
     degree = as_integer("degree", degree, 0)
+    if degree > _HIGHEST_DEGREE:
+        raise ValueError(
+            f"degree is {degree}, and the limit is {_HIGHEST_DEGREE}; it is the degree of the "
+            "polynomial in each cell, so for more unknowns give the mesh more cells."
+        )
     element = _ELEMENTS[as_choice("kind", kind, _ELEMENTS)](degree)
     line_geometry(mesh, connected=False)
     return Basis(mesh, element, intorder=2 * degree + 2)

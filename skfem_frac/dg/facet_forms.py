@@ -22,8 +22,7 @@ def _jump(v: Trace) -> np.ndarray:
     return np.multiply(v, _outward(v))
 
 
-@BilinearForm
-def upwind(u: Trace, v: Trace, w: Any) -> np.ndarray:
+def _upwind(u: Trace, v: Trace, w: Any) -> np.ndarray:
     """`max(a, 0) u` from the left plus `min(a, 0) u` from the right, where a is `w.velocity`.
 
     A velocity that jumps at facets is given as a tuple `(from the left, from the right)`.
@@ -34,19 +33,21 @@ def upwind(u: Trace, v: Trace, w: Any) -> np.ndarray:
     return (np.maximum if from_left else np.minimum)(velocity, 0.0) * u * _jump(v)
 
 
-@BilinearForm
-def alternating_left(u: Trace, v: Trace, w: Any) -> np.ndarray:
+def _alternating_left(u: Trace, v: Trace, w: Any) -> np.ndarray:
     """The trace of u from the left."""
     return (_outward(u) > 0) * u * _jump(v)
 
 
-@BilinearForm
-def alternating_right(u: Trace, v: Trace, w: Any) -> np.ndarray:
+def _alternating_right(u: Trace, v: Trace, w: Any) -> np.ndarray:
     """The trace of u from the right."""
     return (_outward(u) < 0) * u * _jump(v)
 
 
-@BilinearForm
-def jumps(u: Trace, v: Trace, w: Any) -> np.ndarray:
+def _jumps(u: Trace, v: Trace, w: Any) -> np.ndarray:
     """The jump of u, times `w.weight`."""
     return w.weight * _jump(u) * _jump(v)
+
+
+# Not decorators: pickle finds a form's function by its name, which the form would take from it.
+upwind, jumps = BilinearForm(_upwind), BilinearForm(_jumps)
+alternating_left, alternating_right = map(BilinearForm, (_alternating_left, _alternating_right))

@@ -11,7 +11,8 @@ from ..fields.legendre import legendre_mass
 from ..fractional.form import riesz_scale
 from ..fractional.integral import LeftIntegral
 from ..fractional.stiffness import FractionalStiffness
-from ..inputs import as_array, as_choice, as_number, brief, require_memory, warn
+from ..inputs import as_array, as_choice, as_number, brief, warn
+from ..machine import require_memory
 from ..terms.base import Operator
 from .boundary import Dirichlet, Ends, Neumann
 from .derivative import penalized_end, warn_of_rounding, weak_derivative

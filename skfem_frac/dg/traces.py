@@ -3,6 +3,7 @@
 scikit-fem's own facet bases go by cell number, have `w.h = 0`, and fail on a periodic mesh.
 """
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,18 @@ class Trace(DiscreteField):
     """A shape function at one end of its cell; `outward` is that cell's normal there, 1 or -1."""
 
     outward: int
+
+    def __reduce__(self) -> tuple:
+        return _trace, (self.astuple, self.outward)
+
+    def __deepcopy__(self, memo: dict | None) -> "Trace":
+        return _trace(deepcopy(self.astuple, memo), self.outward)
+
+
+def _trace(parts: tuple, outward: int) -> Trace:
+    trace = Trace(*parts)
+    trace.outward = outward
+    return trace
 
 
 class TraceBasis(AbstractBasis):
@@ -51,9 +64,7 @@ class TraceBasis(AbstractBasis):
 
     def _trace(self, reference: np.ndarray, i: int, outward: int) -> Trace:
         (field,) = self.elem.gbasis(self.mapping, reference, i, tind=self.tind)
-        trace = Trace(*field.astuple)
-        trace.outward = outward
-        return trace
+        return _trace(field.astuple, outward)
 
     def global_coordinates(self) -> DiscreteField:
         return self._x

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..equation.reading import Statement, ranks_for, read_problem
-from ..equation.task import Request, make_task
-from ..inputs import as_times, brief, require_memory
+from ..equation.task import DEFAULT_ATOL, DEFAULT_RTOL, Request, make_task
+from ..inputs import as_times, brief
+from ..machine import require_memory
 from ..methods.default import Default
 from ..methods.protocol import Method
 from ..solution import Frames, Solution, SolverError
-from .run import DEFAULT_ATOL, Run
+from .run import Run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +35,7 @@ def evolve(
     D: Any = None,
     x: Any = None,
     method: Method | None = None,
-    rtol: float = 1e-6,
+    rtol: float = DEFAULT_RTOL,
     atol: float = DEFAULT_ATOL,
     breaks: Any = (),
     solver: Any = None,
@@ -57,6 +58,7 @@ def evolve(
     A run that cannot go on raises `SolverError`, whose `solution` holds the results so far.
     """
     run = _prepare(_Call(**locals()))
+    run.leave_unattended()
     times, start = run.task.times, run.task.u0
     with run.task.problem.ranks.together():
         require_memory(
@@ -85,7 +87,7 @@ def iterate(
     D: Any = None,
     x: Any = None,
     method: Method | None = None,
-    rtol: float = 1e-6,
+    rtol: float = DEFAULT_RTOL,
     atol: float = DEFAULT_ATOL,
     breaks: Any = (),
     solver: Any = None,
@@ -95,10 +97,11 @@ def iterate(
     """Like `evolve`, but yield (t, u) at each reported time, t[0] included, and store none.
 
     The arguments are checked at the call. The `solution` of a `SolverError` holds the last pair.
+    Each u is a copy. The loop may change a function of t only at times that are in `breaks`.
     """
     run = _prepare(_Call(**locals()))
     ranks = run.task.problem.ranks
-    return Frames(run.frames(), ranks if ranks.distributed else None)
+    return Frames(run.frames(), ranks if ranks.distributed else None, run.leave_unattended)
 
 
 def _prepare(call: _Call) -> Run:

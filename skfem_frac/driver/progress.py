@@ -1,6 +1,12 @@
-"""A progress bar that stays out of pipes, logs and short runs."""
+"""A progress bar that stays out of pipes, logs and short runs.
+
+It is one line of stderr, redrawn after a carriage return. So it needs no widgets in a notebook, and
+a run that is never finished leaves the cursor and `sys.stdout` as they were.
+"""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
@@ -12,10 +18,13 @@ class ProgressBar:
     """Shown at once for True, never for False, and for None when someone waits and watches."""
 
     def __init__(self, wanted: bool | None) -> None:
-        shown = _someone_watches() if wanted is None else wanted
+        self._stream = sys.stderr
+        self._terminal = bool(getattr(self._stream, "isatty", bool)())
+        self._live = self._terminal or _in_notebook()
+        shown = self._stream is not None and (self._live if wanted is None else wanted)
         self._due = monotonic() + (0 if wanted else _PATIENCE) if shown else None
         self._bar: Any = None
-        self._furthest = 0.0
+        self._line, self._width, self._furthest = "", 0, 0.0
 
     @property
     def is_due(self) -> bool:
@@ -29,30 +38,52 @@ class ProgressBar:
         self._bar.update(
             self._task, description=f"{method} t = {time:.4g}{again}", completed=fraction
         )
-        self._bar.refresh()
+        self._line = self._rendered()
+        if self._live:
+            self._write(f"\r{self._line}")
         self._due = monotonic() + _REFRESH
 
+    @contextmanager
+    def out_of_the_way(self) -> Iterator[None]:
+        """Take the bar off a terminal while users' code may print. It stays off if they leave."""
+        line, erases = self._line, self._terminal and self._line
+        if erases:
+            self._write("\r\x1b[K")
+        self._line = ""
+        yield
+        self._line = line
+        if erases:
+            self._write(line)
+
     def close(self, method: str, time: float, fraction: float) -> None:
-        if self._bar is not None:
+        if self._line:
             self.show(method, time, fraction)
-            self._bar.stop()
+            self._write("\n" if self._live else f"{self._line}\n")
 
     def _open(self) -> None:
         from rich.console import Console
         from rich.progress import Progress
 
-        # Output that goes to a file must not be drawn onto the terminal with the bar.
-        self._bar = Progress(
-            console=Console(stderr=True), auto_refresh=False, redirect_stdout=_is_tty(sys.stdout)
-        )
+        console = Console(file=self._stream, force_jupyter=False, force_terminal=self._live)
+        self._bar = Progress(console=console, auto_refresh=False)
         self._task = self._bar.add_task("", total=1.0)
-        self._bar.start()
+
+    def _rendered(self) -> str:
+        """One line, padded to cover the one before, and too short to wrap."""
+        console = self._bar.console
+        with console.capture() as captured:
+            console.print(self._bar.get_renderable(), width=console.width - 1)
+        line = captured.get().partition("\n")[0]
+        if self._terminal:
+            return f"{line}\x1b[K"
+        self._width = max(self._width, len(line))
+        return line.ljust(self._width)
+
+    def _write(self, text: str) -> None:
+        self._stream.write(text)
+        self._stream.flush()
 
 
-def _is_tty(stream: Any) -> bool:
-    return bool(getattr(stream, "isatty", bool)())
-
-
-def _someone_watches() -> bool:
+def _in_notebook() -> bool:
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return _is_tty(sys.stderr) or hasattr(shell, "kernel")
+    return hasattr(shell, "kernel")

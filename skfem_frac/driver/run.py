@@ -1,72 +1,90 @@
 """The loop that drives any method: reports, progress, checkpoints and failures."""
 
 from collections.abc import Generator, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ..algebra import Vector, Vectors
 from ..checkpoint.saving import Checkpoint
 from ..equation.failures import StepFailure
-from ..equation.task import Task
+from ..equation.task import DEFAULT_ATOL, Task
 from ..inputs import warn
 from ..methods.protocol import Stepper
 from ..solution import Solution, SolverError
 from .progress import ProgressBar
-from .signals import HeldInterrupt
-
-DEFAULT_ATOL = 1e-9
-_SINGULAR_REMEDY = "; check that every unknown has an equation or is in D"
+from .signals import exit_on_sigterm, held_together
+from .singular import idle_unknowns
+from .watch import DataWatch
 
 
 class Run:
     """One pass through the reported times."""
 
     def __init__(self, task: Task, stepper: Stepper, progress: bool | None, path: Any) -> None:
-        self.task, self._stepper = task, stepper
-        self._progress = progress if task.problem.ranks.rank == 0 else False
+        self.task, self._stepper, self._ranks = task, stepper, task.problem.ranks
+        self._progress = progress if self._ranks.rank == 0 else False
         self._checkpoint = None if path is None else Checkpoint(path, task, stepper)
+        # Whether the frames go to a loop of the user's, who may print or change the data there.
+        self._attended = True
+        self._watch: DataWatch | None = None
 
-    def solution(self, first: int, u: np.ndarray) -> Solution:
+    def leave_unattended(self) -> None:
+        self._attended = False
+
+    def solution(self, first: int, u: Vectors) -> Solution:
         """The Solution for these values, from the reported time `first` on."""
-        stats = self._stepper.stats
-        solution = Solution(self.task.times[first : first + len(u)], u, stats)
-        if self.task.problem.ranks.distributed:
-            object.__setattr__(solution, "_ranks", self.task.problem.ranks)
+        solution = Solution(self.task.times[first : first + len(u)], u, self._stepper.stats)
+        if self._ranks.distributed:
+            object.__setattr__(solution, "_ranks", self._ranks)
         return solution
 
-    def frames(self) -> Generator[tuple[float, np.ndarray], None, None]:
+    def frames(self) -> Generator[tuple[float, Vector], None, None]:
         """Yield (t, u) at each reported time; a SolverError holds the last of them."""
-        times, stepper, checkpoint = self.task.times, self._stepper, self._checkpoint
-        bar = ProgressBar(self._progress)
-        last = 0, self.task.u0
-        largest = 0.0
+        stepper, bar = self._stepper, ProgressBar(self._progress)
+        last, largest = (0, self.task.u0), 0.0
         try:
-            with checkpoint or nullcontext():
+            with ExitStack() as stack:
+                if self._checkpoint:
+                    stack.enter_context(exit_on_sigterm)
+                    stack.enter_context(self._checkpoint)
                 for last in enumerate(self._values(bar)):
                     if largest < DEFAULT_ATOL:
                         largest = max(largest, self.task.problem.unknowns.norm(last[1]))
-                    with self.task.problem.ranks.together():
-                        yield float(times[last[0]]), last[1].copy()
+                    yield from self._hand_over(*last, bar)
         except (StepFailure, LinAlgError) as error:
-            remedy = _SINGULAR_REMEDY if isinstance(error, LinAlgError) else ""
             raise SolverError(
-                f"{stepper.stats.method} stopped at t = {stepper.time:.6g}: {error}{remedy}.",
-                self.solution(last[0], last[1][None]),
+                self._explained(error), self.solution(last[0], last[1][None])
             ) from None
         finally:
             bar.close(stepper.stats.method, stepper.time, stepper.fraction_done)
-        if 0 < largest < self.task.atol == DEFAULT_ATOL and stepper.stats.method in (
-            "Radau",
-            "Krylov",
-        ):
+        if 0 < largest < self.task.atol == DEFAULT_ATOL and not stepper.stays_on_grid:
             warn(
                 f"max|u| stays at {largest:.2g} or below, under the default atol, so the result "
                 "may have no correct digit; pass a smaller atol."
             )
 
-    def _values(self, bar: ProgressBar) -> Iterator[np.ndarray]:
+    def _hand_over(self, index: int, u: Vector, bar: ProgressBar) -> Iterator[tuple[float, Vector]]:
+        watched = self._attended and self.task.problem.is_driven and not self._stepper.stays_on_grid
+        if watched:
+            self._watch = self._watch or DataWatch(self.task, self._stepper)
+            self._watch.before_yield(index, u)
+        with self._ranks.together(), bar.out_of_the_way() if self._attended else nullcontext():
+            yield float(self.task.times[index]), u.copy() if self._attended else u
+        if watched and self._watch:
+            self._watch.after_yield(index)
+
+    def _explained(self, error: Exception) -> str:
+        remedy = ""
+        if isinstance(error, LinAlgError):
+            idle = idle_unknowns(self.task.problem, self._stepper.time, self._stepper.current)
+            remedy = idle or "; check that every unknown has an equation or is in D"
+        stepper = self._stepper
+        return f"{stepper.stats.method} stopped at t = {stepper.time:.6g}: {error}{remedy}."
+
+    def _values(self, bar: ProgressBar) -> Iterator[Vector]:
         stepper, checkpoint = self._stepper, self._checkpoint
         yield self.task.u0
         index = 1
@@ -83,13 +101,17 @@ class Run:
                 index += 1
                 yield found
 
-    def _advance(self, index: int) -> np.ndarray | None:
+    def _advance(self, index: int) -> Vector | None:
+        before = self._stepper.time if self._watch else None
         # A trial step may overflow; the methods look at what comes out.
         with np.errstate(all="ignore"):
-            return self._stepper.advance(index)
+            found = self._stepper.advance(index)
+        if self._watch and before is not None and self._stepper.time < before:
+            self._watch.before_going_back()
+        return found
 
-    def _advance_and_save(self, index: int, checkpoint: Checkpoint) -> np.ndarray | None:
-        with HeldInterrupt(self.task.problem.ranks, on_second=checkpoint.abandon):
+    def _advance_and_save(self, index: int, checkpoint: Checkpoint) -> Vector | None:
+        with held_together(self._ranks) if self._ranks.size > 1 else nullcontext():
             found = self._advance(index)
             checkpoint.record(found)
         return found

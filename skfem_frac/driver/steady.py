@@ -11,6 +11,7 @@ from ..equation.problem import Problem
 from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
 from ..inputs import as_vector, warn
 from ..solution import SolverError
+from .singular import idle_unknowns
 
 
 def steady(
@@ -36,6 +37,8 @@ def steady(
             u[problem.unknowns.fixed] = problem.forcing.values(0.0)
             u = u + ImplicitSolver(problem).increment(0.0, u, (), ())
     except LinAlgError as error:
+        if idle := idle_unknowns(problem, 0.0, u):
+            raise SolverError(f"steady cannot solve: {error}{idle}.") from error
         start = (
             ", or pass another start for Newton's method as x" if problem.varying.nonlinear else ""
         )

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Vector
-from ..inputs import as_number, as_vector, warn
+from ..inputs import as_number, as_vector, digits, warn
 from ..memory.grids import rounding_of
 from ..memory.loop import check_velocity
 from .failures import BadData
+from .overridden_start import warn_of_lost_steps
 from .problem import Problem
 from .reading import settle_dtype
 
+
+class _Default(float):
+    """A default that can be told from the same number passed by the user."""
+
+
+DEFAULT_RTOL, DEFAULT_ATOL = _Default(1e-6), _Default(1e-9)
 _FINEST_RTOL = 1e-13
 
 
@@ -27,6 +34,8 @@ class Task:
     rtol: float
     atol: float
     breaks: np.ndarray
+    # Those of "rtol" and "atol" that the user passed.
+    asked: tuple[str, ...] = ()
 
     def tolerance(self, size: Any) -> Any:
         """The error allowed in a solution of this norm; never zero."""
@@ -60,22 +69,33 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
         tolerances = _tolerances(given.rtol, given.atol)
         inner_breaks = _breaks(given.breaks, times)
     settle_dtype(problem, trial_time, start, velocity)
-    fixed, dtype = problem.unknowns.fixed, problem.unknowns.dtype
-    start = start.astype(dtype)
+    dtype = problem.unknowns.dtype
+    given_starts = [part.astype(dtype) for part in (start, velocity) if part is not None]
+    starts = _constrained(problem, times, given_starts)
+    asked = tuple(name for name in ("rtol", "atol") if type(getattr(given, name)) is not _Default)
+    v0 = None if velocity is None else starts[1]
+    task = Task(problem, times, starts[0], v0, *tolerances, inner_breaks, asked)
+    jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
+    warn_of_lost_steps(problem, jumps, float(times[1] - times[0]), task.tolerance)
+    return task
+
+
+def _constrained(problem: Problem, times: np.ndarray, given: list[Vector]) -> list[Vector]:
+    """u0, and v0 if there is one, with what the constraints demand."""
+    fixed, starts = problem.unknowns.fixed, [part.copy() for part in given]
     try:
-        start[fixed] = problem.forcing.values(times[0])
+        starts[0][fixed] = problem.forcing.values(times[0])
     except BadData as error:
         raise ValueError(f"{error}.") from None
-    if velocity is not None:
-        velocity = velocity.astype(dtype)
+    for velocity in starts[1:]:
         velocity[fixed] = _constrained_velocity(problem, times, velocity[fixed])
-    return Task(problem, times, start, velocity, *tolerances, inner_breaks)
+    return starts
 
 
 def _tolerances(rtol: Any, atol: Any) -> tuple[float, float]:
     rtol, atol = as_number("rtol", rtol), as_number("atol", atol)
     if not 0 <= rtol < 1:
-        raise ValueError(f"rtol is {rtol:g}; pass a number from 0 to below 1, such as 1e-6.")
+        raise ValueError(f"rtol is {digits(rtol)}; pass a number from 0 to below 1, such as 1e-6.")
     if atol < 0:
         raise ValueError(f"atol is {atol:g}; pass a number that is zero or positive.")
     if rtol == 0 and atol == 0:

@@ -49,6 +49,12 @@ class Unknowns:
 
     def matrix(self, name: str, value: Any) -> Matrix:
         """What a user's function returned for a matrix, which may hold NaN."""
+        if (
+            self.size == 1
+            and isinstance(value, list | tuple | np.ndarray)
+            and np.shape(value) == (1,)
+        ):
+            value = [value]
         matrix = as_matrix(name, value, finite=False)
         if shape_of(matrix)[0] != self.size:
             raise ValueError(

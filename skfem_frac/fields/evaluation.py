@@ -1,14 +1,40 @@
 """From coefficients to values at points."""
 
+from dataclasses import dataclass
+from math import prod
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from skfem import AbstractBasis
 
 from ..inputs import as_array, as_vector
 from .locate import locate
-from .space import Space
+from .space import Probe, Space
 
 _VALUES_AT_ONCE = 200_000
+# Each basis remembers its latest sets of points, since a loop over steps asks for them again and
+# again, up to this many sets and points in all.
+_KEPT_SETS, _KEPT_POINTS = 64, 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Located:
+    """Shape functions at some points, in groups, and where the nodes of their cells were."""
+
+    size: int
+    shape: tuple[int, ...]
+    groups: list[list[Probe]]
+    nodes: np.ndarray
+    coordinates: np.ndarray
+    p: np.ndarray
+
+    @property
+    def has_moved(self) -> bool:
+        return self.p[:, self.nodes].tobytes() != self.coordinates.tobytes()
+
+
+_KEPT: "WeakKeyDictionary[AbstractBasis, dict[tuple, _Located]]" = WeakKeyDictionary()
 
 
 def evaluate(basis: Any, u: Any, points: Any) -> Any:
@@ -18,20 +44,46 @@ def evaluate(basis: Any, u: Any, points: Any) -> Any:
     axes of the result are those of times, components and points, as far as there are any. A
     composite element gives a tuple of such arrays. At a jump in 1D the right cell counts.
     """
-    space = Space(basis)
-    u = _as_rows(u, space.size)
-    x, shape = _as_points(points, space.dim)
+    located = _located(basis, points)
+    u = _as_rows(u, located.size)
+    results = []
+    for probes in zip(*located.groups, strict=True):
+        pieces = [_values(probe, u) for probe in probes]
+        field = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+        results.append(field.reshape(field.shape[:-1] + located.shape)[()])
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+def _values(probe: Probe, u: np.ndarray) -> np.ndarray:
+    step = max(1, _VALUES_AT_ONCE // max(probe.shape[-2], 1))
+    if u.ndim == 1 or len(u) <= step:
+        return probe.values(u)[..., 0]
+    return np.concatenate([probe.values(u[i : i + step])[..., 0] for i in range(0, len(u), step)])
+
+
+def _located(basis: Any, points: Any) -> _Located:
+    kept = _KEPT.setdefault(basis, {}) if isinstance(basis, AbstractBasis) else {}
+    x = as_array("points", points, finite=False)
     single = np.asarray(points).dtype == np.float32
-    cells, X = locate(space, x, precision=2e-7 if single else 1e-13)
-    times = u.shape[:-1]
-    fields = [np.empty((*times, *part.tensor, len(cells)), u.dtype) for part in space.parts]
-    step = max(1, _VALUES_AT_ONCE * space.size // max(u.size, 1))
-    for start in range(0, len(cells), step):
-        group = slice(start, start + step)
-        for field, probe in zip(fields, space.probes(X[:, group, None], cells[group]), strict=True):
-            field[..., group] = probe.values(u)[..., 0]
-    results = tuple(field.reshape(field.shape[:-1] + shape)[()] for field in fields)
-    return results if len(results) > 1 else results[0]
+    key = x.shape, single, x.tobytes()
+    if (found := kept.get(key)) is None or found.has_moved:
+        found = kept[key] = _locate(Space(basis), x, precision=2e-7 if single else 1e-13)
+        while (
+            len(kept) > _KEPT_SETS or sum(prod(old.shape) for old in kept.values()) > _KEPT_POINTS
+        ):
+            del kept[next(iter(kept))]
+    return found
+
+
+def _locate(space: Space, points: np.ndarray, precision: float) -> _Located:
+    x, shape = _as_points(points, space.dim)
+    cells, X = locate(space, x, precision)
+    groups = [
+        space.probes(X[:, i : i + _VALUES_AT_ONCE, None], cells[i : i + _VALUES_AT_ONCE])
+        for i in range(0, max(len(cells), 1), _VALUES_AT_ONCE)
+    ]
+    p, nodes = space.mesh.doflocs, np.unique(space.mesh.dofs.element_dofs[:, cells])
+    return _Located(space.size, shape, groups, nodes, p[:, nodes], p)
 
 
 def _as_rows(u: Any, size: int) -> np.ndarray:

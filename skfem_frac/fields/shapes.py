@@ -11,9 +11,12 @@ from skfem import (
     ElementDG,
     ElementH1,
     ElementLinePp,
+    ElementTriN3,
     ElementVector,
     MappingAffine,
 )
+
+_CELLS_AT_ONCE = 32
 
 
 class _UncachedLinePp(ElementLinePp):
@@ -97,6 +100,21 @@ def shape_values(elem: Element, mapping: Any, X: np.ndarray, cells: np.ndarray) 
     count, size = function_count(elem), (len(cells), X.shape[-1])
     if is_reference_mapped(elem):
         values = reference_shapes(elem, X.reshape(len(X), -1))[0]
-        return np.broadcast_to(values.reshape(count, -1, size[1]), (count, *size))
+        rows = len(cells) if X.ndim == 3 else 1
+        return np.broadcast_to(values.reshape(count, rows, size[1]), (count, *size))
+    if X.ndim == 3 and isinstance(elem, ElementTriN3):
+        return _at_own_points(elem, mapping, X, cells)
     elem = uncached(elem)
     return np.array([elem.gbasis(mapping, X, i, tind=cells)[0] for i in range(count)])
+
+
+def _at_own_points(elem: Element, mapping: Any, X: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """For an element that takes only points shared by all cells: some cells at each other's
+    points."""
+    values = np.empty((function_count(elem), len(X), *X.shape[1:]))
+    for first in range(0, len(cells), _CELLS_AT_ONCE):
+        group = slice(first, first + _CELLS_AT_ONCE)
+        own = np.arange(len(cells[group]))
+        crossed = shape_values(elem, mapping, X[:, group].reshape(len(X), -1), cells[group])
+        values[:, :, group] = crossed.reshape(*crossed.shape[:3], len(own), -1)[:, :, own, own]
+    return values

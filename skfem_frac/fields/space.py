@@ -115,7 +115,7 @@ class Probe:
             self._table = reference_shapes(part.elem, X)[0]
         else:
             table = shape_values(part.elem, mapping, X, cells)
-            self._table = table.reshape(len(table), -1, *self.shape[-2:])
+            self._table = table.reshape(len(table), math.prod(table.shape[1:-2]), *self.shape[-2:])
 
     def values(self, u: np.ndarray) -> np.ndarray:
         """The field `(..., *tensor, cells, points)` with the coefficients `u` of shape (..., N)."""

@@ -8,7 +8,8 @@ from skfem import CellBasis
 
 from ..fields.legendre import legendre_expansion, scalar_line
 from ..fields.line import Line
-from ..inputs import as_choice, as_number, brief, require_memory
+from ..inputs import as_choice, as_number, brief
+from ..machine import require_memory
 from .dense import left_matrix, working_degree
 
 # Soon after this, Γ(order) leaves double precision.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..fields.legendre import block_diagonal, compact
-from ..inputs import require_memory
+from ..machine import require_memory
 from .cell_integrals import own_block, polynomial_beyond, touching_remainder
 from .chunks import chunked, fading
 from .kernel_sum import kernel_sum

@@ -31,6 +31,9 @@ class LocalMatrix:
             return np.array([self @ column for column in x.T]).T
         return self.apply(self.mat.mult, x)
 
+    def diagonal(self) -> np.ndarray:
+        return self.mat.getDiagonal(self._y).getArray(readonly=True).copy()
+
     def apply(self, action: Callable[[PETSc.Vec, PETSc.Vec], None], x: np.ndarray) -> np.ndarray:
         """A real linear action(x, y) on vectors like this matrix's, for real or complex x."""
         if x.dtype.kind == "c":

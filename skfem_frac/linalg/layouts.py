@@ -1,5 +1,6 @@
 """Direct solves with Σ c_k A_k. Ordering and storage are worked out once, not for every c."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -44,7 +45,14 @@ def sparse_lu(matrix: sparse.csc_array, **settings: Any) -> SuperLU:
     """SuperLU's factors, or LinAlgError."""
     try:
         return splu(matrix, **settings)
-    except RuntimeError as error:
+    except (RuntimeError, MemoryError, SystemError) as error:
+        # SuperLU has three ways to say that an allocation failed, and none gives the cause.
+        if not isinstance(error, RuntimeError) or re.search("malloc|memory", str(error), re.I):
+            raise MemoryError(
+                f"SuperLU ran out of memory for the factors of {matrix.shape[0]} unknowns with "
+                f"{matrix.nnz} entries; pass an iterative solver=, such as multigrid from pyamg, "
+                "or use fewer unknowns, or spread them over several machines with PETSc."
+            ) from error
         raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
 
 

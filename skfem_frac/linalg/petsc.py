@@ -46,6 +46,18 @@ class PetscRanks(Ranks):
                 "make them all with topetsc(dofs) and the same dofs."
             )
 
+    @classmethod
+    def of_rows(cls, rank: int, size: int, rows: int) -> "PetscRanks":
+        """The ranks on which a stored result had this many rows in this process."""
+        comm = PETSc.COMM_SELF if size == 1 else PETSc.COMM_WORLD
+        if (comm.rank, comm.size) != (rank, size):
+            raise ValueError(
+                f"The solution holds the rows of rank {rank} of {size}, and this is rank "
+                f"{comm.rank} of {comm.size}; load each rank's solution on that rank."
+            )
+        empty = PETSc.Mat().createAIJ(((rows, None), (rows, None)), nnz=1, comm=comm)
+        return cls([empty])
+
     def max(self, value: Any) -> Any:
         return self._reduce(np.where(np.isnan(value), np.inf, value), MPI.MAX)
 

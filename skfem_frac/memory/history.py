@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import exprel
 
 from ..algebra import Vector, Vectors
-from ..inputs import as_choice, require_memory
+from ..inputs import as_choice
+from ..machine import require_memory
 from .exponentials import ExponentialSum
 from .grids import step_range
 from .kernel import Kernel
@@ -40,6 +41,14 @@ class NoHistory:
     def push(self, increment: Vector) -> None:
         """Take the increment of the next step."""
         self.count += 1
+
+    def pasts(self, increments: Vectors) -> Vectors:
+        """Push the increments of the whole grid, and return `past` before each."""
+        sums = np.zeros_like(increments)
+        for n in range(len(increments) if self._kernel.remembers else 0):
+            sums[n] = self.past()
+            self.push(increments[n])
+        return sums
 
     def state(self) -> HistoryState:
         return HistoryState()
@@ -106,6 +115,16 @@ class FastHistory(NoHistory):
         if self.count % _BLOCK == 0 and self.count < len(self._grid) - 1:
             self._close_block()
             self._open_block()
+
+    def pasts(self, increments: Vectors) -> Vectors:
+        sums = np.empty_like(increments)
+        for first in range(0, len(increments), _BLOCK):
+            block = increments[first : first + _BLOCK]
+            sums[first : first + _BLOCK] = self._rows + np.tril(self._near, -1) @ block
+            self._rows[:] = block
+            self.count += len(block) - 1
+            self.push(block[-1])
+        return sums
 
     def state(self) -> HistoryState:
         return HistoryState(self._rows[: self.count % _BLOCK], self._modes)

@@ -4,22 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_array, as_order, as_times, brief
-from .grids import require_uniform
+from ..inputs import as_array, as_order, as_times, brief, digits
+from .grids import require_uniform, uniform_step
+from .history import make_history
+from .kernel import Kernel
 from .power_law import caputo_kernel
 from .quotient import BDF2, Quotient, l1_quotient
+from .toeplitz import causal_convolution
 
 
 def check_velocity(order: float, v0: Any) -> None:
     """Refuse a missing or a needless initial velocity."""
     if order > 1 and v0 is None:
         raise ValueError(
-            f"v0 is missing, and order {order:g} needs the initial velocity; "
+            f"v0 is missing, and order {digits(order)} needs the initial velocity; "
             "pass v0, zeros for a start from rest."
         )
     if order <= 1 and v0 is not None:
         raise ValueError(
-            f"v0 is {brief(v0)}, but order {order:g} takes no initial velocity; leave v0 out."
+            f"v0 is {brief(v0)}, but order {digits(order)} takes no initial velocity; leave v0 out."
         )
 
 
@@ -41,7 +44,7 @@ class Memory:
         self._last = start.ravel()
         self._velocity = None
         if v0 is not None:
-            require_uniform(self._grid, f"Memory of order {self._order:g}", "use np.linspace")
+            require_uniform(self._grid, f"Memory of order {digits(self._order)}", "use np.linspace")
             self._velocity = self._flat("v0", v0)
         self._history = history
         self._pushed = 0
@@ -72,7 +75,9 @@ class Memory:
         self._pushed += 1
 
     def __repr__(self) -> str:
-        return f"<Memory: order {self._order:g}, step {self._pushed} of {len(self._grid) - 1}>"
+        return (
+            f"<Memory: order {digits(self._order)}, step {self._pushed} of {len(self._grid) - 1}>"
+        )
 
     def _make_quotient(self, dtype: type) -> Quotient:
         self._last = self._last.astype(dtype)
@@ -109,12 +114,18 @@ def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
             "put time on the first axis."
         )
     rows = samples.reshape(len(times), -1)
-    quotient = l1_quotient(caputo_kernel(order), times, rows[0], None, history="auto")
     derivative = np.zeros_like(rows)
-    for n in range(1, len(times)):
-        increment = rows[n] - rows[n - 1]
-        derivative[n] = quotient.weight * increment + quotient.rest
-        quotient.push(increment)
+    derivative[1:] = _l1_sums(caputo_kernel(order), times, np.diff(rows, axis=0))
     if order == 1:
         derivative[0] = derivative[1]
     return derivative.reshape(samples.shape)
+
+
+def _l1_sums(kernel: Kernel, times: np.ndarray, increments: np.ndarray) -> np.ndarray:
+    if kernel.remembers and (step := uniform_step(times)):
+        ages = step * np.arange(1, len(increments))
+        weights = np.append(kernel.newest_mean(step), kernel.means(ages, np.array(step)))
+        return causal_convolution(weights, increments)
+    newest = np.array([kernel.newest_mean(step) for step in np.diff(times).tolist()])
+    history = make_history("auto", kernel, times, increments[0])
+    return newest[:, None] * increments + history.pasts(increments)

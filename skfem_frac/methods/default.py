@@ -40,6 +40,10 @@ class KrylovOrRadau:
         return self._active.time
 
     @property
+    def reach(self) -> float:
+        return self._active.reach
+
+    @property
     def fraction_done(self) -> float:
         return self._active.fraction_done
 
@@ -59,6 +63,9 @@ class KrylovOrRadau:
                 raise
         self._active = RadauStepper(self._task, spent=self.stats.factorizations)
         return None
+
+    def forget_data_after(self, t: float) -> bool:
+        return self._active.forget_data_after(t)
 
     def state(self) -> KrylovState | Snapshot:
         return self._active.state()

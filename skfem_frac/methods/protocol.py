@@ -24,11 +24,16 @@ class Stepper(Protocol):
 
     @property
     def stays_on_grid(self) -> bool:
-        """Whether functions of t may be called at its own times only."""
+        """Whether functions of t may be called at its own times only; such a method keeps no
+        tolerance."""
 
     @property
     def time(self) -> float:
         """How far it has come."""
+
+    @property
+    def reach(self) -> float:
+        """How far it has read the functions of t."""
 
     @property
     def fraction_done(self) -> float: ...
@@ -42,6 +47,10 @@ class Stepper(Protocol):
 
     def advance(self, index: int) -> Vector | None:
         """Return the solution at times[index], or get a little closer to it."""
+
+    def forget_data_after(self, t: float) -> bool:
+        """The functions have changed, at the reported time t. Go on with them and never read their
+        past again, or return False."""
 
     def state(self) -> Any:
         """A dataclass of numbers, arrays, tuples and other such classes, which later steps leave

@@ -90,15 +90,29 @@ def draw_panels(scalars: Scalars, fields: list, titles: list, ax: Any, style: di
         raise ValueError(
             f"ax holds {len(axes)} axes for {len(fields)} times; in 2D pass one for each time."
         )
-    if "norm" not in style:
-        low, high = finite_range(fields)
-        style = {"vmin": low, "vmax": high, **style}
+    style = _on_one_scale(fields, style)
     for panel, values, title in zip(axes, fields, titles, strict=True):
         artist = draw_plane(panel, scalars, values, style)
         if title:
             panel.set_title(title)
     axes[0].figure.colorbar(artist, ax=list(axes), label=scalars.label)
     return axes if len(axes) > 1 else axes[0]
+
+
+def _on_one_scale(fields: list, style: dict) -> dict:
+    """`style` with one norm for all fields, whichever of Matplotlib's ways it has to ask for
+    one."""
+    from matplotlib.cm import ScalarMappable
+
+    style = dict(style)
+    given, limits = style.pop("norm", None), (style.pop("vmin", None), style.pop("vmax", None))
+    scale = style.get("colorizer") or ScalarMappable(given)
+    if (clim := style.pop("clim", None)) is not None:
+        limits = tuple(clim)
+    scale.set_clim(*limits)
+    values = np.concatenate(fields) if given or "colorizer" in style else finite_range(fields)
+    scale.norm.autoscale_None(np.ma.masked_invalid(values))
+    return style if "colorizer" in style else style | {"norm": scale.norm}
 
 
 def _new_panels(count: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_vector, brief
+from ..inputs import as_vector, brief, warn
 
 
 class Convergence:
@@ -28,6 +28,21 @@ class Convergence:
                 f"sizes is {brief(sizes)}; pass positive numbers without repeats, coarsest first."
             )
         self._counts = bool((self.sizes % 1 == 0).all() and (steps > 0).all())
+        self._warn_if_misread()
+
+    def _warn_if_misread(self) -> None:
+        """Whole numbers can be counts or lengths. If the errors grow, the other was likely
+        meant."""
+        rates = self.rates[np.isfinite(self.rates)]
+        if (self.sizes % 1).any() or len(rates) < 1 + self._counts or np.median(rates) >= 0:
+            return
+        taken, other = ("counts", "lengths") if self._counts else ("lengths", "counts")
+        warn(
+            f"sizes is read as {taken}, since it holds whole numbers that "
+            f"{'increase' if self._counts else 'decrease'}, and then the errors grow under "
+            f"refinement. If these are {other}, reverse both sizes and errors: the coarsest comes "
+            "first."
+        )
 
     @property
     def rates(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fields.space import Space
 from ..inputs import as_vector, brief, warn
-from ..solution import Solution
+from ..solution import Frames, Solution
 from .arrays import Arrays, field_names, named_arrays
 from .drawing import Drawing
 from .formats import Pvd, Xdmf
@@ -97,6 +97,8 @@ class _Fields:
 def _write_frames(series: Series, fields: _Fields, result: Any, ranks: Any) -> None:
     # A finished run replaces the earlier series only once it is all written.
     streaming = not isinstance(result, Solution | list | tuple)
+    if isinstance(result, Frames):
+        result._leave_unattended()
     for t, u in frames(result):
         local = fields.gather(u)
         with ranks.together():

@@ -4,6 +4,8 @@ Each run has a number in the names of its files. So a new run overwrites nothing
 the place of the old one in a single step, and only then are the old frames deleted.
 """
 
+import hashlib
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +17,18 @@ from .index import Index
 
 # Groups: run and frame. The ends match the temporary files of a killed run as well.
 _FILE = r"\.?run(\d+)_(\d{6,})(?:_rank\d+)?\.(?:vtu|h5)(?:\.[0-9a-f]{8}\.tmp)?"
+# Bytes, on the common file systems.
+_LONGEST_NAME = 255
+
+
+def _folder_name(path: Path) -> str:
+    """It stands in XML, VTK's XDMF reader crashes on a colon or a non-ASCII letter, and its other
+    readers take a leading ~ for a home folder."""
+    stem = re.sub(r"[^A-Za-z0-9_.,=+-]", lambda match: quote(os.fsencode(match[0]), ""), path.stem)
+    name = f"{re.sub('^~', '%7E', stem)}_{path.suffix[1:]}"
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return f"{name[:36]}_{hashlib.sha256(name.encode()).hexdigest()[:16]}_{path.suffix[1:]}"
 
 
 class Series:
@@ -23,9 +37,7 @@ class Series:
     def __init__(self, path: Path, kind: Pvd | Xdmf, processes: int) -> None:
         self._kind, self._processes = kind, processes
         self._index = Index(path, kind.head, kind.tail)
-        # The name stands in XML, and VTK's XDMF reader crashes on a colon or a non-ASCII letter.
-        stem = re.sub(r"[^A-Za-z0-9_.,=+-]", lambda match: quote(match[0], safe=""), path.stem)
-        self._folder = path.with_name(f"{stem}_{path.suffix[1:]}")
+        self._folder = path.with_name(_folder_name(path))
         self._folder.mkdir(parents=True, exist_ok=True)
         self._earlier = self._listed()
         self._run = 1 + max([0, *self._earlier, *(run for run, _, _ in self._files())])

@@ -5,6 +5,8 @@ from pathlib import Path
 from urllib.parse import quote
 from xml.sax.saxutils import escape
 
+import numpy as np
+
 from ..atomic import replacing
 from .arrays import Arrays
 from .drawing import Drawing
@@ -16,12 +18,42 @@ def xml_text(text: str) -> str:
 
 
 def write_vtu(path: Path, drawing: Drawing, on_points: Arrays, on_cells: Arrays) -> None:
-    # meshio copies names into its XML as they are.
-    _write(path, "vtu", xml_text, drawing, on_points, on_cells)
+    with replacing(path) as temporary:
+        # meshio copies names into its XML as they are.
+        content = _written(temporary, "vtu", xml_text, drawing, on_points, on_cells)
+        for tag, arrays in (("PointData", on_points), ("CellData", on_cells)):
+            marks = "".join(f' {role}="{xml_text(name)}"' for role, name in _active(arrays).items())
+            content = content.replace(f"<{tag}>".encode(), f"<{tag}{marks}>".encode(), 1)
+        temporary.write_bytes(content)
 
 
 def write_vtk(path: Path, drawing: Drawing, on_points: Arrays, on_cells: Arrays) -> None:
-    _write(path, "vtk42", _legacy_text, drawing, on_points, on_cells)
+    # meshio reads Lagrange cells only from version 5.1, which older programs cannot read at all.
+    version = "vtk" if drawing.cell_type.startswith("VTK_LAGRANGE") else "vtk42"
+    with replacing(path) as temporary:
+        content = _written(temporary, version, _legacy_text, drawing, on_points, on_cells)
+        for tag, arrays in (("POINT_DATA", on_points), ("CELL_DATA", on_cells)):
+            if name := _active(arrays).get("Scalars"):
+                line = f"\n{tag} {len(arrays[name])}\n".encode()
+                content = content.replace(line, line + _legacy_scalars(name, arrays[name]), 1)
+        temporary.write_bytes(content)
+
+
+def _active(arrays: Arrays) -> dict[str, str]:
+    """The first array of each kind. ParaView colours by the active scalars alone, so the very first
+    takes that role even if it is a vector."""
+    roles: dict[str, str] = {}
+    for name, array in arrays.items():
+        roles.setdefault({(): "Scalars", (3,): "Vectors", (9,): "Tensors"}[array.shape[1:]], name)
+        if array.shape[1:] != (9,):
+            roles.setdefault("Scalars", name)
+    return roles
+
+
+def _legacy_scalars(name: str, array: np.ndarray) -> bytes:
+    """The array once more, as the active scalars; meshio writes all as plain fields."""
+    head = f"SCALARS {_legacy_text(name)} double {array[0].size}\nLOOKUP_TABLE default\n"
+    return head.encode() + array.astype(">f8").tobytes() + b"\n"
 
 
 def _legacy_text(name: str) -> str:
@@ -34,14 +66,14 @@ def _legacy_text(name: str) -> str:
     return f"%{ord(word[0]):02X}{word[1:]}" if keyword else word
 
 
-def _write(
+def _written(
     path: Path,
     file_format: str,
     encode: Callable[[str], str],
     drawing: Drawing,
     on_points: Arrays,
     on_cells: Arrays,
-) -> None:
+) -> bytes:
     import meshio  # Slow to import, and most runs write no file.
 
     mesh = meshio.Mesh(
@@ -50,5 +82,5 @@ def _write(
         point_data={encode(name): array for name, array in on_points.items()},
         cell_data={encode(name): [array] for name, array in on_cells.items()},
     )
-    with replacing(path) as temporary:
-        meshio.write(temporary, mesh, file_format=file_format)
+    meshio.write(path, mesh, file_format=file_format)
+    return path.read_bytes()

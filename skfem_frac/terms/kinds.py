@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_number, as_order, as_vector, brief, require_function
+from ..inputs import as_number, as_order, as_vector, brief, digits, require_function
 from ..memory.kernel import TermMemory
 from ..memory.power_law import caputo_memory
 from .base import Term, as_matrix, shape_of
@@ -43,7 +43,7 @@ class Caputo(Derivative):
 
     def __repr__(self) -> str:
         tempering = f", tempering={self._tempering:g}" if self._tempering else ""
-        return f"Caputo({self._order:g}, <{self._size}x{self._size}>{tempering})"
+        return f"Caputo({digits(self._order)}, <{self._size}x{self._size}>{tempering})"
 
 
 class DistributedCaputo(Derivative):

@@ -45,3 +45,8 @@ def test_scikit_fem_probes_are_right_at_point_sets_of_equal_size(kind):
 def test_wrong_arguments_are_named(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         dg_basis(*arguments)
+
+
+def test_a_huge_degree_is_refused_at_once():
+    with pytest.raises(ValueError, match="limit is 500.*more cells"):
+        dg_basis(MeshLine(), 5000)

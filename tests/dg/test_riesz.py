@@ -140,7 +140,7 @@ def test_symmetric_definite_and_conservative(seed):
 
 def test_storage_is_chosen_by_size_and_memory_is_checked(monkeypatch):
     assert type(riesz(dg_basis(uniform(10), 1), 1.5).matrix) is np.ndarray
-    monkeypatch.setattr("skfem_frac.inputs.machine_memory", lambda: 1e9)
+    monkeypatch.setattr("skfem_frac.machine.machine_memory", lambda: 1e9)
     large = dg_basis(uniform(5000), 1)
     assert isinstance(riesz(large, 1.5).matrix, LinearOperator)
     with pytest.raises(MemoryError, match="10000 unknowns.*storage='compressed'"):

@@ -99,11 +99,12 @@ def test_steady_without_a_constraint_is_singular(refinements):
 
 
 @every_method
-@pytest.mark.parametrize("atol", [0, 1e-9])
-def test_zero_throughout_is_no_error(method, atol):
+@pytest.mark.parametrize("tolerance", [{}, {"atol": 0}])
+@pytest.mark.filterwarnings("ignore:L1 has no error control")
+def test_zero_throughout_is_no_error(method, tolerance):
     case = square()
     sol = evolve(
-        Caputo(0.5, case.M) + case.K, u0=0 * case.u0, t=[0, 1, 2], method=method, atol=atol
+        Caputo(0.5, case.M) + case.K, u0=0 * case.u0, t=[0, 1, 2], method=method, **tolerance
     )
     assert not sol.u.any()
 

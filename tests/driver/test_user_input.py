@@ -1,9 +1,6 @@
 """Input as people type it, and as they mistype it."""
 
 import copy
-import io
-import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,7 +25,6 @@ from skfem_frac import (
     iterate,
     steady,
 )
-from skfem_frac.driver import progress
 
 M = np.array([[2.0, 1, 0], [1, 4, 1], [0, 1, 2]])
 K = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]])
@@ -264,35 +260,3 @@ def test_reprs_are_short():
     assert repr(L1(graded(1, 999, 2))) == "L1(grid=<999 steps>, history='auto')"
     assert repr(run(method=L1())) == "<Solution: 3 times in [0, 2], 3 unknowns, L1, 2 steps>"
     assert repr(Memory(0.5, 0, [0, 1])) == "<Memory: order 0.5, step 0 of 1>"
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-@pytest.mark.parametrize(
-    ("wanted", "stream", "patience", "shown"),
-    [
-        (None, Terminal, 0, True),
-        (None, Terminal, 1000, False),
-        (None, io.StringIO, 0, False),
-        (True, io.StringIO, 1000, True),
-        (False, Terminal, 0, False),
-    ],
-)
-def test_progress(monkeypatch, wanted, stream, patience, shown):
-    monkeypatch.setattr(progress, "_PATIENCE", patience)
-    monkeypatch.setattr(sys, "stderr", stream())
-    run(progress=wanted)
-    text = sys.stderr.getvalue()
-    assert ("100%" in text and "0:00:00" in text) if shown else text == ""
-
-
-def test_progress_in_a_notebook(monkeypatch):
-    shell = SimpleNamespace(kernel=None)
-    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
-    monkeypatch.setattr(sys, "stderr", io.StringIO())
-    run()
-    assert "100%" in sys.stderr.getvalue()

@@ -170,3 +170,24 @@ def test_large_mesh_is_worked_in_pieces(monkeypatch):
     assert error(basis, mesh.p[0], 0) == pytest.approx(np.sqrt(1 / 3), rel=1e-12)
     x = np.random.default_rng(0).random((2, 6000))
     np.testing.assert_allclose(evaluate(basis, mesh.p[1], x), x[1], atol=1e-14)
+
+
+@pytest.mark.parametrize("mesh", [skewed(TRI), fem.MeshTri2.init_circle(1)], ids=["flat", "curved"])
+def test_an_element_that_takes_shared_points_only(mesh):
+    basis = fem.Basis(mesh, fem.ElementTriN3())
+    u = np.random.default_rng(2).normal(size=basis.N)
+    found = evaluate(basis, u, np.array(basis.global_coordinates()))
+    np.testing.assert_allclose(found, np.array(basis.interpolate(u)), atol=1e-9)
+
+
+def test_fixed_points_are_located_once(monkeypatch):
+    basis = fem.Basis(skewed(QUAD), fem.ElementQuad1())
+    points, u = np.array([[0.2, 0.7], [0.1, 0.9]]), basis.doflocs[0].copy()
+    evaluate(basis, u, points)
+    with monkeypatch.context() as patch:
+        patch.delattr("skfem_frac.fields.evaluation.locate")
+        assert evaluate(basis, 2j * u, points.tolist()) == pytest.approx([0.4j, 1.4j])
+    points[0, 0] = 0.4
+    assert evaluate(basis, u, points) == pytest.approx([0.4, 0.7])
+    basis.mesh.doflocs[0] *= 2
+    assert evaluate(basis, u, points) == pytest.approx([0.2, 0.35])

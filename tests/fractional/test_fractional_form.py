@@ -151,6 +151,6 @@ def test_what_cannot_be_assembled_is_refused(monkeypatch):
         assemble(dg_basis(MeshLine1DG.init_tensor(np.linspace(0, 1, 5), periodic=[0]), 1))
     with pytest.raises(ValueError, match="shortest cell is 1.0e-120"):
         assemble(dg_basis(MeshLine(np.array([0, 1e-120, 1])), 1))
-    monkeypatch.setattr("skfem_frac.inputs.machine_memory", lambda: 1e9)
+    monkeypatch.setattr("skfem_frac.machine.machine_memory", lambda: 1e9)
     with pytest.raises(MemoryError, match="storage='compressed'"):
         assemble(dg_basis(uniform(5000), 1))

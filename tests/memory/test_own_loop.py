@@ -78,3 +78,14 @@ def test_differentiate_is_exact_for_a_line(order):
     derivative = differentiate(t, np.multiply.outer(t, [[1, 2j]]), order)
     exact = (t - 2) ** (1 - order) / gamma(2 - order)
     assert np.allclose(derivative, np.multiply.outer(exact, [[1, 2j]]), rtol=1e-11)
+
+
+@pytest.mark.parametrize("samples", [2, 3, 129, 130, 258, 5001])
+@pytest.mark.parametrize("order", [0.05, 0.6])
+def test_differentiate_on_a_uniform_grid_keeps_early_digits(samples, order):
+    t = np.linspace(0, 1, samples)
+    values, step, ages = np.exp(200 * t), t[1], np.arange(samples, dtype=np.longdouble)
+    weights = np.diff(ages ** (1 - order)) / (step**order * gamma(2 - order))
+    exact = np.convolve(weights, np.diff(values))[: samples - 1].astype(float)
+    found = differentiate(t, np.outer(values, [1, 1j]), order)
+    assert np.allclose(found[1:], np.outer(exact, [1, 1j]), rtol=1e-10, atol=0)

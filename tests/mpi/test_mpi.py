@@ -54,6 +54,7 @@ def test_methods_match_scipy(tmp_path, ranks):
         "errors_reach_all_ranks",
         "export_writes_a_piece_for_each_rank",
         "shows_progress",
+        "a_signal_to_one_rank_saves_all",
     ],
 )
 def test_two_ranks(tmp_path, case):

@@ -1,6 +1,8 @@
 """What runs under mpiexec: `python two_rank_cases.py NAME ...` runs the cases of those names."""
 
 import os
+import pickle
+import signal
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -154,6 +156,24 @@ def checkpoints_resume():
         assert np.allclose(resumed.u, straight.u, rtol=0, atol=1e-9)
 
 
+def a_signal_to_one_rank_saves_all():
+    def load(t):
+        if t > 0.12 and LAST and not sent:
+            sent.append(t)
+            os.kill(os.getpid(), number)
+        return (1 + t) * F
+
+    method = sf.L1(np.linspace(0, 0.2, 41))
+    for number, error in ((signal.SIGTERM, SystemExit), (signal.SIGINT, KeyboardInterrupt)):
+        sent, path = [], f"{number}.npz"
+        with pytest.raises(error):
+            run(load, method=method, checkpoint=path)
+        saves = [np.load(file) for file in Path().glob(f"{path}.rank{WORLD.rank}.?")]
+        assert max(save["state.steps"] for save in saves) == 25
+        resumed, straight = run(load, method=method, checkpoint=path), run(load, method=method)
+        assert np.allclose(resumed.u, straight.u, rtol=0, atol=1e-9)
+
+
 def checkpoint_of_other_ranks_is_refused():
     with pytest.raises(ValueError, match="ranks"):
         run(lambda t: (1 + t) * F, method=sf.Radau(), checkpoint="Radau.npz")
@@ -162,7 +182,11 @@ def checkpoint_of_other_ranks_is_refused():
 def export_writes_a_piece_for_each_rank():
     expected = evolve(Caputo(0.6, m) + k, u0=START, t=TIMES, D=WALLS, rtol=1e-9)
     frames = iterate(Caputo(0.6, M) + K, u0=spread(START), t=TIMES, D=D)
-    for name, result in {"stored": run(), "streamed": frames}.items():
+    for name, result in {
+        "stored": run(),
+        "streamed": frames,
+        "pickled": pickle.loads(pickle.dumps(run())),
+    }.items():
         sf.export(f"out/{name}.pvd", basis, result)
         listed = ElementTree.parse(f"out/{name}.pvd").findall(".//DataSet")
         assert len(listed) == len(TIMES) * WORLD.size

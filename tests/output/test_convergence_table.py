@@ -48,3 +48,11 @@ def test_tables():
 def test_refusals(sizes, errors, message):
     with pytest.raises(ValueError, match=message):
         Convergence(sizes, errors)
+
+
+def test_whole_numbers_that_were_likely_meant_otherwise():
+    with pytest.warns(UserWarning, match="read as lengths.*reverse"):
+        assert Convergence([40, 20, 10], [1, 4, 16]).rates == pytest.approx([-2, -2])
+    with pytest.warns(UserWarning, match="read as counts.*reverse"):
+        assert Convergence([10, 20, 40], [1, 4, 16]).rates == pytest.approx([-2, -2])
+    assert Convergence([40, 20, 10], [16, 4, 1]).rates == pytest.approx([2, 2])

@@ -1,5 +1,6 @@
 """What VTK reads is the field that was exported."""
 
+import meshio
 import numpy as np
 import pytest
 import skfem as fem
@@ -145,3 +146,27 @@ def test_basis_on_some_cells(round_trip):
     grid = round_trip(basis, TRI.p[1])
     assert grid.sizes().sum() == pytest.approx(0.7)
     np.testing.assert_allclose(grid.on_points["u"], grid.points[:, 1], atol=1e-15)
+
+
+@pytest.mark.parametrize("case", BASES)
+def test_meshio_reads_legacy_files_back(case, tmp_path, read):
+    basis = fem.Basis(*BASES[case])
+    path = export(tmp_path / "u.vtk", basis, noise(basis))
+    mesh, grid = meshio.read(path), read(path)
+    found = mesh.point_data["u"] if mesh.point_data else mesh.cell_data["u"][0]
+    assert np.array_equal(found, (grid.on_points | grid.on_cells)["u"])
+
+
+@pytest.mark.parametrize("element", [fem.ElementTriP2(), fem.ElementTriP0()])
+def test_the_first_field_colours_the_picture(element, round_trip):
+    def active(element, name):
+        basis = fem.Basis(TRI, element)
+        data = round_trip(basis, noise(basis), name=name).data
+        return (
+            data.GetPointData() if data.GetPointData().GetNumberOfArrays() else data.GetCellData()
+        )
+
+    assert active(element * element, ['a "<θ>" b', "c"]).GetScalars().GetName() == 'a "<θ>" b'
+    vectors = active(fem.ElementVector(element), "v")
+    assert round_trip.suffix == ".vtk" or vectors.GetVectors().GetName() == "v"
+    assert round_trip.suffix == ".xdmf" or vectors.GetScalars().GetName() == "v"

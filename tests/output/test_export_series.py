@@ -213,3 +213,20 @@ def test_a_source_that_turns_nan_ends_a_run_whose_frames_stay(series_path, read)
     with pytest.raises(SolverError, match="t = "):
         export(series_path, BASIS, frames)
     np.testing.assert_allclose(contents(read(series_path)), [(0, 0), (1, 1), (2, 2)])
+
+
+@pytest.mark.parametrize("stem", ["热" * 31, "热" * 82, "~u", "a" * 250], ids=len)
+def test_long_names_and_a_leading_tilde(series_path, read, stem):
+    path = series_path.with_stem(stem)
+    for times in ([1, 2], [3]):
+        export(path, BASIS, run(times))
+    assert contents(read(path)) == [(3, 3)]
+    assert len(files(path.parent)) == 2
+    assert '"~' not in path.read_text() and ">~" not in path.read_text()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege")
+def test_a_link_stays_a_link(tmp_path, read):
+    (tmp_path / "u.vtu").symlink_to(tmp_path / "real.vtu")
+    assert export(tmp_path / "u.vtu", BASIS, ONES).is_symlink()
+    assert np.array_equal(read(tmp_path / "real.vtu").on_points["u"], ONES)

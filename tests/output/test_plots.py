@@ -143,3 +143,33 @@ def test_importing_the_package_loads_no_extra():
         "assert not {'matplotlib', 'h5py'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("style", "limits"),
+    [
+        (lambda: {"norm": "log"}, (0.1, 2)),
+        (lambda: {"norm": matplotlib.colors.LogNorm()}, (0.1, 2)),
+        (lambda: {"norm": matplotlib.colors.PowerNorm(2, vmin=0)}, (0, 2)),
+        (lambda: {"norm": matplotlib.colors.CenteredNorm()}, (-2, 2)),
+        (lambda: {"norm": "log", "vmax": 5}, (0.1, 5)),
+        (lambda: {"norm": "log", "clim": (0.5, 7)}, (0.5, 7)),
+        (lambda: {"clim": (-1, 7)}, (-1, 7)),
+        (lambda: {"clim": (None, 7)}, (0.1, 7)),
+        (lambda: {"norm": None, "vmin": 0}, (0, 2)),
+    ],
+)
+def test_all_panels_share_one_scale(style, limits):
+    axes = plot.snapshots(PLANE, growing(PLANE, lambda x: 1 + x[0]), times=[0.1, 0.5, 1], **style())
+    axes[0].figure.canvas.draw()
+    for ax in axes:
+        assert ax.collections[-1].get_clim() == pytest.approx(limits)
+        assert ax.collections[-1].norm is axes[0].collections[-1].norm
+
+
+@pytest.mark.parametrize("basis", [LINE, PLANE])
+def test_animation_in_a_subfigure(basis, tmp_path):
+    ax = plt.figure().subfigures(1, 2)[1].subplots()
+    frames = [(t, t * basis.ones()) for t in (1, 2)]
+    plot.animate(basis, frames, ax=ax).save(tmp_path / "u.gif", writer="pillow", dpi=30)
+    assert ax.get_title() == "t = 2"

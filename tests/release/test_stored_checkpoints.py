@@ -13,6 +13,7 @@ FOLDER = Path(__file__).with_name("checkpoints")
 
 
 @pytest.mark.parametrize("stored", sorted(FOLDER.iterdir()), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:L.* has no error control")
 def test_a_stored_run_finishes(tmp_path, stored):
     (call, exact), method, allowed = RUNS[stored.stem]
     path = shutil.copy(stored, tmp_path)

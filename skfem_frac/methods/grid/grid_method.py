@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...equation.task import Task
-from ...inputs import as_choice, as_times
+from ...inputs import as_choice, as_times, warn
 from ...memory.grids import rounding_of
 from ...memory.history import HISTORIES
 from ...memory.kernel import Kernel, TermMemory
@@ -55,6 +55,12 @@ class GridMethod(Method):
         grid = grid[: reported[-1] + 1]
         with task.problem.ranks.together():
             quotients = [self._quotient(term.memory, grid, task) for term in task.problem.terms]
+        if task.asked:
+            warn(
+                f"{self._name} has no error control, so {' and '.join(task.asked)} will be "
+                "ignored; refine the grid until the result settles, or leave method out to have a "
+                "tolerance kept."
+            )
         return GridStepper(self._name, task, grid, reported, quotients)
 
     def _kernel_of(self, memory: TermMemory) -> Kernel:

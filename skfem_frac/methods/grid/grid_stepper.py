@@ -48,6 +48,8 @@ class GridStepper:
     def time(self) -> float:
         return float(self._grid[self._steps])
 
+    reach = time
+
     @property
     def fraction_done(self) -> float:
         return self._steps / (len(self._grid) - 1)
@@ -79,6 +81,9 @@ class GridStepper:
             quotient.push(increment)
         self.current = u
         self._steps += 1
+
+    def forget_data_after(self, t: float) -> bool:
+        return True
 
     def state(self) -> GridState:
         terms = tuple(quotient.state() for quotient in self._quotients)

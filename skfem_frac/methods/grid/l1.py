@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...equation.task import Task
+from ...inputs import digits
 from ...memory.kernel import TermMemory
 from ...memory.quotient import Quotient, l1_quotient
 from .grid_method import GridMethod
@@ -22,7 +23,7 @@ class L1(GridMethod):
         kernel = self._kernel_of(memory)
         if kernel.level > 1:
             raise ValueError(
-                f"L1 takes orders up to 1, and the order is {memory.order:g}; "
+                f"L1 takes orders up to 1, and the order is {digits(memory.order)}; "
                 "use method=Radau(), L1BDF2() or L2()."
             )
         return l1_quotient(kernel, grid, task.u0, task.v0, history=self.history)

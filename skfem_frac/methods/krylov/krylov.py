@@ -13,9 +13,9 @@ from ...equation.failures import StepFailure
 from ...equation.problem import Problem
 from ...equation.reading import Statement, read_problem, settle_dtype
 from ...equation.task import Task
-from ...inputs import require_memory
 from ...linalg.layouts import SINGULAR
 from ...linalg.ranks import Ranks
+from ...machine import require_memory
 from ...solution import Stats
 from ...terms.kinds import Derivative
 from ..protocol import Method
@@ -76,7 +76,7 @@ class KrylovStepper:
     """Does all its work at the first call, and then reads off the reported times."""
 
     resumes = {"Krylov": KrylovState}
-    stays_on_grid = True
+    stays_on_grid = False
     settings: dict[str, np.ndarray] = {}
 
     def __init__(self, task: Task) -> None:
@@ -90,6 +90,8 @@ class KrylovStepper:
     @property
     def time(self) -> float:
         return float(self._task.times[self._index])
+
+    reach = time
 
     @property
     def fraction_done(self) -> float:
@@ -112,6 +114,9 @@ class KrylovStepper:
         self._index, self.current = index, values[index - first]
         self.current[self._problem.unknowns.fixed] = self._problem.forcing.values(0.0)
         return self.current
+
+    def forget_data_after(self, t: float) -> bool:
+        return False
 
     def state(self) -> KrylovState:
         return KrylovState(self._index)

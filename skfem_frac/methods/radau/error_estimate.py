@@ -17,6 +17,8 @@ _ROUNDING_PER_STEP, _LEAST_GAP = 1e-15, 3e-13
 _SHARED_NOISE, _NOISY_GAP = 4, 100
 # Estimates up to this many tolerances are let pass in silence when they cannot be lowered.
 _SILENT = 4.0
+# After a warning, another follows once the estimate is so many times worse, or at the end so many.
+_WORSE, _WORSE_AT_LAST = 1e3, 1.5
 # At the ends of a pair the gap is the error carried along, and under a singular load the solution's
 # own is some times larger. Inside, it is mostly the double step's own error.
 _AT_ENDS, _INSIDE = 5.0, 0.25
@@ -38,22 +40,41 @@ class Gap:
     is_rounding: bool = False
 
     def calls_for_another_attempt(self, schedule: Schedule) -> bool:
-        stuck = schedule.attempt >= 2 and self.excess > _STUCK * schedule.last_excess
-        hopeless = (
-            schedule.warned or self.is_rounding or stuck or schedule.attempt + 1 == len(FADING)
-        )
-        return self.excess > 1 and not hopeless
+        return self.excess > 1 and not (schedule.told or self._obstacle(schedule))
 
-    def warning(self) -> str:
-        """What to tell the user if the run goes on all the same; empty if nothing."""
-        if self.excess <= _SILENT:
-            return ""
-        return (
-            f"Radau may miss the tolerance from t = {self.time:.6g} on: the error there is "
-            f"estimated at {self.excess:.2g} times atol + rtol * max|u|, and shorter steps do not "
-            "lower it. Rounding, a singular load or a sensitive solution sets the limit; raise "
-            "rtol or atol, or count time from where the load is singular."
-        )
+    def noted(self, schedule: Schedule, *, is_last: bool) -> tuple[Schedule, str]:
+        """The schedule of a run that goes on all the same, and what to tell the user, if
+        anything."""
+        if self.excess > schedule.worst:
+            schedule = replace(schedule, worst=self.excess, worst_time=self.time)
+        if not schedule.told and self.excess > _SILENT:
+            message = (
+                f"Radau may miss the tolerance from t = {self.time:.6g} on: the error there is "
+                f"estimated at {self.excess:.2g} times atol + rtol * max|u|. "
+                + self._obstacle(schedule)
+            )
+        elif schedule.worst > (_WORSE_AT_LAST if is_last else _WORSE) * schedule.told > 0:
+            message = worst_miss(schedule)
+        else:
+            return schedule, ""
+        return replace(schedule, told=schedule.worst), message
+
+    def _obstacle(self, schedule: Schedule) -> str:
+        """Why beginning again is no use; empty if it may be."""
+        if self.is_rounding:
+            return (
+                "Rounding, in the matrices or in t under a singular load, sets this limit; raise "
+                "rtol or atol, or count time from where the load is singular."
+            )
+        # An attempt ends at the first miss, so its size tells something only at the same time.
+        no_better = self.time <= schedule.last_miss and self.excess > _STUCK * schedule.last_excess
+        if (schedule.attempt >= 2 and no_better) or schedule.attempt + 1 == len(FADING):
+            return (
+                f"Beginning again {schedule.attempt} times with shorter steps was not enough. The "
+                "solution may be sensitive, or the load singular; compare with a run at a far "
+                "smaller rtol, end the run earlier, or count time from where the load is singular."
+            )
+        return ""
 
     def next_attempt(self, schedule: Schedule) -> Schedule:
         limits = _LATER_TIGHTENING if schedule.attempt else _FIRST_TIGHTENING
@@ -65,11 +86,19 @@ class Gap:
             attempt=schedule.attempt + 1,
             tightening=float(schedule.tightening * factor),
             last_excess=self.excess,
+            last_miss=self.time,
             opening_limit=max(opening, 1e-80),
             opening=1.0,
             rejected=schedule.rejected + schedule.steps + 2,
             steps=0,
         )
+
+
+def worst_miss(schedule: Schedule) -> str:
+    return (
+        f"Radau may miss the tolerance by more: the worst error so far is estimated at "
+        f"{schedule.worst:.2g} times atol + rtol * max|u|, at t = {schedule.worst_time:.6g}."
+    )
 
 
 def worst_gap(

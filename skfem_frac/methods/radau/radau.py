@@ -10,7 +10,8 @@ from numpy.linalg import LinAlgError
 from ...algebra import Vector
 from ...equation.failures import BadData, RoughData, StepFailure
 from ...equation.task import Task
-from ...inputs import require_memory, warn
+from ...inputs import warn
+from ...machine import require_memory
 from ...memory.collocation import NODES, STAGES, interpolation
 from ...memory.exponentials import ExponentialSum
 from ...memory.stage_memory import StageMemory
@@ -66,6 +67,8 @@ class RadauStepper:
         self._control = Controller(task, self._stages)
         self._setbacks = Setbacks(task, self._control)
         self._earlier_factorizations = spent
+        # Where a new attempt begins, if the data before that can no longer be read.
+        self._anchor: Snapshot | None = None
         start = float(task.times[0])
         first = self._from_start(Schedule(start, start, start, 0.0, 1.0), task.breaks)
         self._now = replace(first, factorizations=spent)
@@ -73,6 +76,8 @@ class RadauStepper:
     @property
     def time(self) -> float:
         return self._now.schedule.time
+
+    reach = time
 
     @property
     def fraction_done(self) -> float:
@@ -99,6 +104,15 @@ class RadauStepper:
         u[self._problem.unknowns.fixed] = self._problem.forcing.values(float(t[0]))
         return u
 
+    def forget_data_after(self, t: float) -> bool:
+        now = self._now
+        if self.time != t:
+            return False
+        breaks = np.union1d(now.breaks, t)
+        schedule = self._control.open_stretch(now.schedule, breaks)
+        self._anchor = self._now = replace(now, schedule=schedule, breaks=breaks)
+        return True
+
     def state(self) -> Snapshot:
         return self._now
 
@@ -106,8 +120,11 @@ class RadauStepper:
         if state.jacobian is not None:
             self._stages.linearize(state.jacobian.t, state.jacobian.u)
         self._now, self._earlier_factorizations = state, state.factorizations
-        if state.schedule.warned:
-            self._complain("Radau may miss the tolerance, as it found before this checkpoint.")
+        if state.schedule.told:
+            self._complain(
+                "Radau may miss the tolerance, as it found before this checkpoint, by an estimated "
+                f"factor of {state.schedule.worst:.2g} or more."
+            )
 
     def _attempt(self) -> Snapshot:
         now = self._now.resolving_step()
@@ -159,9 +176,9 @@ class RadauStepper:
         gap = worst_gap(self._task, covered, times, nodes, shadow_nodes)
         if gap.calls_for_another_attempt(covered):
             return self._from_start(gap.next_attempt(now.schedule), now.breaks)
-        if gap.warning() and not ahead.warned:
-            self._complain(gap.warning())
-            ahead = replace(ahead, warned=True)
+        ahead, message = gap.noted(ahead, is_last=ready == len(self._task.times))
+        if message:
+            self._complain(message)
         crawl = ahead.crawl + 1 if self._is_crawling(covered) else 0
         if self._problem.unknowns.norm(nodes) > _OVERFLOWING or crawl > _MOST_CRAWL:
             raise self._setbacks.cause(now, None)
@@ -179,9 +196,11 @@ class RadauStepper:
         return bool(schedule.length < min(_CRAWL_AHEAD * (end - t), _CRAWL_BEHIND * (t - start)))
 
     def _from_start(self, schedule: Schedule, breaks: np.ndarray) -> Snapshot:
-        start = float(self._task.times[0])
+        start = self._anchor.schedule.time if self._anchor else float(self._task.times[0])
         schedule = replace(schedule, origin=start, start=start, position=0.0, misses=0, failures=0)
         schedule = self._control.open_stretch(schedule, breaks)
+        if self._anchor:
+            return replace(self._anchor, schedule=schedule, breaks=breaks)
         past = self._memory.start(self._task.u0, self._task.v0)
         return Snapshot(
             schedule, self._memory.exponentials, breaks, past, past, schedule, np.empty(0)

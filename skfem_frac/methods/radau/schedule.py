@@ -40,13 +40,17 @@ class Schedule:
     # How often the run has begun again, and the factor on the tolerance that this has led to.
     attempt: int = 0
     tightening: float = 1.0
+    # The estimate over the tolerance that ended the last attempt, and its time.
     last_excess: float = np.inf
+    last_miss: float = -np.inf
     # The first pair after a singular point, over the time to the next report: the most that this
     # attempt allows, and the least that it has taken.
     opening_limit: float = 1.0
     opening: float = 1.0
-    # Whether the user has been told that beginning again does not help.
-    warned: bool = False
+    # The worst estimate over the tolerance that was let pass, its time, and the last one warned of.
+    worst: float = 0.0
+    worst_time: float = 0.0
+    told: float = 0.0
     # What rounding does to a step, relative to the solution, and the length it was seen at.
     noise: float = 0.0
     noise_length: float = 0.0

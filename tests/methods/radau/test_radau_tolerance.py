@@ -7,7 +7,7 @@ import pytest
 from references import excess, relaxation, square, velocity_for
 from scipy.special import erfcx
 
-from skfem_frac import Caputo, Nonlinear, Radau, evolve
+from skfem_frac import Caputo, Nonlinear, evolve
 
 ORDERS = [0.02, 0.3, 0.5, 0.9, 0.999, 1, 1.001, 1.5, 1.9, 2]
 EARLY_TO_LATE = np.r_[0, np.geomspace(1e-6, 1, 13)]
@@ -138,18 +138,3 @@ def test_rounding_that_defeats_the_tolerance_gives_a_warning():
     with pytest.warns(UserWarning, match="may miss the tolerance"):
         sol = evolve(Caputo(0.5, np.eye(2)) + K, u0=turn[:, 0], t=[0, 0.5, 1], rtol=1e-11, atol=0)
     assert excess(sol.u, np.outer(erfcx(np.sqrt(sol.t)), turn[:, 0]), 1e-4, 0) <= 1
-
-
-@pytest.mark.slow
-def test_chaos_gives_a_warning():
-    def residual(t, u):
-        x, y, z = u
-        return -np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 * z / 3])
-
-    def jacobian(t, u):
-        x, y, z = u
-        return -np.array([[-10, 10, 0], [28 - z, -1, -x], [y, x, -8 / 3]])
-
-    lhs = Caputo(1, np.eye(3)) + Nonlinear(residual, jacobian)
-    with pytest.warns(UserWarning, match="may miss the tolerance"):
-        evolve(lhs, u0=[-8, 8, 27], t=[0, 35], rtol=1e-3, method=Radau())

@@ -1,0 +1,60 @@
+"""How much memory this process may have."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse to allocate `size` bytes if that is more than 80% of what the process may have."""
+    # Asking the system costs more than a small solve.
+    if size > 1e8 and size > 0.8 * (limit := machine_memory()):
+        raise MemoryError(
+            f"{what} needs {size / 1e9:.3g} GB of memory, and the machine, the job or ulimit "
+            f"allows {limit / 1e9:.3g} GB; {remedy}."
+        )
+
+
+def machine_memory() -> float:
+    """The least of all limits, in bytes; infinite where none is known."""
+    limits = [np.inf, *_group_limits(), *_ulimits()]
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    return float(min(limits))
+
+
+def _group_limits() -> list[int]:
+    """Those of this process's control group and of all above it, in versions 1 and 2."""
+    groups, limits = [Path()], []
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups += [Path(path.lstrip("/")), *Path(path.lstrip("/")).parents]
+    for group in groups:
+        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((_GROUPS / file).read_text()))
+    return limits
+
+
+def _ulimits() -> list[int]:
+    """What `ulimit -v` and `-d` leave. Libraries and threads take much of that before any array."""
+    try:
+        import resource
+    except ImportError:
+        return []
+    pages = [0] * 6
+    with suppress(OSError):
+        pages = [int(count) for count in Path("/proc/self/statm").read_text().split()]
+    limits = ((resource.RLIMIT_AS, pages[0]), (resource.RLIMIT_DATA, pages[5]))
+    return [
+        max(0, soft - used * resource.getpagesize())
+        for kind, used in limits
+        if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY
+    ]
