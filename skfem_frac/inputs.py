@@ -99,8 +99,8 @@ def as_order(order: Any, highest: float = 2.0) -> float:
     return number
 
 
-def as_array(name: str, value: Any, *, finite: bool = True) -> np.ndarray:
-    """A new plain array of float64 or complex128."""
+def as_array(name: str, value: Any, *, finite: bool = True, copy: bool = True) -> np.ndarray:
+    """A plain array of float64 or complex128, which with `copy` is a new one."""
     try:
         array = np.asarray(value)
     except ValueError:
@@ -112,7 +112,7 @@ def as_array(name: str, value: Any, *, finite: bool = True) -> np.ndarray:
         elif hasattr(value, "stats"):
             remedy = "its .u, or one row of that"
         raise TypeError(f"{name} is {brief(value)}; pass {remedy}.")
-    array = array.astype(complex if array.dtype.kind == "c" else float)
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=copy)
     if finite:
         require_finite(name, array)
     return array

@@ -26,6 +26,26 @@ def relaxation(order, rates, t, u0=1.0, v0=0.0):
     return u0 * mittag_leffler(order, 1, z) + v0 * t * mittag_leffler(order, 2, z)
 
 
+def power_response(order, power=0, start=0.0):
+    """The response of D^order y + rates y to (t - start)^power, from `start` on."""
+
+    def response(rates, t):
+        age, b = np.maximum(t - start, 0), order + power + 1
+        return gamma(power + 1) * age ** (b - 1) * mittag_leffler(order, b, -rates * age**order)
+
+    return response
+
+
+def sine_response(order, frequency):
+    """The response to sin(frequency t), by its Taylor series; for orders up to 1 and frequency t
+    up to about 4, where the Mittag-Leffler functions keep their digits."""
+    powers = range(1, 36, 2)
+    return lambda rates, t: sum(
+        (-1) ** (p // 2) * frequency**p / gamma(p + 1) * power_response(order, p)(rates, t)
+        for p in powers
+    )
+
+
 def inverse_laplace(transform, t):
     with mpmath.workdps(30):
         return np.array([float(mpmath.invertlaplace(transform, x, method="talbot")) for x in t])
@@ -57,6 +77,15 @@ class Square:
         self.u0 = 1.0 * (self.basis.doflocs[0] < 0.5)
         self.m, self.k = (A[self.free][:, self.free].toarray() for A in (self.M, self.K))
         self.rates, self.modes = eigh(self.k, self.m)
+
+    def driven(self, order, t, load, response):
+        """From rest, under g(t) load, where `response(rates, t)` solves D^order y + rates y = g."""
+        u = np.zeros((len(t), self.basis.N))
+        amplitudes = response(self.rates, np.asarray(t, float)[:, None]) * (
+            load[self.free] @ self.modes
+        )
+        u[:, self.free] = amplitudes @ self.modes.T
+        return u
 
     def exact(self, order, t, u0=None, v0=None, factor=1.0):
         starts = [self.u0 if u0 is None else u0, 0 * self.u0 if v0 is None else v0]

@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 from skfem import Basis, ElementTriP1, MeshTri
 from skfem.models import laplace, mass
 
@@ -21,7 +21,7 @@ class Square:
     """
 
     def __init__(self, refinements):
-        basis = Basis(MeshTri().refined(refinements), ElementTriP1())
+        self.basis = basis = Basis(MeshTri().refined(refinements), ElementTriP1())
         self.M, self.K, self.D = mass.assemble(basis), laplace.assemble(basis), basis.get_dofs()
         self.u0 = 1.0 * (basis.doflocs[0] < 0.5)
         self.free = basis.complement_dofs(self.D)
@@ -45,17 +45,53 @@ class Square:
         return modes @ amplitudes
 
     def by_contour(self, order, t):
-        """The solution for an order up to 1, to about 1e-11, by inverting its Laplace transform on
-        a parabola (Trefethen, Weideman and Schmelzer, BIT 46, 2006)."""
-        angles = pi * (np.arange(12) + 0.5) / 12
-        points = 24 / t * (0.1309 - 0.1194 * angles**2 + 0.25j * angles)
-        slopes = 24 / t * (-0.2388 * angles + 0.25j)
+        """The solution for an order up to 1."""
         b = self.m @ self.start
-        terms = (
-            np.exp(s * t) * slope * spsolve(s**order * self.m + self.k, s ** (order - 1) * b)
-            for s, slope in zip(points, slopes, strict=True)
+        return inverse_laplace(
+            lambda s: spsolve(s**order * self.m + self.k, s ** (order - 1) * b), t
         )
-        return sum(terms).imag / 12
+
+    def by_harmonics(self, order, times, loads):
+        """The solutions at these times: first that from `start`, and then from rest for each load
+        Re Σ f exp(iωt), given as {ω: f}. The periodic part is solved for, and the rest inverted."""
+
+        def solve(s, b):
+            return (
+                splu((s**order * self.m + self.k).astype(complex)).solve(np.asarray(b, complex).T).T
+            )
+
+        periodic = [{w: solve(1j * w, f) for w, f in load.items()} for load in loads]
+
+        def real_part(s, harmonics):
+            return sum(f / (s - 1j * w) + f.conj() / (s + 1j * w) for w, f in harmonics.items()) / 2
+
+        def transform(s):
+            found = solve(
+                s, [s ** (order - 1) * self.m @ self.start, *(real_part(s, x) for x in loads)]
+            )
+            return found - [0 * self.start, *(real_part(s, x) for x in periodic)]
+
+        def lasting(t):
+            sums = (sum(u * np.exp(1j * w * t) for w, u in x.items()).real for x in periodic)
+            return [0 * self.start, *sums]
+
+        return np.swapaxes([inverse_laplace(transform, t) + lasting(t) for t in times], 0, 1)
+
+
+def inverse_laplace(transform, t, points=12):
+    """To about 1e-11, on a parabola (Trefethen, Weideman and Schmelzer, BIT 46, 2006)."""
+    angles = pi * (np.arange(points) + 0.5) / points
+    nodes = 2 * points / t * (0.1309 - 0.1194 * angles**2 + 0.25j * angles)
+    slopes = 2 * points / t * (-0.2388 * angles + 0.25j)
+    terms = (np.exp(s * t) * slope * transform(s) for s, slope in zip(nodes, slopes, strict=True))
+    return sum(terms).imag / points
+
+
+def excess(u, exact, rtol=1e-6, atol=1e-9):
+    """The worst error of the rows over the tolerance, which must be kept."""
+    worst = np.max(np.abs(u - exact).max(axis=1) / (atol + rtol * np.abs(exact).max(axis=1)))
+    assert worst <= 1, worst
+    return worst
 
 
 def timed(function, repeats=3):

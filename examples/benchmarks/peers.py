@@ -103,7 +103,7 @@ def compare(case, loaded, ax):
     for name, peer in peers.items():
         curve, best[name] = peer_curve(partial(peer, case, load), error)
         ax.loglog(*curve.T, "o--", markersize=3, label=name)
-    for name, target in ({"default": 30} if loaded else {"Radau": 30, "default": 300}).items():
+    for name, target in ({"default": 200} if loaded else {"Radau": 30, "default": 700}).items():
         solve = partial(ours, case, load, Radau() if name == "Radau" else None)
         ax.loglog(*our_curve(solve, error).T, "s-", color=COLOURS[name], label=f"ours, {name}")
         for peer, call in best.items():

@@ -104,6 +104,9 @@ def _unlock(file: Path, descriptor: int | None, owner: int) -> None:
         return
     # Windows removes no open file; elsewhere the lock must last until the file is gone.
     steps = [file.unlink, lambda: os.close(descriptor)]
+    if os.fstat(descriptor).st_size:
+        # Ours are empty, so this is a file of the user's.
+        del steps[0]
     for step in steps[:: -1 if sys.platform == "win32" else 1]:
         with suppress(OSError):
             step()
@@ -116,11 +119,5 @@ def _in_use(path: Path) -> ValueError:
     )
 
 
-def _forget_in_child() -> None:
-    for claim in _HELD.values():
-        claim.lost = True
-    _HELD.clear()
-
-
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_in_child)
+    os.register_at_fork(after_in_child=_HELD.clear)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -38,6 +38,8 @@ class _Commit:
     rows: int = 0
     calls: int = 0
     samples: Samples | None = None
+    # A forked child inherits the run, and must not save what its parent has done.
+    process: int = field(default_factory=os.getpid)
 
 
 class Checkpoint:
@@ -133,7 +135,8 @@ class Checkpoint:
     def _save_the_last(self) -> None:
         """Not collective: an exception may have reached this rank alone."""
         try:
-            if not (self._commit is self._saved or self._given_up or self._claim.lost):
+            is_new = self._commit is not self._saved and self._commit.process == os.getpid()
+            if is_new and not (self._given_up or self._claim.lost):
                 self._save()
         except OSError as error:
             warn(f"{self._not_saved(error)} The earlier save, if there is one, is whole.")

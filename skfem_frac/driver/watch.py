@@ -2,20 +2,23 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..algebra import Vector
-from ..equation.digest import Digest, agree
-from ..equation.failures import StepFailure
+from ..equation.digest import Digest, distance
+from ..equation.failures import StepFailure, fails_again
 from ..equation.task import Task
 from ..methods.protocol import Stepper
 
-# Each interval between reports is looked at this share from both ends: a change that the loop makes
-# either acts at once, or has begun by the end.
-_NEAR_END = 1e-4
-# Looks at the past are thinned out beyond this number, since each may hold a vector.
-_MOST_PAST = 32
+# Between reports and jumps, each interval is looked at this share from both ends: a change either
+# acts at once, or has begun by the end. One longer than that share of the run, in its middle too.
+_NEAR_END, _LONG, _MIDDLE = 1e-4, 1 / 32, 0.618
+# Looks at the past are thinned out beyond this number; beyond that one if each holds a vector.
+_MOST_PAST, _MOST_NONLINEAR_PAST = 4096, 64
+# A function that differs from itself by this share of a change is noisy, and has not changed.
+_NOISE = 0.03
 _REMEDY = (
     "a function of t must depend on t alone between breaks, since the method runs ahead of the "
     "loop. Pass the reported times at which the loop may change it as breaks, such as breaks=t, or "
@@ -27,7 +30,7 @@ _REMEDY = (
 class _Look:
     t: float
     u: Vector
-    # None if a function failed there.
+    # None if a function fails there.
     digest: np.ndarray | None
 
 
@@ -36,30 +39,27 @@ class DataWatch:
 
     def __init__(self, task: Task, stepper: Stepper) -> None:
         self._task, self._stepper, self._digest = task, stepper, Digest(task.problem)
-        times, gaps = task.times, _NEAR_END * np.diff(task.times)
-        self._marks = np.column_stack([times[:-1] + gaps, times[1:] - gaps]).ravel()
-        self._reach = float(times[0])
+        self._is_nonlinear = bool(task.problem.varying.nonlinear)
+        self._reach = float(task.times[0])
         self._ahead: deque[_Look] = deque()
         self._next: list[_Look] = []
         self._past: list[_Look] = []
 
     def before_yield(self, index: int, u: Vector) -> None:
-        reach, t = self._stepper.reach, self._task.times[index]
-        first, last = np.searchsorted(self._marks, [max(self._reach, t), reach], side="right")
-        times = list(self._marks[first:last])
-        if max(self._reach, t) < reach < self._task.times[-1]:
-            times.append(reach - _NEAR_END * (reach - max([t, *times])))
-        self._ahead.extend(self._look(moment, u) for moment in times)
-        self._reach = max(self._reach, reach)
+        reach, times = self._stepper.reach, self._task.times
+        if reach > self._reach:
+            for look in (self._look(t, u) for t in self._marks(self._reach, reach)):
+                (self._ahead if look.t > times[index] else self._past).append(look)
+            self._reach = reach
         # At a break nothing is read ahead, but the method must learn that its past is gone.
-        stopped = reach == t and index > 0
-        self._next = [self._look(x, u) for x in self._marks[2 * index :][:2]] if stopped else []
+        if reach == times[index] and 0 < index < len(times) - 1:
+            self._next = [self._look(t, u) for t in self._marks(reach, times[index + 1])]
 
     def after_yield(self, index: int) -> None:
-        times, due = self._task.times, self._next
+        times, due = self._task.times, []
         while self._ahead and self._ahead[0].t < times[min(index + 1, len(times) - 1)]:
             due.append(self._ahead.popleft())
-        if self._changed(due):
+        if self._changed(due + self._next):
             t = float(times[index])
             if not self._stepper.forget_data_after(t):
                 raise StepFailure(
@@ -68,23 +68,49 @@ class DataWatch:
             self._ahead, self._past, self._reach = deque(), [], t
         else:
             self._past += due
-            self._past = self._past[:: 2 if len(self._past) > _MOST_PAST else 1]
+            if len(self._past) > (_MOST_NONLINEAR_PAST if self._is_nonlinear else _MOST_PAST):
+                # Looks come in pairs, so every third is dropped and not every second.
+                del self._past[::3]
+        self._next = []
 
     def before_going_back(self) -> None:
         """The method is about to read the past again."""
         if self._changed(self._past):
             raise StepFailure(f"the loop changed a function at times already passed; {_REMEDY}")
 
+    def _marks(self, first: float, last: float) -> list[float]:
+        times = self._task.times
+        inner = [x[slice(*np.searchsorted(x, [first, last]))] for x in (times, self._stepper.edges)]
+        edges = np.unique(np.concatenate([[first, last], *inner]))
+        left, widths = edges[:-1], np.diff(edges)
+        middles = (left + _MIDDLE * widths)[widths > _LONG * (times[-1] - times[0])]
+        near_ends = [left + share * widths for share in (_NEAR_END, 1 - _NEAR_END)]
+        return np.sort(np.concatenate([*near_ends, middles])).tolist()
+
     def _changed(self, looks: list[_Look]) -> bool:
-        pairs = [(look.digest, self._look(look.t, look.u).digest) for look in looks]
-        same = [a is b if a is None or b is None else agree(a, b) for a, b in pairs]
-        return not self._task.problem.ranks.all(same)
+        for look in looks:
+            now = self._look(look.t, look.u)
+            if (change := self._distance(look, now)) > max(self._task.rtol, 1e-11):
+                # A solver inside the function may start from its last result, so disturb that.
+                self._look(float(self._task.times[1]), look.u)
+                if self._distance(now, self._look(look.t, look.u)) < _NOISE * change:
+                    return True
+        return False
+
+    def _distance(self, first: _Look, second: _Look) -> float:
+        if first.digest is None or second.digest is None:
+            return float(first.digest is not second.digest)
+        return float(self._task.problem.ranks.max(distance(first.digest, second.digest)))
 
     def _look(self, t: float, u: Vector) -> _Look:
-        u = u if self._task.problem.varying.nonlinear else np.empty(0)
-        try:
-            with np.errstate(all="ignore"):
-                return _Look(t, u, self._digest.of_functions(float(t), u))
-        except Exception:
-            # The loop may be about to supply these data. If not, the method will meet the error.
-            return _Look(t, u, None)
+        u = u if self._is_nonlinear else np.empty(0)
+        take = partial(self._digest.of_functions, t, u)
+        with np.errstate(all="ignore"):
+            try:
+                return _Look(t, u, take())
+            except Exception as error:
+                # The loop may be about to supply these data. If not, the method will meet the
+                # error.
+                if not fails_again(take, error):
+                    raise
+        return _Look(t, u, None)

@@ -36,10 +36,15 @@ class Digest:
         )
 
 
-def agree(stored: np.ndarray, present: np.ndarray) -> bool:
-    """Equal up to rounding, which is judged along the last axis."""
+def distance(stored: np.ndarray, present: np.ndarray) -> float:
+    """The largest difference, relative to the sizes along the last axis."""
     if stored.shape != present.shape:
-        return False
+        return np.inf
     stored, present = np.nan_to_num(stored), np.nan_to_num(present)
-    scale = np.abs(stored).max(axis=-1, keepdims=True, initial=0.0)
-    return bool(np.all(np.abs(stored - present) <= 1e-11 * scale))
+    scale = np.maximum(np.abs(stored), np.abs(present)).max(axis=-1, keepdims=True, initial=1e-300)
+    return float(np.abs(stored / scale - present / scale).max(initial=0.0))
+
+
+def agree(stored: np.ndarray, present: np.ndarray) -> bool:
+    """Equal up to rounding."""
+    return distance(stored, present) <= 1e-11

@@ -1,5 +1,7 @@
 """Why a method cannot go on. The driver turns these into `SolverError`."""
 
+from collections.abc import Callable
+
 
 class StepFailure(Exception):
     """A step cannot be taken; the text is the cause and the remedy."""
@@ -18,3 +20,13 @@ class BadData(StepFailure):
 
 class RoughData(StepFailure):
     """No step, however short, can follow the data."""
+
+
+def fails_again(call: Callable[[], object], error: Exception) -> bool:
+    """Whether this error belongs to the call, and did not just strike during it, as a timeout
+    does."""
+    try:
+        call()
+    except Exception as again:
+        return type(again) is type(error)
+    return False

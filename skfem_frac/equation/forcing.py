@@ -1,6 +1,7 @@
 """What drives an equation: its load, and the values of its constrained unknowns."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,13 @@ class Forcing:
     def __init__(self, unknowns: Unknowns, loads: Sequence[Any], x: Any) -> None:
         self._unknowns, self._x = unknowns, x
         self._functions: list[Callable] = [part for part in loads if is_function(part)]
-        self.moving_values = is_function(x)
+        self.moving_load, self.moving_values = bool(self._functions), is_function(x)
         for load in self._functions:
             require_function("load", load, "t", "; for f(x, t) that is source(basis, f)")
         vectors = [unknowns.vector("load", part) for part in loads if not is_function(part)]
         self._steady_load = sum(vectors, np.zeros(unknowns.size))
+        # What most loads return, which needs no reading.
+        self._plain = (unknowns.size,), np.dtype(float)
         if self.moving_values:
             require_function("x", x, "t", " that returns a vector")
         else:
@@ -30,7 +33,7 @@ class Forcing:
     @property
     def moves(self) -> bool:
         """Whether the load or the values depend on time."""
-        return bool(self._functions) or self.moving_values
+        return self.moving_load or self.moving_values
 
     def load(self, t: float) -> Vector:
         """The right-hand side; do not write to it."""
@@ -46,6 +49,23 @@ class Forcing:
         with self._unknowns.ranks.together():
             return self._unknowns.checked("x", t, self._raw_values(t))
 
+    def replaying(
+        self, until: float, recorded: Callable[[float], tuple[Vector, np.ndarray]]
+    ) -> "Forcing":
+        """This forcing, but with the load and the values of `recorded` up to that time."""
+        unknowns, replay = self._unknowns, copy(self)
+
+        def values(t: float) -> Vector:
+            full = np.zeros(unknowns.size, unknowns.dtype)
+            full[unknowns.fixed] = recorded(t)[1] if t <= until else self.values(t)
+            return full
+
+        if self.moving_load:
+            replay._steady_load = np.zeros(unknowns.size)
+            replay._functions = [lambda t: recorded(t)[0] if t <= until else self.load(t)]
+        replay._x = values
+        return replay
+
     def trial(self, t: float) -> list[np.ndarray]:
         """Both, finite or not."""
         return [self._raw_load(t), self._raw_values(t)]
@@ -53,7 +73,10 @@ class Forcing:
     def _raw_load(self, t: float) -> Vector:
         total = self._steady_load
         for load in self._functions:
-            total = total + self._unknowns.vector("load(t)", load(t), finite=False)
+            value = load(t)
+            if not (type(value) is np.ndarray and (value.shape, value.dtype) == self._plain):
+                value = self._unknowns.vector("load(t)", value, finite=False)
+            total = total + value
         return total
 
     def _raw_values(self, t: float) -> np.ndarray:

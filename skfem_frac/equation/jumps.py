@@ -14,7 +14,7 @@ _REPEATABLE = 1e-3
 _STAIRCASE = 1e3
 
 
-def find_jump(problem: Problem, u: Vector, left: float, right: float) -> float | None:
+def find_jump(problem: Problem, u: Vector, left: float, right: float, rtol: float) -> float | None:
     """A time in between where the data jump by much of their whole change, found by bisection."""
     if right - left < _STAIRCASE * np.spacing(abs(right)):
         return None
@@ -43,6 +43,8 @@ def find_jump(problem: Problem, u: Vector, left: float, right: float) -> float |
                 a, at_left = middle, value
         else:
             if norm(data(b)[k] - at_right) > _REPEATABLE * change:
+                if change < rtol * norm(at_left):
+                    continue
                 raise RoughData(
                     "the data are rough: a function of t returns different values for the same t; "
                     "draw random numbers before the run, or use a grid method"

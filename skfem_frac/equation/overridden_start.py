@@ -6,22 +6,25 @@ would have moved them all.
 """
 
 from collections.abc import Callable
+from math import ceil, log10
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..algebra import Matrix, Vector
 from ..inputs import warn
-from .problem import Problem
+from .problem import Problem, TimeTerm
 
 # Each iteration reaches at most one layer of cells further.
 _ITERATIONS = 40
-# Under a mass matrix, less than this share of a jump gets to the second layer, even from all sides
-# of a coarse mesh, and less than that share of it to each further one. Under a stiffness matrix,
-# more.
-_SECOND_LAYER, _FADING = 0.65, 0.7
+# Under a mass matrix, less than this share of a jump, or of the first layer, gets to the second,
+# even from all sides of a coarse mesh, and less than that share of it to each further one. Under a
+# stiffness matrix, more.
+_SECOND_LAYER, _FADING = 0.42, 0.7
 # An iteration whose squared residual falls to this share has nothing more to spread.
-_SETTLED = 1e-4
+_SETTLED = 1e-7
+# The effect is judged at time scales this many decades apart, and at no more than so many.
+_DECADES, _MOST_SCALES = 1.5, 5
 # Without memory the effect dies exponentially, which its transform does not show. So it must be
 # this share of the jump to count.
 _FORGOTTEN = 0.05
@@ -38,21 +41,20 @@ _WARNINGS = (
 
 
 def warn_of_lost_steps(
-    problem: Problem, jumps: list[Vector], wait: float, tolerance: Callable[[float], float]
+    problem: Problem, jumps: list[Vector], times: np.ndarray, tolerance: Callable[[float], float]
 ) -> None:
-    """`jumps` are what the constraints added to u0 and v0; `wait` is the time to the first
-    report."""
+    """`jumps` are what the constraints added to u0 and v0."""
+    first, span = times[[1, -1]] - times[0]
     for level, jump in enumerate(jumps):
-        if not (size := problem.unknowns.norm(jump) * wait**level) > tolerance(0.0):
+        if not (size := problem.unknowns.norm(jump) * span**level) > tolerance(0.0):
             continue
-        push, remembers = np.zeros_like(jump), False
-        for term in problem.terms:
-            factor = term.memory.start_factors(1 / wait)[level] / wait
-            if factor and _spreads(problem, term.matrix, jump):
-                push = push + factor * (term.matrix @ jump)
-                remembers |= any(kernel.remembers for kernel in term.memory.kernels)
-        if problem.unknowns.norm(push):
-            effect = _effect(problem, push, wait, size)
+        acted_on = [t for t in problem.terms if t.memory.start_factors(1 / span)[level]]
+        if terms := [term for term in acted_on if _spreads(problem, term.matrix, jump)]:
+            waits = np.geomspace(
+                span, first, min(1 + ceil(log10(span / first) / _DECADES), _MOST_SCALES)
+            )
+            effect = min(size, max(_effect(problem, terms, jump, level, wait) for wait in waits))
+            remembers = any(kernel.remembers for term in terms for kernel in term.memory.kernels)
             if effect > max(tolerance(size), 0 if remembers else _FORGOTTEN * size):
                 warn(_WARNINGS[level].format(effect))
 
@@ -67,6 +69,13 @@ def _spreads(problem: Problem, matrix: Matrix, jump: Vector) -> bool:
     inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
     inverse[unknowns.fixed] = 0
     r = -(matrix @ jump)
+    if not unknowns.norm(r * inverse):
+        return False
+    # What leaves a constant alone is a stiffness, however few the cells.
+    if unknowns.norm(matrix @ np.ones(unknowns.size)) < 1e-10 * unknowns.norm(r) / unknowns.norm(
+        jump
+    ):
+        return True
     z, direction, layers = np.zeros_like(r), inverse * r, np.zeros(unknowns.size)
     first = energy = total(np.vdot(r, direction))
     for layer in range(1, _ITERATIONS + 1):
@@ -82,16 +91,19 @@ def _spreads(problem: Problem, matrix: Matrix, jump: Vector) -> bool:
     # Slopes and values compare only in the scale of the diagonal.
     scale, inside = np.sqrt(np.abs(diagonal)), layers > 1
     reached = unknowns.norm((scale * z)[inside] / _FADING ** (layers[inside] - 2))
-    return reached > _SECOND_LAYER * unknowns.norm(scale * jump) > 0
+    nearest = max(unknowns.norm((scale * z)[layers == 1]), unknowns.norm(scale * jump))
+    return reached > _SECOND_LAYER * nearest > 0
 
 
-def _effect(problem: Problem, push: Vector, wait: float, size: float) -> float:
-    """What the push does to u after `wait`, by its Laplace transform; `size` if that is unknown."""
-    shifts = [float(term.memory.symbol(1 / wait)) for term in problem.terms]
+def _effect(
+    problem: Problem, terms: list[TimeTerm], jump: Vector, level: int, wait: float
+) -> float:
+    """What the jump would have done to u after `wait`, by its Laplace transform."""
+    s = 1 / wait
+    push = sum(s * term.memory.start_factors(s)[level] * (term.matrix @ jump) for term in terms)
+    coefficients = problem.coefficients(float(term.memory.symbol(s)) for term in problem.terms)
     try:
-        solve = problem.pencil(1e-3).factorize(
-            problem.coefficients(shifts)[: len(problem.matrices)]
-        )
-        return problem.unknowns.norm(solve(push))
+        solve = problem.pencil(1e-3).factorize(coefficients[: len(problem.matrices)])
+        return problem.unknowns.norm(solve(np.asarray(push)))
     except LinAlgError:
-        return size
+        return np.inf

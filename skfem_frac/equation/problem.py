@@ -34,8 +34,6 @@ class Problem:
     varying: Varying
     forcing: Forcing
     solver: Solver | None = None
-    # Set by those who know that no mode swings or grows, which spares Radau the search for one.
-    only_decays: bool = False
 
     @property
     def ranks(self) -> Ranks:

@@ -76,7 +76,7 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     v0 = None if velocity is None else starts[1]
     task = Task(problem, times, starts[0], v0, *tolerances, inner_breaks, asked)
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
-    warn_of_lost_steps(problem, jumps, float(times[1] - times[0]), task.tolerance)
+    warn_of_lost_steps(problem, jumps, times, task.tolerance)
     return task
 
 

@@ -1,5 +1,6 @@
 """Call a user's function of x, or of (x, t), and take its result as it was meant."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,13 +20,16 @@ def sample(
     stands for a constant, whether it is returned or given in place of `f`. In 1D, `f` may use `x`
     for `x[0]`. A wrong shape is refused, and so are NaN and infinity if `finite`.
     """
-    return sample_parts(name, f, x, *args, tensors=[tensor], finite=finite)[0]
+    return sample_parts(name, f, x, *args, tensors=[tensor], finite=finite)[0].copy()
 
 
 def sample_parts(
     name: str, f: Any, x: np.ndarray, *args: Any, tensors: Sequence[Shape], finite: bool = True
 ) -> list[np.ndarray]:
-    """As `sample`, for a field with one part for each of `tensors`, as a composite element has."""
+    """As `sample`, for a field with one part for each of `tensors`, as a composite element has.
+
+    The arrays may be the function's own, so do not write to them or keep them.
+    """
     result = _call(name, f, x, args)
     if len(tensors) == 1:
         parts = [result]
@@ -42,8 +46,7 @@ def _call(name: str, f: Any, x: np.ndarray, args: tuple) -> Any:
     if not callable(f):
         return f
     try:
-        # A copy, because `x -= 0.5` in the function must not move our points.
-        result = f(np.array(x), *args)
+        result = _call_safely(f, x, args)
     except (TypeError, ValueError, IndexError) as problem:
         problem.add_note(
             f"{name} was called as {name}({'x, t' if args else 'x'}) with an array x of shape "
@@ -54,6 +57,18 @@ def _call(name: str, f: Any, x: np.ndarray, args: tuple) -> Any:
     if _is_number(result) and x[0].size > 1:
         _require_constant(name, f, x, args, result)
     return result
+
+
+def _call_safely(f: Any, x: np.ndarray, args: tuple) -> Any:
+    """`x -= 0.5` in the function must not move our points. A copy can cost as much as the function,
+    so read-only points, which are for many calls, are first offered as they are."""
+    if not x.flags.writeable:
+        try:
+            return f(x.view(), *args)
+        except Exception as error:
+            if not re.search("read.?only|writ(e)?able", str(error), re.I):
+                raise
+    return f(np.array(x), *args)
 
 
 def _is_number(value: Any) -> bool:
@@ -91,7 +106,7 @@ def _shaped(name: str, value: Any, x: np.ndarray, args: tuple, tensor: Shape) ->
         return np.array([_shaped(name, entry, x, args, tensor[1:]) for entry in entries])
     if value is None:
         raise TypeError(f"{name} gave None; pass a number, or a function that returns its values.")
-    array = as_array(f"The value of {name}", value, finite=False)
+    array = as_array(f"The value of {name}", value, finite=False, copy=False)
     if array.size == 1:
         return np.full(points, array.item())
     if array.shape not in (points, (1, *points)):

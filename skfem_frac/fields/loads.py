@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_matrix
 from skfem import FacetBasis
 
 from .rules import Rule, gauss_rule
@@ -26,20 +26,34 @@ class Source:
 
     def __init__(self, space: Space, f: Any) -> None:
         self._space, self._f = space, f
-        X, self._x, self._dx = _quadrature(space)
+        X, self._x, dx = _quadrature(space)
+        self._is_tried = False
         self._probes = space.probes(X, space.cells)
+        # On straight simplices the weights are one rule times a volume, which the scatter can hold.
+        volumes, self._dx = np.ones(len(dx)), dx
+        if space.mesh.affine and X.ndim == 2:
+            volumes = dx.sum(axis=1)
+            self._dx = dx[:1] / volumes[0]
         dofs = np.concatenate([probe.dofs.ravel() for probe in self._probes])
-        self._scatter = csr_array(
-            (np.ones(dofs.size), (dofs, np.arange(dofs.size))), shape=(space.size, dofs.size)
-        )
+        factors = [np.broadcast_to(volumes[:, None], p.dofs.shape).ravel() for p in self._probes]
+        scatter = np.concatenate(factors), dofs.astype(np.int32), np.arange(dofs.size + 1)
+        self._scatter = csc_matrix(scatter, shape=(space.size, dofs.size))
 
     def __call__(self, t: float) -> np.ndarray:
-        parts = self._space.sample("f", self._f, self._x, t, finite=False)
+        f = self._f if self._is_tried or not callable(self._f) else self._first_call
+        parts = self._space.sample("f", f, self._x, t, finite=False)
         local = [p.moments(v, self._dx).ravel() for p, v in zip(self._probes, parts, strict=True)]
-        return self._scatter @ np.concatenate(local)
+        return self._scatter @ (local[0] if len(local) == 1 else np.concatenate(local))
+
+    def _first_call(self, x: np.ndarray, t: float) -> Any:
+        """A function that leaves its copy of the points alone needs none from then on."""
+        values = self._f(x, t)
+        if x.shape == self._x.shape:
+            self._is_tried, self._x.flags.writeable = True, not np.array_equal(x, self._x)
+        return values
 
     def __repr__(self) -> str:
-        return f"<source: {self._space.size} unknowns, {self._dx.size} quadrature points>"
+        return f"<source: {self._space.size} unknowns, {self._x[0].size} quadrature points>"
 
 
 def load_rule(space: Space, margin: int = 0) -> Rule:

@@ -128,12 +128,15 @@ class Probe:
         return values.reshape(u.shape[:-1] + self.shape)
 
     def moments(self, values: np.ndarray, dx: np.ndarray) -> np.ndarray:
-        """The integrals of `values` against each shape function, shaped like `dofs`."""
+        """The integrals of `values` against each shape function, shaped like `dofs`. One row of
+        `dx` stands for all cells."""
+        values = values.reshape(len(self.dofs), -1, *self.shape[-2:])
         with np.errstate(invalid="ignore", over="ignore"):
-            weighted = (values * dx).reshape(len(self.dofs), -1, *dx.shape)
-            if self._shared:
-                return weighted[:, 0] @ self._table.T
-            return np.einsum("oicp,ficp->ocf", weighted, self._table)
+            if not self._shared:
+                return np.einsum("oicp,ficp->ocf", values * dx, self._table)
+            if len(dx) == 1:
+                return values[:, 0] @ np.ascontiguousarray((self._table * dx).T)
+            return (values[:, 0] * dx) @ self._table.T
 
     def mass(self, dx: np.ndarray) -> np.ndarray:
         """The mass matrices `(cells, functions, functions)`, the same for each copy."""

@@ -60,7 +60,7 @@ def expanded(solve: Solve, unknowns: np.ndarray | None, real: bool) -> Solve:
     """A solve on full vectors, real or complex, from one on `unknowns`; the rest stays zero."""
 
     def solve_full(b: np.ndarray) -> np.ndarray:
-        part = b if unknowns is None else b[unknowns]
+        part = b if unknowns is None else b.take(unknowns, axis=-1)
         if not real:
             found = solve(part.astype(complex, copy=False))
         elif part.dtype.kind == "c":
@@ -69,8 +69,8 @@ def expanded(solve: Solve, unknowns: np.ndarray | None, real: bool) -> Solve:
             found = solve(part)
         if unknowns is None:
             return found
-        x = np.zeros(b.size, found.dtype)
-        x[unknowns] = found
+        x = np.zeros(b.shape, found.dtype)
+        x.T[unknowns] = found.T
         return x
 
     return solve_full
@@ -110,33 +110,26 @@ class SparseLayout:
 
     def __init__(self, matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> None:
         self._matrices = list(matrices)
-        total = matrices[0].shape[0]
-        pattern = restrict(sum(_pattern(matrix) for matrix in matrices), free)
-        order = reverse_cuthill_mckee(sparse.csr_array(pattern + pattern.T), symmetric_mode=True)
-        self._unknowns = (order if free is None else free[order]).astype(np.intp)
-        self._size = len(order)
-        self._renumbered = np.full(total, -1)
+        self._unknowns = _banded_order(matrices, free)
+        self._size = len(self._unknowns)
+        self._renumbered = np.full(matrices[0].shape[0], -1)
         self._renumbered[self._unknowns] = np.arange(self._size)
-        self._pattern = sparse.csc_array(restrict(pattern, order))
-        self._pattern.sort_indices()
-        rows = self._pattern.indices
-        columns = np.repeat(np.arange(self._size), np.diff(self._pattern.indptr))
-        self._columns = columns
-        # Each entry of the pattern holds its own place.
-        self._pattern.data = np.arange(self._pattern.nnz)
+        kept, keys = zip(*map(self._free_entries, matrices), strict=True)
+        # The common pattern, by columns.
+        pattern, targets = np.unique(np.concatenate(keys), return_inverse=True)
+        self._columns, self._rows = columns, rows = np.divmod(pattern, self._size)
+        self._starts = np.searchsorted(columns, np.arange(self._size + 1))
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))
         self._height = 2 * self._below + self._above + 1
         band_entries = self._height * self._size
-        self.banded = (
-            max(self._below, self._above) <= _WIDEST_BAND or band_entries <= 8 * self._pattern.nnz
-        )
-        self.factor_entries = band_entries if self.banded else 20 * self._pattern.nnz
+        self.banded = max(self._below, self._above) <= _WIDEST_BAND or band_entries <= 8 * len(rows)
+        self.factor_entries = band_entries if self.banded else 20 * len(rows)
         self._band_places = columns * self._height + self._below + self._above + rows - columns
         self._diagonal = np.flatnonzero(rows == columns)
         self._scaled_for: np.ndarray | None = None
         self._kept_scales: Scales | None = None
-        places = [self._places_of(matrix) for matrix in matrices]
+        places = list(zip(kept, np.split(targets, np.cumsum([len(x) for x in kept])), strict=False))
         self._values = list(map(self._scattered, matrices, places))
         self._last_places = places[-1]
 
@@ -169,23 +162,24 @@ class SparseLayout:
         ):
             self._scaled_for, self._kept_scales = diagonal, None
             if len(diagonal) < self._size or not is_even(diagonal):
-                i, j = self._pattern.indices, self._columns
+                i, j = self._rows, self._columns
                 rows, columns = self._kept_scales = sparse_scales(values, i, j, self._size)
                 self._entry_scales = rows[i] * columns[j]
             self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
         return self._kept_scales
 
-    def _places_of(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
-        """Which entries of a CSR matrix are free, and where they lie in the common pattern."""
+    def _free_entries(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries of a CSR matrix are free, and their places in the full matrix by
+        columns."""
         rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
         columns = self._renumbered[matrix.indices]
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        return kept, self._pattern[rows[kept], columns[kept]] if kept.size else kept
+        return kept, columns[kept] * self._size + rows[kept]
 
     def _scattered(self, matrix: SparseMatrix, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The entries of a CSR matrix in the order of the common pattern."""
         kept, targets = places
-        values = np.zeros(self._pattern.nnz, matrix.dtype)
+        values = np.zeros(len(self._rows), matrix.dtype)
         values[targets] = matrix.data[kept]
         return values
 
@@ -207,22 +201,32 @@ class SparseLayout:
         return lambda b: gbtrs(factors, below, above, b, pivots, overwrite_b=True)[0]
 
     def _factorize_sparse(self, values: np.ndarray) -> Solve:
-        pattern = self._pattern
-        matrix = sparse.csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+        # The older class chooses the 32-bit indices that SuperLU needs.
+        matrix = sparse.csc_matrix((values, self._rows, self._starts), shape=(self._size,) * 2)
         settings: dict[str, Any] = {}
         if self._has_strong_diagonal(values):
             # Small panels suit the narrow supernodes of finite element matrices.
             settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01}
             settings |= {"panel_size": 4, "relax": 2, "options": {"SymmetricMode": True}}
-        return sparse_lu(matrix, **settings).solve
+        factors = sparse_lu(matrix, **settings)
+        # For one real vector, SuperLU's transposed mode is a fifth faster.
+        mode = "T" if values.dtype.kind != "c" and _is_symmetric(matrix) else "N"
+        return lambda b: factors.solve(b.T, mode if b.ndim == 1 else "N").T
 
     def _has_strong_diagonal(self, values: np.ndarray) -> bool:
         """Pivots off the diagonal, as in saddle points, would ruin a symmetric ordering."""
         if len(self._diagonal) < self._size:
             return False
         sizes = np.abs(values)
-        largest = np.maximum.reduceat(sizes, self._pattern.indptr[:-1])
+        largest = np.maximum.reduceat(sizes, self._starts[:-1])
         return bool(np.mean(sizes[self._diagonal] > 0.05 * largest) > 0.99)
+
+
+def _is_symmetric(matrix: sparse.csc_array) -> bool:
+    rows = matrix.tocsr()
+    return all(
+        np.array_equal(getattr(matrix, x), getattr(rows, x)) for x in ("indptr", "indices", "data")
+    )
 
 
 def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) -> np.ndarray | None:
@@ -232,6 +236,13 @@ def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) ->
     units = np.zeros(size)
     units[slice(None) if unknowns is None else unknowns] = 1 / scales[0]
     return units
+
+
+def _banded_order(matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> np.ndarray:
+    """The free unknowns in the order of reverse Cuthill-McKee."""
+    first, *others = map(_pattern, matrices)
+    order = reverse_cuthill_mckee(restrict(sum(others, first), free), symmetric_mode=False)
+    return (order if free is None else free[order]).astype(np.intp)
 
 
 def _pattern(matrix: SparseMatrix) -> SparseMatrix:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ..algebra import Matrix, Solve
+from ..algebra import Matrix, Solve, Vectors
 from .custom import Solver
 from .layouts import Layout, SparseLayout
 from .ranks import Ranks
@@ -37,7 +37,7 @@ class Pencil:
     @property
     def factor_entries(self) -> int:
         """About how many numbers one factorisation holds."""
-        return self._layout.factor_entries if self._layout else 1
+        return self._laid_out().factor_entries
 
     def set_varying(self, matrix: Matrix) -> None:
         """Put this matrix last, in place of the one set before."""
@@ -50,12 +50,8 @@ class Pencil:
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
         """A solve with Σ c_k A_k, or LinAlgError."""
-        if self._layout is None:
-            self._layout = self._ranks.layout(
-                self._matrices, self._free, self._solver, self._accuracy
-            )
         self.factorizations += 1
-        solve = self._layout.factorize(coefficients)
+        solve = self._laid_out().factorize(coefficients)
         # Singularity lies in the matrices more than in the shift, so a few checks find it.
         count = self.factorizations
         if count & (count - 1) == 0 or self._unchecked:
@@ -63,12 +59,25 @@ class Pencil:
             self._unchecked = False
         return solve
 
+    def _laid_out(self) -> Layout:
+        if self._layout is None:
+            self._layout = self._ranks.layout(
+                self._matrices, self._free, self._solver, self._accuracy
+            )
+        return self._layout
+
+    def solve_rows(self, solve: Solve, rows: Vectors) -> Vectors:
+        """One of our solves for each row. SuperLU takes several at once in half the time."""
+        if len(rows) > 1 and isinstance(self._layout, SparseLayout) and not self._layout.banded:
+            return solve(rows)
+        return np.array([solve(row) for row in rows])
+
     def _check_regular(self, coefficients: Sequence[complex], solve: Solve) -> None:
         """Rounding hides a zero pivot, but a generic right-hand side then cannot be met."""
         probes = self._ranks.probes(self._matrices[0].shape[0])
         b = getattr(self._layout, "row_units", None)
         if b is None:
-            b = np.abs(coefficients) @ self._sizes_of_rows(probes)
+            b = np.abs(coefficients) @ self.row_sizes()
         b = b * (1.1 + probes[0])
         x = solve(b)
         missed = b - sum(c * (A @ x) for c, A in zip(coefficients, self._matrices, strict=True))
@@ -76,10 +85,11 @@ class Pencil:
         if not self._ranks.all(np.abs(missed[rows]) <= 0.02 * b[rows]):
             raise LinAlgError("the matrix is singular to rounding")
 
-    def _sizes_of_rows(self, probes: np.ndarray) -> np.ndarray:
+    def row_sizes(self) -> np.ndarray:
         """Row i holds the rough size of each row of matrix i, found by products alone."""
-        if self._free is not None:
-            probes = probes * np.bincount(self._free, minlength=probes.shape[1])
         for matrix in self._matrices[len(self._row_sizes) :]:
+            probes = self._ranks.probes(matrix.shape[0])
+            if self._free is not None:
+                probes = probes * np.bincount(self._free, minlength=probes.shape[1])
             self._row_sizes.append(np.abs([matrix @ probe for probe in probes]).sum(axis=0))
         return np.array(self._row_sizes)

@@ -12,6 +12,8 @@ from ..algebra import Matrix, Solve
 from .custom import CustomLayout, Solver
 from .layouts import DenseLayout, Layout, SparseLayout, combine
 
+_ALONE = nullcontext()
+
 
 class Ranks:
     """One process that owns every row. `petsc.PetscRanks` spreads the rows over many."""
@@ -33,11 +35,11 @@ class Ranks:
 
     def all(self, flags: Any) -> bool:
         """Whether every flag on every rank is set."""
-        return not self.max(float(not np.all(flags)))
+        return not self.max(float(not np.asarray(flags).all()))
 
     def together(self) -> AbstractContextManager[None]:
         """A block whose exception, on any rank, is raised on all."""
-        return nullcontext()
+        return _ALONE
 
     def matrix(self, matrix: Any) -> Matrix:
         """Something with `shape`, `dtype` and `@` for this rank's rows."""

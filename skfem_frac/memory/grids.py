@@ -1,5 +1,7 @@
 """Grids in time, and what rounding does to them."""
 
+from typing import Any
+
 import numpy as np
 
 from ..inputs import as_integer, as_number
@@ -37,6 +39,12 @@ def step_range(grid: np.ndarray) -> tuple[float, float]:
 def rounding_of(times: np.ndarray) -> float:
     """How far two of these times may lie apart and still mean the same."""
     return 16 * float(np.spacing(max(abs(times[0]), abs(times[-1]))))
+
+
+def margin(t: Any) -> Any:
+    """Data are read this far from a jump, so that either `t < 1` or `t <= 1` states it, and the
+    time of the jump may have been computed with some rounding."""
+    return 32 * np.spacing(np.abs(t))
 
 
 def require_uniform(grid: np.ndarray, who: str, remedy: str) -> None:

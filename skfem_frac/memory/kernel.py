@@ -26,6 +26,11 @@ class Kernel(ABC):
         """False if k is a multiple of Dirac's δ, as for a classical derivative."""
         return True
 
+    @property
+    def power(self) -> tuple[float, float] | None:
+        """(c, a) if the symbol is c (s + λ)^a, whose roots are known."""
+        return None
+
     @abstractmethod
     def transform(self, s: np.ndarray) -> np.ndarray:
         """The Laplace transform of k. Within one step, methods need no more."""

@@ -12,6 +12,9 @@ from .power_law import caputo_kernel
 from .quotient import BDF2, Quotient, l1_quotient
 from .toeplitz import causal_convolution
 
+# For more columns, the blocks of a history cost less than FFTs, in time and in memory.
+_FEW_COLUMNS = 16
+
 
 def check_velocity(order: float, v0: Any) -> None:
     """Refuse a missing or a needless initial velocity."""
@@ -122,10 +125,12 @@ def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
 
 
 def _l1_sums(kernel: Kernel, times: np.ndarray, increments: np.ndarray) -> np.ndarray:
-    if kernel.remembers and (step := uniform_step(times)):
+    if kernel.remembers and increments.shape[1] <= _FEW_COLUMNS and (step := uniform_step(times)):
         ages = step * np.arange(1, len(increments))
         weights = np.append(kernel.newest_mean(step), kernel.means(ages, np.array(step)))
         return causal_convolution(weights, increments)
     newest = np.array([kernel.newest_mean(step) for step in np.diff(times).tolist()])
     history = make_history("auto", kernel, times, increments[0])
-    return newest[:, None] * increments + history.pasts(increments)
+    sums = history.pasts(increments)
+    increments *= newest[:, None]
+    return np.add(sums, increments, out=sums)

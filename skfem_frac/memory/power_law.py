@@ -27,6 +27,10 @@ class PowerLaw(Kernel):
     def remembers(self) -> bool:
         return bool(self.fractions.min() < 1)
 
+    @property
+    def power(self) -> tuple[float, float] | None:
+        return (self.factors.item(), self.order) if len(self.factors) == 1 else None
+
     def transform(self, s: np.ndarray) -> np.ndarray:
         return s[..., None] ** (self.fractions - 1) @ self.factors
 

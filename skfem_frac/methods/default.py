@@ -1,31 +1,28 @@
 """What `method=None` does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..algebra import Vector
 from ..equation.failures import StepFailure
 from ..equation.task import Task
 from ..solution import Stats
-from .krylov.krylov import KrylovState, KrylovStepper, obstacle
+from .krylov.krylov import KrylovState, KrylovStepper
 from .protocol import Method, Stepper
 from .radau.radau import RadauStepper
 from .radau.snapshot import Snapshot
 
 
 class Default(Method):
-    """Krylov where it pays, with Radau to fall back on; otherwise Radau."""
+    """Krylov for a linear problem, with Radau to fall back on; otherwise Radau."""
 
     def _stepper(self, task: Task) -> Stepper:
-        problem, unknowns = task.problem, task.problem.unknowns
-        # Waves need many vectors and as many steps in the small space as in the large one.
-        least = 100 if problem.highest_order <= 1.5 else 5000
-        if obstacle(problem) or problem.ranks.sum(unknowns.size - unknowns.fixed.size) < least:
-            return RadauStepper(task)
-        return KrylovOrRadau(task)
+        return RadauStepper(task) if task.problem.varying else KrylovOrRadau(task)
 
 
 class KrylovOrRadau:
-    """Krylov, until it fails; it does so before it has reported anything."""
+    """Krylov, until it fails or finds steps to be cheaper, or until the data change."""
 
     resumes = {"Krylov": KrylovState, "Radau": Snapshot}
     settings: dict[str, np.ndarray] = {}
@@ -33,7 +30,7 @@ class KrylovOrRadau:
 
     def __init__(self, task: Task) -> None:
         self._task = task
-        self._active: Stepper = KrylovStepper(task)
+        self._active: Stepper = KrylovStepper(task, thrifty=True)
 
     @property
     def time(self) -> float:
@@ -42,6 +39,10 @@ class KrylovOrRadau:
     @property
     def reach(self) -> float:
         return self._active.reach
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self._active.edges
 
     @property
     def fraction_done(self) -> float:
@@ -65,6 +66,17 @@ class KrylovOrRadau:
         return None
 
     def forget_data_after(self, t: float) -> bool:
+        task, active = self._task, self._active
+        if isinstance(active, KrylovStepper) and active.drive is not None and t in task.breaks:
+            # The functions no longer tell the past, but the records do.
+            forcing = task.problem.forcing.replaying(t, active.drive.data_at)
+            jumps = active.drive.jumps
+            breaks = np.union1d(task.breaks, jumps[jumps < t])
+            task = replace(task, problem=replace(task.problem, forcing=forcing), breaks=breaks)
+            radau = RadauStepper(task, spent=self.stats.factorizations)
+            while radau.time < t:
+                radau.advance(len(task.times))
+            self._active = radau
         return self._active.forget_data_after(t)
 
     def state(self) -> KrylovState | Snapshot:

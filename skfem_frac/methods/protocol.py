@@ -36,6 +36,10 @@ class Stepper(Protocol):
         """How far it has read the functions of t."""
 
     @property
+    def edges(self) -> np.ndarray:
+        """The increasing times at which it knows the functions to begin something new."""
+
+    @property
     def fraction_done(self) -> float: ...
 
     @property

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..inputs import as_vector, brief, warn
 
+_ROUNDING = 1e-11
+
 
 class Convergence:
     """Errors under refinement, with the `rates` log(e[i] / e[i+1]) / log(h[i] / h[i+1]).
@@ -35,6 +37,9 @@ class Convergence:
         meant."""
         rates = self.rates[np.isfinite(self.rates)]
         if (self.sizes % 1).any() or len(rates) < 1 + self._counts or np.median(rates) >= 0:
+            return
+        # Rounding grows under refinement.
+        if self.errors.max() < _ROUNDING:
             return
         taken, other = ("counts", "lengths") if self._counts else ("lengths", "counts")
         warn(

@@ -8,6 +8,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -36,9 +37,14 @@ class Series:
 
     def __init__(self, path: Path, kind: Pvd | Xdmf, processes: int) -> None:
         self._kind, self._processes = kind, processes
+        link, path = path, Path(os.path.realpath(path))
         self._index = Index(path, kind.head, kind.tail)
         self._folder = path.with_name(_folder_name(path))
         self._folder.mkdir(parents=True, exist_ok=True)
+        # Through a link, a reader looks for the frames beside that link.
+        if not (beside := link.with_name(self._folder.name)).exists():
+            with suppress(OSError):
+                beside.symlink_to(self._folder, target_is_directory=True)
         self._earlier = self._listed()
         self._run = 1 + max([0, *self._earlier, *(run for run, _, _ in self._files())])
         self._frames = 0

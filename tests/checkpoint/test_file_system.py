@@ -154,3 +154,9 @@ def test_a_loop_that_was_left_hands_the_path_over(path):
         next(left)
     assert np.array_equal(np.load(path)["reported"], EXPECTED[1:])
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_file_with_the_name_of_the_lock_is_kept(path):
+    path.with_name("run.npz.lock").write_text("mine")
+    evolve(**CALL, checkpoint=path)
+    assert path.with_name("run.npz.lock").read_text() == "mine"

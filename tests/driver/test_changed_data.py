@@ -115,3 +115,42 @@ def test_a_new_attempt_does_not_read_a_changed_past():
         values.append(u)
         force = 36.0 * (moment < 1)
     assert excess(values, np.c_[np.cos(6 * np.maximum(t - 1, 0)), np.sin(6 * t)], 1e-3, 0) <= 1
+
+
+@both
+@pytest.mark.parametrize("declared", [True, False])
+def test_pulses_between_the_reports_are_switched_off(method, declared):
+    t, force, values = np.arange(21.0), 5.0, []
+    edges = np.sort(np.r_[t + 0.25, t + 0.75])
+    call = {"u0": [1], "v0": [0], "t": t, "breaks": np.r_[t, edges[: 42 * declared]]}
+    frames = iterate(
+        Caputo(2, ONE) + 400 * ONE, lambda t: [force * (0.25 < t % 1 < 0.75)], method=method, **call
+    )
+    for moment, u in frames:
+        values.append(u[0])
+        force = 5.0 * (moment < 10)
+    steps = (1 - np.cos(20 * np.maximum(t[:, None] - edges[:20], 0))) / 80
+    assert np.allclose(values, np.cos(20 * t) + steps @ (-1.0) ** np.arange(20), rtol=0, atol=1e-6)
+
+
+@both
+def test_noise_is_no_change(method):
+    noise, t = np.random.default_rng(0), np.linspace(0, 1, 11)
+    frames = iterate(
+        Caputo(0.5, ONE) + ONE, lambda t: [1 + 1e-9 * noise.normal()], u0=0, t=t, method=method
+    )
+    assert excess([u for _, u in frames], step_response(t), 1e-6, 1e-9) <= 1
+
+
+@both
+@pytest.mark.parametrize("call", [30, 150, 200, 260])
+def test_an_exception_that_strikes_once_is_not_swallowed(method, call):
+    calls = iter(range(10**9))
+
+    def load(t):
+        if next(calls) == call:
+            raise TimeoutError
+        return [1]
+
+    with pytest.raises(TimeoutError):
+        list(iterate(Caputo(0.5, ONE) + ONE, load, u0=0, t=TIMES, method=method))

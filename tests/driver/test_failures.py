@@ -14,6 +14,7 @@ from skfem.models import laplace, mass
 
 from skfem_frac import L1, Caputo, Krylov, Nonlinear, Radau, SolverError, evolve, iterate, steady
 
+pytestmark = pytest.mark.usefixtures("either_default")
 ONE = [[1.0]]
 SQUARE = Nonlinear(lambda t, u: -(u**2), lambda t, u: np.diag(-2 * u))
 every_method = pytest.mark.parametrize("method", [None, Radau(), Krylov(), L1()], ids=repr)

@@ -12,9 +12,21 @@ from scipy.special import erfcx
 from skfem.helpers import dd, ddot, inner
 from skfem.models import laplace, mass, unit_load
 
-from skfem_frac import L1, L2, Caputo, Memory, Nonlinear, Radau, SolverError, evolve, steady
+from skfem_frac import (
+    L1,
+    L2,
+    Caputo,
+    Memory,
+    Nonlinear,
+    Radau,
+    SolverError,
+    evolve,
+    iterate,
+    steady,
+)
 
 ONE = [[1.0]]
+bending = fem.BilinearForm(lambda u, v, w: ddot(dd(u), dd(v)))
 
 
 def bar(cells, element=None):
@@ -22,7 +34,7 @@ def bar(cells, element=None):
     return basis, mass.assemble(basis), laplace.assemble(basis)
 
 
-@pytest.mark.parametrize("cells", [4, 10, 1000])
+@pytest.mark.parametrize("cells", [2, 4, 10, 1000])
 @pytest.mark.parametrize("method", [None, L1()], ids=repr)
 def test_a_pulled_bar(cells, method):
     basis, _, K = bar(cells)
@@ -51,6 +63,23 @@ def test_other_steps_that_are_lost(kind):
     }[kind]
     with pytest.warns(UserWarning, match="u0 differs from x on D"):
         evolve(**call)
+
+
+@pytest.mark.parametrize("cells", [4, 20, 100])
+def test_a_beam_whose_tip_is_displaced(cells):
+    basis = bar(cells, fem.ElementLineHermite())[0]
+    K, tip = bending.assemble(basis), basis.nodal_dofs[0, -1]
+    call = {"u0": 0, "t": [0, 0.01, 1], "D": [*basis.nodal_dofs[:, 0], tip], "method": L1()}
+    with pytest.warns(UserWarning, match="u0 differs from x on D"):
+        evolve(Caputo(0.5, K) + K, x=np.arange(basis.N) == tip, **call)
+
+
+@pytest.mark.parametrize("order", [0.5, 1])
+def test_a_step_that_inertia_hides_at_first(order):
+    basis, M, K = bar(40)
+    call = {"u0": 0, "v0": 0, "t": [0, 1e-7, 1], "D": basis.get_dofs(), "x": basis.doflocs[0]}
+    with pytest.warns(UserWarning, match=r"changes u by about 0\.[2-9]"):
+        iterate(Caputo(2, M) + Caputo(order, 0.3 * K) + K, **call)
 
 
 def test_a_body_that_is_pulled_at_one_point():
@@ -111,7 +140,7 @@ def test_a_grid_method_says_that_it_ignores_a_tolerance(given):
 @pytest.mark.slow
 def test_an_undamped_cantilever_keeps_the_tolerance_in_silence():
     basis, M, _ = bar(8, fem.ElementLineHermite())
-    K = fem.BilinearForm(lambda u, v, w: ddot(dd(u), dd(v))).assemble(basis)
+    K = bending.assemble(basis)
     f, D, t = unit_load.assemble(basis), basis.get_dofs(lambda x: x[0] == 0), np.linspace(0, 2, 101)
     free = basis.complement_dofs(D)
     rates, modes = eigh(*(A[free][:, free].toarray() for A in (K, M)))

@@ -31,6 +31,7 @@ from skfem_frac import (
     evolve,
 )
 
+pytestmark = pytest.mark.usefixtures("either_default")
 ONE = [[1.0]]
 TIMES = np.array([0, 0.01, 0.3, 1, 2])
 TIGHT = {"rtol": 1e-9, "atol": 1e-12}

@@ -56,3 +56,4 @@ def test_whole_numbers_that_were_likely_meant_otherwise():
     with pytest.warns(UserWarning, match="read as counts.*reverse"):
         assert Convergence([10, 20, 40], [1, 4, 16]).rates == pytest.approx([-2, -2])
     assert Convergence([40, 20, 10], [16, 4, 1]).rates == pytest.approx([2, 2])
+    assert (Convergence([10, 20, 40], [1e-15, 2e-15, 5e-15]).rates < 0).all()

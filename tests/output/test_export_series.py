@@ -230,3 +230,13 @@ def test_a_link_stays_a_link(tmp_path, read):
     (tmp_path / "u.vtu").symlink_to(tmp_path / "real.vtu")
     assert export(tmp_path / "u.vtu", BASIS, ONES).is_symlink()
     assert np.array_equal(read(tmp_path / "real.vtu").on_points["u"], ONES)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege")
+def test_a_series_opens_through_its_link_and_without(series_path, read, tmp_path):
+    export(series_path, BASIS, run([1]))
+    link = tmp_path / f"link{series_path.suffix}"
+    link.symlink_to(series_path)
+    export(link, BASIS, run([2]))
+    assert link.is_symlink()
+    assert contents(read(link)) == contents(read(series_path)) == [(2, 2)]

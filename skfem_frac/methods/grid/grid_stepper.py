@@ -24,6 +24,7 @@ class GridStepper:
     """`reported` holds the places of the reported times in `grid`."""
 
     stays_on_grid = True
+    edges = np.empty(0)
 
     def __init__(
         self,

@@ -1,164 +1,211 @@
-"""A small space that holds the whole trajectory of a linear problem with constant data."""
-
-from collections.abc import Iterable, Sequence
-from typing import Any
+"""A small space that holds the whole trajectory of a linear problem."""
 
 import numpy as np
 
-from ...equation.failures import StepFailure
-from ...equation.newton import rounding_in_products
+from ...algebra import Solve, Vector, Vectors
 from ...equation.task import Task
+from .records.drive import Drive
+from .small.reduced import Reduced
+from .structure import Structure
+from .trial_space import TrialSpace
+
+# A vector is dropped if less than this share of it is new; one of a block, if less than that share
+# is unlike the others, since it will come again if it matters.
+_NEGLIGIBLE, _ALIKE = 1e-10, 1e-5
+# A vector with less than this much of the others in it is orthogonal enough.
+_SKEWED = 0.5
+# A vector is a pure multiplier if the rest of it is below this share of what that would move.
+_PURE = 0.01
+# The norm of u is estimated from about this many of its entries.
+_ENTRIES = 2000
 
 
-class Subspace:
-    """Basis vectors, the Galerkin projections of the matrices, and the start in coordinates.
+class Subspace(TrialSpace):
+    """Vectors of maximum norm 1, nearly orthogonal with respect to S = Σ_k shifts_k M_k + K. That
+    keeps stiff and slow directions apart, and needs no regular M. `solve` is that with S.
 
-    Vector 0 holds the constrained values and keeps its coordinate. The others vanish there, have
-    maximum norm 1, and are orthogonal with respect to S = Σ_k shift_k M_k + K. That keeps stiff and
-    slow directions apart, and needs no regular M.
+    The equation is tested with the same vectors. Only a pure multiplier, such as a hydrostatic
+    pressure, has no energy to be tested with, and takes the force that it exerts.
     """
 
-    def __init__(self, task: Task, shifts: Sequence[float], capacity: int) -> None:
-        problem = self._problem = task.problem
-        self._weights = np.array(problem.coefficients(shifts))
-        self.size = 0
-        self._vectors = np.empty((capacity, problem.unknowns.size), problem.unknowns.dtype)
-        self._projected = np.zeros(
-            (len(problem.matrices), capacity, capacity), problem.unknowns.dtype
-        )
-        self._load = np.zeros(capacity, problem.unknowns.dtype)
+    def __init__(
+        self,
+        task: Task,
+        structure: Structure,
+        drive: Drive,
+        shifts: list[float],
+        solve: Solve,
+        *,
+        capacity: int,
+    ) -> None:
+        super().__init__(task, structure, drive)
+        self.solve, self.size, self.capacity = solve, 0, capacity
+        self._weights, self._sum = np.array([*shifts, 1.0]), task.problem.ranks.sum
+        self._settle_lifts()
+        given, groups, dtype = self._given(), range(len(structure.groups)), self.unknowns.dtype
+        self._first = len(given)
+        # The given vectors, and then ours. Rows that are never written take no memory.
+        self._rows = np.empty((self._first + capacity, self.unknowns.size), dtype)
+        self._rows[: self._first] = given
         self._images = {
-            i: np.empty_like(self._vectors)
-            for i, matrix in enumerate(problem.matrices)
-            if not self._is_hermitian(matrix)
+            i: np.empty_like(self._rows) for i in groups if not structure.is_hermitian(i)
         }
-        lift = np.zeros_like(task.u0)
-        lift[problem.unknowns.fixed] = task.u0[problem.unknowns.fixed]
-        height = problem.unknowns.norm(lift)
-        self._append(lift / (height or 1.0))
-        self.u0 = self._include(task.u0 - lift)
-        self.u0[0] = height
-        self.v0 = None if task.v0 is None else self._include(task.v0)
+        for i, images in self._images.items():
+            images[: self._first] = structure.apply(i, given)
+        self._projected = np.zeros((len(groups), capacity, len(self._rows)), dtype)
+        self._loads = np.zeros((capacity, len(drive.loads)), dtype)
+        self._tests: dict[int, Vector] = {}
 
-    def matrices(self, size: int) -> np.ndarray:
-        """The projected matrices of the first `size` vectors."""
-        return self._projected[:, :size, :size]
+    def reduced(self) -> Reduced:
+        matrices = self._projected[:, : self.size, : self._first + self.size]
+        return self._reduced(matrices, self._loads[: self.size], tuple(self._tests))
 
-    def load(self, size: int) -> np.ndarray:
-        return self._load[:size]
+    def tested(self, rows: Vectors) -> np.ndarray:
+        dots = self._dots(self._vectors, rows)
+        for j, test in self._tests.items():
+            dots[j] = self._dots(test[None], rows)[0]
+        return dots
 
-    def expand(self, coordinates: np.ndarray) -> np.ndarray:
-        """The full vectors with these coordinates in their last axis."""
-        return coordinates @ self._vectors[: coordinates.shape[-1]]
+    def expand(
+        self, y: np.ndarray, g: np.ndarray, entries: slice | np.ndarray = slice(None)
+    ) -> Vectors:
+        return np.hstack([g[:, self.lifted], y]) @ self._rows[2 : self._first + y.shape[1], entries]
 
-    def add(self, w: np.ndarray, negligible: float = 1e-9, image: Any = None) -> np.ndarray:
-        """Extend the basis by w, unless little of it is new, and return its coordinates.
+    def bound(self, y: np.ndarray) -> np.ndarray:
+        return np.abs(y).sum(axis=1)
 
-        `image` is S w, for callers that have it.
-        """
-        problem, k = self._problem, self.size
-        coordinates: np.ndarray = np.zeros(len(self._vectors), problem.unknowns.dtype)
-        original = left = problem.unknowns.norm(w)
-        gram = np.tensordot(self._weights, self._projected[:, 1:k, 1:k], 1)
-        for _ in range(3 if k > 1 else 0):
-            if image is None:
-                pairs = zip(self._weights, problem.matrices, strict=True)
-                image = sum(c * (A @ w) for c, A in pairs)
-            share = np.linalg.solve(gram, self._dots(image[None])[0, 1:])
-            w, image = w - share @ self._vectors[1:k], None
-            coordinates[1:k] += share
-            before, left = left, problem.unknowns.norm(w)
-            if left > 0.01 * before:
-                break
-        if negligible * original < left < np.inf:
-            coordinates[k] = left
-            self._append(w / left)
-        return coordinates
-
-    def residual(self, s: complex) -> tuple[np.ndarray, float]:
-        """The residual of s û(s), with û the Galerkin solution's transform, and max|s û(s)|."""
-        problem, terms = self._problem, len(self._problem.terms)
-        y, derivatives = self._transform(s)
-        rows = np.vstack([derivatives, y])
-        parts = (
-            rows[:, None]
-            if problem.unknowns.dtype.kind == "c"
-            else np.stack([rows.real, rows.imag], 1)
+    def sizes(self, y: np.ndarray, g: np.ndarray) -> np.ndarray:
+        entries: slice | np.ndarray = slice(None)
+        if (size := self.unknowns.size) > 2 * _ENTRIES:
+            peaks = np.abs(self.expand(*(x[:: 1 + len(y) // 4] for x in (y, g)))).argmax(axis=1)
+            entries = np.concatenate([peaks, np.arange(0, size, size // _ENTRIES)])
+        rows = (slice(i, i + 512) for i in range(0, len(y), 512))
+        return np.concatenate(
+            [self.unknowns.row_norms(self.expand(y[i], g[i], entries)) for i in rows]
         )
-        full = self.expand(parts.reshape(-1, self.size)).reshape(*parts.shape[:2], -1)
-        residual = np.zeros_like(full[0])
-        residual[0] = problem.forcing.load(0.0)
-        for i, matrix in enumerate(problem.matrices):
-            residual -= (matrix @ full[min(i, terms)].T).T
-        residual[:, problem.unknowns.fixed] = 0
-        return self._main_direction(residual), problem.unknowns.norm(full[-1])
 
-    def rounding(self, u: np.ndarray, s: float) -> float:
-        """What rounding in the projected stiffness does to u over a time 1 / s."""
-        problem = self._problem
-        slips = [rounding_in_products(problem.stiffness, u, factor) for factor in (3, 7, 11)]
-        system = self._system([term.memory.symbol(s) for term in problem.terms])
-        moves = np.linalg.solve(system[1:, 1:], self._dots(np.array(slips)).T[1:])
-        return problem.unknowns.norm(moves.T @ self._vectors[1 : self.size])
+    def residuals(self, of_loads: np.ndarray, of_rows: np.ndarray) -> Vectors:
+        """Row p is Σ_c of_loads[p, c] load_c - Σ_i matrix_i Σ_n of_rows[i, p, n] v_n, where the v_n
+        are the given vectors and then ours."""
+        flat = of_rows.reshape(-1, of_rows.shape[2])
+        vectors = _combined(flat, self._rows[: flat.shape[1]]).reshape(*of_rows.shape[:2], -1)
+        residuals = _combined(of_loads[:, : len(self.drive.loads)], self.drive.loads)
+        for i, rows in enumerate(vectors):
+            residuals -= self.structure.apply(i, rows)
+        # The lifts meet the algebraic rows, so what is left there is rounding.
+        return residuals * ~self.structure.algebraic if self.structure.has_algebraic else residuals
 
-    def _system(self, symbols: Iterable) -> np.ndarray:
-        """The projection of Σ_k symbols_k M_k + K."""
-        return np.tensordot(self._problem.coefficients(symbols), self.matrices(self.size), 1)
+    def add_freely(self, w: Vector) -> None:
+        """Add what is admissible of any vector."""
+        w = w.astype(self.unknowns.dtype)
+        w[self.unknowns.fixed] = 0
+        if 0 < self.unknowns.norm(w) < np.inf:
+            self.add(self.structure.admissible(w, self.solve)[None], 1e-14)
 
-    def _main_direction(self, parts: np.ndarray) -> np.ndarray:
-        """The largest real mix of a real and an imaginary part; with one time term, all of it."""
-        if len(parts) == 1:
-            return parts[0]
-        unit = parts / (self._problem.unknowns.norm(parts) or 1.0)
-        (aa, ab), (_, bb) = self._problem.ranks.sum(unit @ unit.T)
-        angle = np.arctan2(2 * ab, aa - bb) / 2
-        return np.cos(angle) * parts[0] + np.sin(angle) * parts[1]
+    def add(self, block: Vectors, negligible: float = _NEGLIGIBLE) -> None:
+        """Extend the space by admissible vectors, as far as they are new."""
+        block = self._unlike(block)[: self.capacity - self.size]
+        left = np.ones(len(block))
+        always = self.structure.multipliers is not None
+        for attempt in range(4):
+            if not len(block):
+                return
+            images = np.array([self.structure.apply(i, block) for i in range(len(self._weights))])
+            columns = self.tested(images.reshape(-1, images.shape[2]))
+            columns = columns.reshape(self.size, *images.shape[:2])
+            shares = np.linalg.solve(self._gram, self._weights @ columns)
+            if attempt == 3 or np.abs(shares).sum(axis=0).max() <= (
+                0 if always and not attempt else _SKEWED
+            ):
+                break
+            block = block - _combined(shares.T, self._vectors)
+            norms = self.unknowns.row_norms(block)
+            new = left * norms > negligible
+            block, left = block[new] / norms[new, None], (left * norms)[new]
+        if not (always and self._append_if_pure(block[0])):
+            self._append(block, block, images, columns)
 
-    def _transform(self, s: complex) -> tuple[np.ndarray, np.ndarray]:
-        """s times the transforms of the Galerkin solution and of each term's derivative."""
-        k, terms = self.size, self._problem.terms
-        symbols = np.array([term.memory.symbol(s) for term in terms])
-        starts = np.zeros((len(terms), k), complex)
-        for start, term in zip(starts, terms, strict=True):
-            of_u0, of_v0 = term.memory.start_factors(s)
-            start += s * of_u0 * self.u0[:k]
-            if self.v0 is not None:
-                start += s * of_v0 * self.v0[:k]
-        matrices = self.matrices(k)
-        system = self._system(symbols)
-        b = self._load[:k] + np.einsum("tij,tj->i", matrices[: len(terms)], starts)
-        y = np.full(k, self.u0[0], complex)
-        y[1:] = np.linalg.solve(system[1:, 1:], (b - system[:, 0] * y[0])[1:])
-        return y, symbols[:, None] * y - starts
+    @property
+    def _vectors(self) -> Vectors:
+        return self._rows[self._first : self._first + self.size]
 
-    def _include(self, w: np.ndarray) -> np.ndarray:
-        coordinates = self.add(w, 1e-14)
-        missed = self._problem.unknowns.norm(w - self.expand(coordinates[: self.size]))
-        if not missed <= 1e-13 * self._problem.unknowns.norm(w):
-            raise StepFailure("the start cannot be projected")
-        return coordinates
+    @property
+    def _gram(self) -> np.ndarray:
+        own = self._projected[:, : self.size, self._first : self._first + self.size]
+        return np.einsum("i,ijk", self._weights, own)
 
-    def _append(self, v: np.ndarray) -> None:
-        k = self.size
-        self._vectors[k], self.size = v, k + 1
-        images = np.array([matrix @ v for matrix in self._problem.matrices])
-        self.last_image = images[0]
-        columns = self._dots(images)
-        self._projected[:, k, : k + 1] = columns.conj()
-        for i, stored in self._images.items():
-            stored[k] = images[i]
-            self._projected[i, k, : k + 1] = self._problem.ranks.sum(stored[: k + 1] @ v.conj())
-        self._projected[:, : k + 1, k] = columns
-        self._load[k] = self._problem.ranks.sum(np.vdot(v, self._problem.forcing.load(0.0)))
+    def _settle_lifts(self) -> None:
+        """Every channel whose data act on algebraic rows gets a lift that meets those rows."""
+        if self.structure.has_algebraic:
+            lifts = np.zeros((self.drive.channels, self.unknowns.size), self.unknowns.dtype)
+            lifts[self.lifted] = self.lifts
+            for c, lift in enumerate(lifts):
+                load = self.drive.loads[c] if c < len(self.drive.loads) else 0.0
+                lifts[c] = self.structure.admissible(lift, self.solve, load)
+            self.lifted, self.lifts = np.arange(len(lifts)), lifts
+        needed = self.unknowns.row_norms(self.lifts) > 0
+        self.lifted, self.lifts = self.lifted[needed], self.lifts[needed]
 
-    def _dots(self, rows: np.ndarray) -> np.ndarray:
-        """Entry (i, j) is the product of basis vector j, conjugated, with rows[i]."""
-        vectors = self._vectors[: self.size]
-        return self._problem.ranks.sum(np.array([vectors @ row.conj() for row in rows]).conj())
+    def _unlike(self, block: Vectors) -> Vectors:
+        """Vectors of norm 1 and at right angles, that span what matters of the block."""
+        if len(block) > 1:
+            block = block / (self.unknowns.norm(block) or 1.0)
+            squares, mixes = np.linalg.eigh(self._dots(block, block))
+            block = mixes[:, squares > _ALIKE**2 * squares[-1]].T[::-1] @ block
+        norms = self.unknowns.row_norms(block)
+        usable = (norms > 0) & (norms < np.inf)
+        return (block if usable.all() else block[usable]) / norms[usable, None]
 
-    def _is_hermitian(self, matrix: Any) -> bool:
-        """Judged by the entries: a product with probes could hide a small skew part."""
-        # For few unknowns the test costs more than it saves.
-        if not hasattr(matrix, "conj") or matrix.shape[0] < 5000:
+    def _append_if_pure(self, w: Vector) -> bool:
+        structure, norm = self.structure, self.unknowns.norm
+        pure = w * structure.multipliers
+        force = structure.apply(-1, pure[None])[0]
+        force[self.unknowns.fixed] = 0
+        test = force / structure.own_units
+        if not norm(w - pure) < _PURE * norm(test):
             return False
-        return bool(abs(matrix - matrix.conj().T).max() == 0)
+        block = pure[None] / norm(pure)
+        images = np.array([structure.apply(i, block) for i in range(len(self._weights))])
+        columns = self.tested(images[:, 0])[:, :, None]
+        self._tests[self.size] = test / norm(test)
+        self._append(block, self._tests[self.size][None], images, columns)
+        return True
+
+    def _append(
+        self, block: Vectors, tests: Vectors, images: np.ndarray, columns: np.ndarray
+    ) -> None:
+        """`images[i]` is matrix i times the block, and `columns[:, i]` is that, tested."""
+        old, first = self.size, self._first
+        new, places = slice(old, old + len(block)), slice(first + old, first + old + len(block))
+        self._rows[places] = block
+        for i, projected in enumerate(self._projected):
+            projected[:old, places] = columns[:, i]
+            if i in self._images:
+                self._images[i][places] = images[i]
+                projected[new, : places.stop] = (
+                    self._dots(self._images[i][: places.stop], tests).conj().T
+                )
+            elif self._tests:
+                image = self.structure.apply(i, tests)
+                projected[new, : places.stop] = (
+                    self._dots(self._rows[: places.stop], image).conj().T
+                )
+            else:
+                projected[new, :first] = self._dots(self._rows[:first], images[i]).conj().T
+                projected[new, first : places.start] = columns[:, i].conj().T
+                projected[new, places] = self._dots(block, images[i])
+        self._loads[new] = self._dots(self.drive.loads, tests).conj().T
+        self.size = new.stop
+
+    def _dots(self, left: Vectors, right: Vectors) -> np.ndarray:
+        """Entry (i, j) is the product of left[i], conjugated, with right[j]."""
+        if len(right) > 3:
+            return self._sum((left @ right.conj().T).conj())
+        return self._sum(np.array([left @ row.conj() for row in right]).conj().T)
+
+
+def _combined(coefficients: np.ndarray, rows: Vectors) -> Vectors:
+    # BLAS copies a large matrix to multiply it by a few vectors, but not by one.
+    return (
+        coefficients @ rows if len(coefficients) > 3 else np.array([c @ rows for c in coefficients])
+    )

@@ -30,8 +30,6 @@ def fastest_lasting_mode(
     balanced, s^a m_a + s^b m_b = 0, for each Ritz vector. A mode counts if it decays more slowly
     than exp(-least_decay t), and grows or turns faster than it decays.
     """
-    if problem.only_decays:
-        return 0.0
     basis = _krylov_basis(problem, shifted, unresolved)
     if not len(basis):
         return 0.0
@@ -59,15 +57,6 @@ def fastest_lasting_mode(
         if high > low
     ]
     return float(problem.ranks.max(max(speeds)))
-
-
-def only_decays(order: float, matrices: np.ndarray) -> bool:
-    """Whether no mode can last: these small matrices are semidefinite, and the order is low."""
-    if order >= 4 / 3 or not matrices.size:
-        return False
-    slack = 1e-14 * np.abs(matrices).max(axis=(1, 2), keepdims=True)
-    hermitian = np.all(np.abs(matrices - matrices.conj().transpose(0, 2, 1)) <= slack)
-    return bool(hermitian and np.all(np.linalg.eigvalsh(matrices) >= -slack[:, 0]))
 
 
 def _lasting_speed(power: np.ndarray, order: float, least_decay: float) -> float:

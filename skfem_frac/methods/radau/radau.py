@@ -80,6 +80,10 @@ class RadauStepper:
     reach = time
 
     @property
+    def edges(self) -> np.ndarray:
+        return self._now.breaks
+
+    @property
     def fraction_done(self) -> float:
         times = self._task.times
         return float((self.time - times[0]) / (times[-1] - times[0]))

@@ -6,11 +6,10 @@ from math import floor, log2
 import numpy as np
 
 from ...memory.collocation import NODES, STAGES, interpolation
+from ...memory.grids import margin
 
 # The start of a pair of steps and their stages, as fractions of the pair.
 PAIR_NODES = np.concatenate([NODES / 2, 0.5 + NODES[1:] / 2])
-# Data are read this many roundings of t away from a jump, which users compute with some rounding.
-_MARGIN = 32
 
 
 def pair_interpolation(points: np.ndarray) -> np.ndarray:
@@ -97,7 +96,7 @@ class Schedule:
         )
 
     def margin(self, t: float) -> float:
-        return min(_MARGIN * float(np.spacing(abs(t))), (self.end - self.start) / 4)
+        return min(float(margin(t)), (self.end - self.start) / 4)
 
     def stretch(self, end: float, longest: float) -> "Schedule":
         """A new stretch from here to `end`, with pairs of steps no longer than `longest`."""

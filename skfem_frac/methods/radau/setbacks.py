@@ -67,7 +67,9 @@ class Setbacks:
         if not self._problem.is_driven:
             return None
         ends = tried.data_times(np.array([0.0 if tried.age else 1e-9, 1.0]))
-        if (jump := find_jump(self._problem, now.solution.u, *ends)) is None:
+        if (
+            jump := find_jump(self._problem, now.solution.u, ends[0], ends[1], self._task.rtol)
+        ) is None:
             return None
         at_start = jump - tried.time <= rounding_of(ends)
         jump = tried.time if at_start else snap(jump, self._task.times)

@@ -81,7 +81,7 @@ class Controller:
 
     def _fading(self, attempt: int) -> float:
         """Where the past is forgotten, errors of smooth data fade at the method's full rate."""
-        forgets = self._problem.only_decays or self._problem.highest_order < 1
+        forgets = self._problem.highest_order < 1
         return _RATE if forgets and attempt == 0 else FADING[attempt]
 
     def _first_wait(self, schedule: Schedule) -> float:

@@ -83,17 +83,21 @@ def test_faint_fast_waves_do_not_hide_from_the_estimate():
 
 
 @pytest.mark.slow
-def test_default_goes_on_with_radau():
-    n = 400
+@pytest.mark.parametrize(("n", "method"), [(400, "Krylov"), (1000, "Radau")])
+def test_rough_waves_go_to_their_modes_or_to_radau(n, method):
     shift = sparse.diags([1.0, 1.0], [1, 1 - n], (n, n))
-    K, u0 = 150 * (shift - shift.T), np.random.default_rng(0).normal(size=n)
-    options = {"u0": u0, "t": [0, 1], "rtol": 1e-4}
-    lhs = Caputo(1, sparse.identity(n)) + K
+    K, u0 = 200 * (shift - shift.T), np.random.default_rng(0).normal(size=n)
+    sol = evolve(Caputo(1, sparse.identity(n)) + K, u0=u0, t=[0, 1], rtol=1e-4)
+    assert sol.stats.method == method
+    exact = np.fft.ifft(np.exp(-np.fft.fft(K.toarray()[:, 0])) * np.fft.fft(u0)).real
+    assert excess(sol.u[1:], [exact], 1e-4, 1e-9) <= 1
+
+
+def test_krylov_by_name_does_not_fall_back(monkeypatch):
+    monkeypatch.setattr("skfem_frac.methods.krylov.projector._VECTORS", (20, 20))
+    lhs = Caputo(1, sparse.identity(1000)) + sparse.diags(1j * np.linspace(0, 500, 1000))
     with pytest.raises(SolverError, match="does not converge.*Radau"):
-        evolve(lhs, method=Krylov(), **options)
-    sol = evolve(lhs, **options)
-    assert sol.stats.method == "Radau"
-    assert excess(sol.u[1:], [expm(-K.toarray()) @ u0], 1e-4, 1e-9) <= 1
+        evolve(lhs, u0=np.ones(1000), t=[0, 1], method=Krylov())
 
 
 @pytest.mark.parametrize("order", [0.5, 1.5])
@@ -108,8 +112,6 @@ def test_an_eigenvector_needs_no_more(order):
 
 def test_what_it_cannot_take_is_refused():
     options = {"u0": [1], "t": [0, 1], "method": Krylov()}
-    with pytest.raises(ValueError, match="functions of t.*Radau"):
-        evolve(Caputo(0.5, [[1]]), lambda t: [t], **options)
     with pytest.raises(ValueError, match="TimeDependent.*Radau"):
         evolve(Caputo(0.5, [[1]]) + TimeDependent(lambda t: [[t]]), **options)
 

@@ -1,0 +1,1 @@
+"""Private: functions of t as piecewise polynomials in a few directions."""

@@ -1,0 +1,1 @@
+"""Private: a linear problem on a small space, solved by its Laplace transform."""

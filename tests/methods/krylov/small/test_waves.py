@@ -1,0 +1,68 @@
+"""Waves on small meshes, by their modes, and damped ones by the cheaper method."""
+
+import numpy as np
+import pytest
+import skfem as fem
+from references import excess, inverse_laplace, relaxation
+from scipy import sparse
+from scipy.linalg import eigh
+from skfem.helpers import dd, ddot
+from skfem.models import mass
+
+from skfem_frac import Caputo, Krylov, evolve, project
+
+
+@pytest.mark.parametrize("supported", [True, False], ids=["supported", "free"])
+def test_a_beam(supported):
+    basis = fem.Basis(fem.MeshLine(np.linspace(0, 1, 21)), fem.ElementLineHermite())
+    M, K = (
+        mass.assemble(basis),
+        fem.BilinearForm(lambda u, v, w: ddot(dd(u), dd(v))).assemble(basis),
+    )
+    D = basis.get_dofs().all("u") if supported else None
+    u0, t = project(basis, lambda x: np.sin(np.pi * x[0])), np.linspace(0, 2, 21)
+    sol = evolve(Caputo(2, M) + K, u0=u0, v0=0, t=t, D=D)
+    free = basis.complement_dofs(D) if supported else np.arange(basis.N)
+    m, k = (A[free][:, free].toarray() for A in (M, K))
+    rates, modes = eigh(k, m)
+    rates[: 0 if supported else 2] = 0
+    exact = np.cos(np.outer(t, rates**0.5)) * (u0[free] @ m @ modes) @ modes.T
+    assert (sol.stats.method, sol.stats.steps) == ("Krylov", 0)
+    assert excess(sol.u[:, free], exact, 1e-6, 1e-9) <= 1
+
+
+def test_resonance():
+    t = np.linspace(0, 200, 9)
+    sol = evolve(
+        Caputo(2, [[1]]) + [[9]], lambda t: [np.sin(3 * t)], u0=0, v0=0, t=t, method=Krylov()
+    )
+    assert excess(sol.u, (np.sin(3 * t) - 3 * t * np.cos(3 * t)) / 18, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("order", [0.6, 1, 1.3, 1.8])
+@pytest.mark.parametrize("angle", [0.3, 1.2, 2])
+def test_poles_on_every_side_of_the_contour(order, angle):
+    rates, t = np.array([1e-3, 0.4, 3, 20]) * np.exp(1j * angle), np.linspace(0, 1, 6)
+    v0 = np.ones(4) if order > 1 else None
+    sol = evolve(
+        Caputo(order, np.eye(4)) + np.diag(rates), u0=np.ones(4), v0=v0, t=t, method=Krylov()
+    )
+    assert excess(sol.u, relaxation(order, rates, t, v0=float(order > 1)), 1e-6, 1e-9) <= 1
+
+
+def test_a_fast_wave_beside_two_time_terms_is_not_lost():
+    K, t = np.array([[1, 0, 0], [0, 0, 3000], [0, -3000, 0]]), np.array([0, 0.1])
+    sol = evolve(Caputo(1, np.eye(3)) + Caputo(0.5, np.diag([1, 0, 0])) + K, u0=[1, 1e-4, 0], t=t)
+    assert np.allclose(sol.u[1, 1:], [1e-4 * np.cos(300), 1e-4 * np.sin(300)], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(("size", "method"), [(50, "Radau"), (5000, "Krylov")])
+def test_damped_waves_take_the_cheaper_method(size, method):
+    rates, t = np.geomspace(1, 1e3, size), np.array([0, 0.5, 1])
+    M, K = sparse.identity(size), sparse.diags(rates)
+    sol = evolve(Caputo(2, M) + Caputo(0.5, K) + K, lambda t: t * np.ones(size), u0=0, v0=0, t=t)
+    assert sol.stats.method == method
+    for i in (0, size // 5):
+        k = float(rates[i])
+        exact = inverse_laplace(lambda s, k=k: s**-2 / (s**2 + k * s**0.5 + k), t[1:])
+        assert np.all(np.abs(sol.u[1:, i] - exact) <= 1e-6 * sol.u[1:].max(axis=1))

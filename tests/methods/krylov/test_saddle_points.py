@@ -1,0 +1,110 @@
+"""Constraints in either sign, against the modes of the constrained space."""
+
+import numpy as np
+import pytest
+import skfem as fem
+from references import excess, power_response, relaxation, square
+from scipy import sparse
+from scipy.linalg import eigh, null_space
+from skfem.helpers import ddot, div, dot, grad
+
+from skfem_frac import Caputo, Krylov, evolve
+
+TIMES = np.linspace(0, 1, 11)
+either_sign = pytest.mark.parametrize("sign", [-1, 1])
+
+
+class Cavity:
+    def __init__(self, sign):
+        element = fem.ElementVector(fem.ElementTriP2()) * fem.ElementTriP1()
+        self.basis = basis = fem.Basis(fem.MeshTri().refined(2), element)
+        self.M = fem.BilinearForm(lambda u, p, v, q, w: dot(u, v)).assemble(basis)
+        self.K = fem.BilinearForm(
+            lambda u, p, v, q, w: ddot(grad(u), grad(v)) - p * div(v) + sign * q * div(u)
+        ).assemble(basis)
+        velocity, pressure = basis.split_indices()
+        walls = np.intersect1d(basis.get_dofs().flatten(), velocity)
+        self.D, self.u, self.p = (
+            np.r_[walls, pressure[0]],
+            np.setdiff1d(velocity, walls),
+            pressure[1:],
+        )
+
+    def exact(self, order, load, power):
+        """Velocity and pressure under t^power load, from rest."""
+        u, K = self.u, self.K.toarray()
+        m, k, gradient = self.M.toarray()[np.ix_(u, u)], K[np.ix_(u, u)], K[np.ix_(u, self.p)]
+        solenoidal = null_space(gradient.T)
+        rates, modes = eigh(solenoidal.T @ k @ solenoidal, solenoidal.T @ m @ solenoidal)
+        modes, t = solenoidal @ modes, TIMES[1:, None]
+        y = power_response(order, power)(rates, t) * (load[u] @ modes)
+        derivative = t**power * (load[u] @ modes) - rates * y
+        rest = t**power * load[u] - derivative @ modes.T @ m - y @ modes.T @ k
+        exact = np.zeros((len(t), self.basis.N))
+        exact[:, u], exact[:, self.p] = (
+            y @ modes.T,
+            np.linalg.lstsq(gradient, rest.T, rcond=None)[0].T,
+        )
+        return exact
+
+
+@either_sign
+@pytest.mark.parametrize("order", [0.5, 1])
+@pytest.mark.parametrize("power", [0, 1.5])
+@pytest.mark.parametrize("swirl", [0, 1e-4, 100], ids=["gravity", "mostly gravity", "swirl"])
+def test_stokes_with_its_pressure(sign, order, power, swirl):
+    case = Cavity(sign)
+    f = fem.LinearForm(lambda v, q, w: v[1] * (1 + swirl * w.x[0])).assemble(case.basis)
+    load = (lambda t: t**power * f) if power else f
+    sol = evolve(Caputo(order, case.M) + case.K, load, u0=0, t=TIMES, D=case.D, method=Krylov())
+    assert sol.stats.factorizations == 1
+    assert excess(sol.u[1:], case.exact(order, f, power), 1e-6, 1e-9) <= 1
+
+
+@either_sign
+def test_a_lid_that_speeds_up(sign):
+    case = Cavity(sign)
+    lid = case.basis.zeros()
+    lid[case.basis.get_dofs(lambda x: x[1] == 1).all("u^1^1")] = 1
+    flow = fem.solve(*fem.condense(case.K, x=lid, D=case.D))
+    call = {"u0": 0, "t": TIMES, "D": case.D, "x": lambda t: t * lid, "method": Krylov()}
+    sol = evolve(Caputo(0.5, case.M) + case.K, **call)
+    exact = np.outer(TIMES[1:], flow) - case.exact(0.5, case.M @ flow * 2 / np.sqrt(np.pi), 0.5)
+    assert excess(sol.u[1:], exact, 1e-6, 1e-9) <= 1
+
+
+@either_sign
+@pytest.mark.parametrize("refinements", [2, 3])
+def test_mixed_poisson(sign, refinements):
+    basis = fem.Basis(fem.MeshTri().refined(refinements), fem.ElementTriRT0() * fem.ElementTriP0())
+    M = fem.BilinearForm(lambda s, u, r, v, w: sign * u * v).assemble(basis)
+    K = fem.BilinearForm(lambda s, u, r, v, w: dot(s, r) + u * div(r) - sign * div(s) * v).assemble(
+        basis
+    )
+    flux, own = basis.split_indices()
+    u0 = basis.zeros()
+    u0[own] = basis.doflocs[0, own] < 0.5
+    sol = evolve(Caputo(0.7, M) + K, u0=u0, t=TIMES, method=Krylov())
+    A, B = K[flux][:, flux].toarray(), K[flux][:, own].toarray()
+    m = sign * M[own][:, own].toarray()
+    rates, modes = eigh(B.T @ np.linalg.solve(A, B), m)
+    exact = np.zeros_like(sol.u)
+    exact[:, own] = relaxation(0.7, rates, TIMES, u0[own] @ m @ modes) @ modes.T
+    exact[:, flux] = -np.linalg.solve(A, B @ exact[:, own].T).T
+    assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1
+
+
+@either_sign
+def test_boundary_values_by_multipliers(sign):
+    case, walls = square(), square().D.flatten()
+    B, g, n = (
+        sparse.identity(case.basis.N, format="csr")[walls],
+        case.basis.doflocs[0],
+        case.basis.N,
+    )
+    K = sparse.bmat([[case.K, B.T], [sign * B, None]])
+    M = sparse.block_diag([case.M, 0 * sparse.identity(len(walls))])
+    load = np.r_[np.zeros(n), sign * g[walls]]
+    sol = evolve(Caputo(0.5, M) + K, lambda t: t * load, u0=0, t=TIMES, method=Krylov())
+    rest = case.driven(0.5, TIMES, -2 / np.sqrt(np.pi) * case.M @ g, power_response(0.5, 0.5))
+    assert excess(sol.u[:, :n], np.outer(TIMES, g) + rest, 1e-6, 1e-9) <= 1
