@@ -14,19 +14,20 @@ from scipy.sparse.linalg import splu
 from skfem import Basis, ElementTriP1, MeshTri
 from skfem.models import laplace, mass
 
-from skfem_frac import Caputo, Nonlinear, evolve, export, plot
+from skfem_frac import Caputo, evolve, export, plot, reaction
 
 ORDER, EPSILON, END = 0.7, 0.03, 20
-basis = Basis(MeshTri().refined(4 if "--quick" in sys.argv else 6), ElementTriP1())
-# A lumped mass matrix keeps the maximum principle.
-m = mass.assemble(basis) @ basis.ones()
-K = EPSILON**2 * laplace.assemble(basis)
-reaction = Nonlinear(lambda t, u: m * (u**3 - u), lambda t, u: diags(m * (3 * u**2 - 1)))
+# A rule at the corners lumps the mass, which keeps the maximum principle.
+corners = (np.array([[0.0, 1, 0], [0, 0, 1]]), np.full(3, 1 / 6))
+mesh = MeshTri().refined(4 if "--quick" in sys.argv else 6)
+basis = Basis(mesh, ElementTriP1(), quadrature=corners)
+M, K = mass.assemble(basis), EPSILON**2 * laplace.assemble(basis)
 x, y = np.pi * basis.doflocs
 u0 = 0.1 * (np.cos(3 * x) * np.cos(2 * y) + 0.7 * np.cos(x + 4 * y) + 0.5 * np.sin(5 * x - y))
 
-lhs = Caputo(ORDER, diags(m)) + K + reaction
+lhs = Caputo(ORDER, M) + K + reaction(basis, lambda x, t, u: u**3 - u)
 sol = evolve(lhs, u0=u0, t=np.linspace(0, END, 41), rtol=1e-4)
+m = M.diagonal()
 
 
 def plain_l1(steps):

@@ -6,6 +6,7 @@ interface. Every other module is private.
 
 from . import forms, plot
 from .dg.boundary import Dirichlet, Neumann, Robin
+from .dg.conservation import nonlinear_convection
 from .dg.convection import convection
 from .dg.diffusion import diffusion
 from .dg.elements import dg_basis
@@ -16,6 +17,7 @@ from .fields.evaluation import evaluate
 from .fields.loads import source
 from .fields.norms import error
 from .fields.projection import project
+from .fields.reactions import reaction
 from .fractional.form import FractionalIntegralForm
 from .memory.grids import graded
 from .memory.loop import Memory, differentiate
@@ -28,6 +30,8 @@ from .output.convergence import Convergence
 from .output.export import export
 from .solution import Solution, SolverError
 from .terms.kinds import Caputo, DistributedCaputo, Nonlinear, TimeDependent
+
+__version__ = "0.2.0"
 
 __all__ = [
     "Caputo",
@@ -58,8 +62,10 @@ __all__ = [
     "forms",
     "graded",
     "iterate",
+    "nonlinear_convection",
     "plot",
     "project",
+    "reaction",
     "riesz",
     "source",
     "steady",

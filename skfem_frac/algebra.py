@@ -1,4 +1,4 @@
-"""Names for what the time side computes with, once the input has been checked."""
+"""What the package computes with, once the input has been checked."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
@@ -27,3 +27,12 @@ class Matrix(Protocol):
     def dtype(self) -> np.dtype: ...
 
     def __matmul__(self, columns: Any, /) -> np.ndarray: ...
+
+
+def difference_steps(values: np.ndarray) -> np.ndarray:
+    """Steps for a derivative by differences: the root of the rounding in each value, or in a
+    thousandth of the largest. They lead away from zero, the likeliest end of a function's
+    domain."""
+    sizes = np.abs(values)
+    steps = 1.5e-8 * np.maximum(sizes, 1e-3 * (sizes.max(initial=0.0) or 1.0))
+    return np.where(values.real < 0, -steps, steps)

@@ -28,7 +28,7 @@ MAY_IMPORT = {
     "methods": TIME,
     "equation": {"memory", "linalg", "terms"},
     "fractional": {"fields", "skfem"},
-    "fields": {"skfem"},
+    "fields": {"terms", "skfem"},
     "memory": set(),
     "linalg": {"petsc4py", "mpi4py"},
     "terms": {"memory"},

@@ -4,10 +4,11 @@ import accuracy
 import classical
 import driven
 import hard_linear
+import nonlinear
 import peers
 import riesz
 
 if __name__ == "__main__":
-    for benchmark in (peers, classical, driven, hard_linear, riesz, accuracy):
+    for benchmark in (peers, classical, driven, hard_linear, nonlinear, riesz, accuracy):
         print(f"\n{benchmark.__doc__.splitlines()[0]}")
         benchmark.main()

@@ -43,6 +43,8 @@ def signature(task: Task, digest: Digest) -> Arrays:
         "u0 or x": digest(task.u0)[0],
         "v0": [] if task.v0 is None else digest(task.v0)[0],
     }
+    if task.until is not None:
+        described["until"] = [task.until(t, task.u0) for t in task.times[[0, -1]]]
     for k, term in enumerate(problem.terms):
         described[f"the order of time term {k}"] = term.memory.identity
     matrices = [[term.matrix] for term in problem.terms] + [problem.stiffness]

@@ -50,7 +50,13 @@ def _radau_state(old: Arrays) -> Arrays:
         # It warned from four times the tolerance on, and kept no figure.
         told = 4.0 * state.pop(f"{name}.warned")
         added = {"worst": told, "told": told, "worst_time": 0.0, "last_miss": -np.inf}
+        # It took every run to be singular, and so does the rest of this one.
+        added |= {"slack": 1.0, "error_per_gap": 5.0, "is_long": False, "fastest_seen": 0.0}
+        added |= {"least_gap": 0.0, "peak_gap": 0.0}
         state |= {f"{name}.{key}": np.array(value) for key, value in added.items()}
+    if "jacobian.t" in state:
+        length = old["course.width"] * (old["course.end"] - old["course.start"])
+        state |= {"jacobian.step": length / 2, "jacobian.debt": np.zeros(())}
     for name in ("solution", "shadow"):
         past = below(name, old)
         state[f"{name}.u"] = past["u"]

@@ -78,12 +78,16 @@ class LegendreSpace:
     ) -> Operator:
         """The term for a matrix in the user's basis and loads in ours, which use these Dirichlet
         values."""
+        carried = [(self.expansion.T @ vector, value) for vector, value in loads]
+        load = boundary_load(self.expansion.shape[1], carried)
+        return Operator(self.setting(name, dirichlet), matrix, load)
+
+    def setting(self, name: str, dirichlet: Sequence[EndValue]) -> Setting:
+        """That of a term which uses these Dirichlet values."""
         data = [end.flux if isinstance(end, Neumann) else end.value for end in self.conditions]
         given = tuple(data) if data and self._bc_given else (None, None)
         shape = np.repeat(self.line.lengths, self.degree + 1) * np.cos(np.arange(self.basis.N))
-        setting = Setting(name, self.expansion.T @ shape, self.periodic, given, tuple(dirichlet))
-        carried = [(self.expansion.T @ vector, value) for vector, value in loads]
-        return Operator(setting, matrix, boundary_load(self.expansion.shape[1], carried))
+        return Setting(name, self.expansion.T @ shape, self.periodic, given, tuple(dirichlet))
 
     def to_user_matrix(self, matrix: Any) -> sparse.csr_array:
         """A matrix in the user's basis."""

@@ -41,6 +41,7 @@ def evolve(
     solver: Any = None,
     progress: bool | None = None,
     checkpoint: Any = None,
+    until: Any = None,
 ) -> Solution:
     """Solve lhs = load from u(t[0]) = u0, and return u at the times t.
 
@@ -54,6 +55,8 @@ def evolve(
     solver: solver(A) returns a function b -> x, as `scipy.sparse.linalg.factorized` does.
     progress: None shows a bar on a terminal after two seconds; True and False force it.
     checkpoint: a file that the state is saved to; the same call resumes from it.
+    until: a function (t, u) -> number. The run ends where that first changes sign, and that time
+    and its u are reported last.
 
     A run that cannot go on raises `SolverError`, whose `solution` holds the results so far.
     """
@@ -74,7 +77,7 @@ def evolve(
     except SolverError as error:
         error.solution = run.solution(0, u[:count])
         raise
-    return run.solution(0, u)
+    return run.solution(0, u if count == len(u) else u[:count].copy())
 
 
 def iterate(
@@ -93,6 +96,7 @@ def iterate(
     solver: Any = None,
     progress: bool | None = None,
     checkpoint: Any = None,
+    until: Any = None,
 ) -> Frames:
     """Like `evolve`, but yield (t, u) at each reported time, t[0] included, and store none.
 

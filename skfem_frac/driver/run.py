@@ -10,7 +10,7 @@ from numpy.linalg import LinAlgError
 from ..algebra import Vector, Vectors
 from ..checkpoint.saving import Checkpoint
 from ..equation.failures import StepFailure
-from ..equation.task import DEFAULT_ATOL, Task
+from ..equation.task import DEFAULT_ATOL, Task, snap
 from ..inputs import warn
 from ..methods.protocol import Stepper
 from ..solution import Solution, SolverError
@@ -25,6 +25,8 @@ class Run:
 
     def __init__(self, task: Task, stepper: Stepper, progress: bool | None, path: Any) -> None:
         self.task, self._stepper, self._ranks = task, stepper, task.problem.ranks
+        # The reported times; `until` may replace one by the end of the run.
+        self._times = task.times
         self._progress = progress if self._ranks.rank == 0 else False
         self._checkpoint = None if path is None else Checkpoint(path, task, stepper)
         # Whether the frames go to a loop of the user's, who may print or change the data there.
@@ -36,7 +38,7 @@ class Run:
 
     def solution(self, first: int, u: Vectors) -> Solution:
         """The Solution for these values, from the reported time `first` on."""
-        solution = Solution(self.task.times[first : first + len(u)], u, self._stepper.stats)
+        solution = Solution(self._times[first : first + len(u)], u, self._stepper.stats)
         if self._ranks.distributed:
             object.__setattr__(solution, "_ranks", self._ranks)
         return solution
@@ -67,12 +69,17 @@ class Run:
             )
 
     def _hand_over(self, index: int, u: Vector, bar: ProgressBar) -> Iterator[tuple[float, Vector]]:
-        watched = self._attended and self.task.problem.is_driven and not self._stepper.stays_on_grid
+        watched = (
+            self._attended
+            and self._times is self.task.times
+            and self.task.problem.is_driven
+            and not self._stepper.stays_on_grid
+        )
         if watched:
             self._watch = self._watch or DataWatch(self.task, self._stepper)
             self._watch.before_yield(index, u)
         with self._ranks.together(), bar.out_of_the_way() if self._attended else nullcontext():
-            yield float(self.task.times[index]), u.copy() if self._attended else u
+            yield float(self._times[index]), u.copy() if self._attended else u
         if watched and self._watch:
             self._watch.after_yield(index)
 
@@ -91,7 +98,13 @@ class Run:
         for u in checkpoint.reported() if checkpoint else ():
             index += 1
             yield u
-        while index < len(self.task.times):
+        times = self.task.times
+        while index < len(times):
+            if (end := stepper.end) is not None and (t := snap(end.t, times)) <= times[index]:
+                if t > times[index - 1] or index == 1:
+                    self._times = np.append(times[:index], t if t > times[0] else end.t)
+                    yield end.u
+                return
             found = (
                 self._advance_and_save(index, checkpoint) if checkpoint else self._advance(index)
             )

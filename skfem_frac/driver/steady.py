@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..equation.failures import StepFailure
-from ..equation.implicit import ImplicitSolver
+from ..equation.nonlinear.implicit import ImplicitSolver
 from ..equation.problem import Problem
 from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
 from ..inputs import as_vector, warn
@@ -35,6 +35,7 @@ def steady(
     try:
         with np.errstate(all="ignore"):
             u[problem.unknowns.fixed] = problem.forcing.values(0.0)
+            problem.varying.domain.start = u
             u = u + ImplicitSolver(problem).increment(0.0, u, (), ())
     except LinAlgError as error:
         if idle := idle_unknowns(problem, 0.0, u):

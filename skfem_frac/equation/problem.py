@@ -12,8 +12,8 @@ from ..linalg.pencil import Pencil
 from ..linalg.ranks import Ranks
 from ..memory.kernel import TermMemory
 from .forcing import Forcing
+from .nonlinear.varying import Varying
 from .unknowns import Unknowns
-from .varying import Varying
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from ..terms.base import Constant, Operator, Term, as_matrix, is_distributed, pa
 from ..terms.kinds import Derivative, Nonlinear, TimeDependent
 from .constraints import constrained_indices
 from .forcing import Forcing
+from .nonlinear.varying import Varying, merged
 from .problem import Problem, TimeTerm
 from .unknowns import Unknowns
-from .varying import Varying, merged
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,13 +65,17 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     loads = [part._load for part in parts if isinstance(part, Operator)]
     with ranks.together():
         forcing = Forcing(unknowns, loads + ([] if given.load is None else [given.load]), given.x)
-    return Problem(unknowns, terms, stiffness, Varying(unknowns, parts), forcing, given.solver)
+    return Problem(
+        unknowns, terms, stiffness, Varying(unknowns, parts, matrices), forcing, given.solver
+    )
 
 
 def settle_dtype(problem: Problem, t: float, u: Vector, v: Vector | None = None) -> None:
     """Try every function once, and go real if nothing is complex."""
+    with np.errstate(all="ignore"):
+        seen = [u, v, *problem.matrices, *problem.varying.trial(t, u)]
     with np.errstate(all="ignore"), problem.ranks.together():
-        seen = [u, v, *problem.matrices, *problem.forcing.trial(t), *problem.varying.trial(t, u)]
+        seen += problem.forcing.trial(t)
         is_complex = any(part is not None and part.dtype.kind == "c" for part in seen)
         if is_complex and problem.ranks.distributed:
             raise TypeError("The data are complex; with PETSc matrices pass real data.")
@@ -82,9 +86,9 @@ def _check_support(parts: Sequence[Term], solver: Any, ranks: Ranks) -> None:
     if solver is not None:
         remedy = " that returns a function b -> x, such as scipy.sparse.linalg.factorized"
         require_function("solver", solver, "A", remedy)
-    if ranks.distributed and any(isinstance(part, TimeDependent | Nonlinear) for part in parts):
+    if ranks.distributed and any(isinstance(p, Nonlinear) and p._jacobian is None for p in parts):
         raise NotImplementedError(
-            "TimeDependent and Nonlinear do not work with PETSc matrices; use SciPy matrices."
+            "With PETSc matrices, Nonlinear needs its jacobian; pass one, or use reaction."
         )
     if ranks.distributed and solver is not None:
         raise NotImplementedError(

@@ -1,5 +1,6 @@
 """The initial value problem: an equation, its start, the times to report and the tolerance."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,8 @@ from ..algebra import Vector
 from ..inputs import as_number, as_vector, digits, warn
 from ..memory.grids import rounding_of
 from ..memory.loop import check_velocity
-from .failures import BadData
+from .crossing import Until
+from .failures import BadData, StepFailure
 from .overridden_start import warn_of_lost_steps
 from .problem import Problem
 from .reading import settle_dtype
@@ -36,6 +38,7 @@ class Task:
     breaks: np.ndarray
     # Those of "rtol" and "atol" that the user passed.
     asked: tuple[str, ...] = ()
+    until: Until | None = None
 
     def tolerance(self, size: Any) -> Any:
         """The error allowed in a solution of this norm; never zero."""
@@ -56,6 +59,7 @@ class Request:
     rtol: Any
     atol: Any
     breaks: Any
+    until: Any
 
 
 def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: float) -> Task:
@@ -67,6 +71,7 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
         start = problem.unknowns.vector("u0", given.u0)
         velocity = None if given.v0 is None else problem.unknowns.vector("v0", given.v0)
         tolerances = _tolerances(given.rtol, given.atol)
+        until = None if given.until is None else Until(given.until, problem.ranks)
         inner_breaks = _breaks(given.breaks, times)
     settle_dtype(problem, trial_time, start, velocity)
     dtype = problem.unknowns.dtype
@@ -74,7 +79,11 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     starts = _constrained(problem, times, given_starts)
     asked = tuple(name for name in ("rtol", "atol") if type(getattr(given, name)) is not _Default)
     v0 = None if velocity is None else starts[1]
-    task = Task(problem, times, starts[0], v0, *tolerances, inner_breaks, asked)
+    task = Task(problem, times, starts[0], v0, *tolerances, inner_breaks, asked, until)
+    problem.varying.domain.start = starts[0]
+    if until is not None:
+        with suppress(StepFailure):
+            until(times[0], starts[0])
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
     warn_of_lost_steps(problem, jumps, times, task.tolerance)
     return task

@@ -55,13 +55,19 @@ class Unknowns:
             and np.shape(value) == (1,)
         ):
             value = [value]
-        matrix = as_matrix(name, value, finite=False)
-        if shape_of(matrix)[0] != self.size:
-            raise ValueError(
-                f"{name} has shape {shape_of(matrix)}, but there are {self.size} unknowns; "
-                "assemble it on the same basis as the other terms."
-            )
-        return matrix
+        with self.ranks.together():
+            matrix = as_matrix(name, value, finite=False)
+            if is_distributed(matrix) and not self.ranks.distributed:
+                raise TypeError(
+                    f"{name} is a PETSc matrix, but the other terms have none; convert all."
+                )
+            rows = matrix.getLocalSize()[0] if is_distributed(matrix) else matrix.shape[0]
+            if rows != self.size:
+                raise ValueError(
+                    f"{name} has shape {shape_of(matrix)}, but there are {self.size} unknowns; "
+                    "assemble it on the same basis as the other terms."
+                )
+        return self.ranks.copied(matrix)
 
     def checked(self, name: str, t: float, values: np.ndarray) -> np.ndarray:
         """What a function of t returned, if it is finite and of the run's type."""
@@ -70,7 +76,7 @@ class Unknowns:
         self.require_dtype(name, t, values)
         return values
 
-    def require_dtype(self, name: str, t: float, values: np.ndarray) -> None:
+    def require_dtype(self, name: str, t: float, values: Matrix) -> None:
         if values.dtype.kind == "c" and self.dtype.kind != "c":
             raise TypeError(f"{name} turned complex at t = {t:g}; pass a complex u0.")
 

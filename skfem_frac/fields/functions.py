@@ -49,9 +49,9 @@ def _call(name: str, f: Any, x: np.ndarray, args: tuple) -> Any:
         result = _call_safely(f, x, args)
     except (TypeError, ValueError, IndexError) as problem:
         problem.add_note(
-            f"{name} was called as {name}({'x, t' if args else 'x'}) with an array x of shape "
-            f"{x.shape}, whose x[0] is the first coordinate of all points. Use NumPy's functions, "
-            "such as np.sin and np.where, in place of math.sin and if."
+            f"{name} was called as {name}({'x, t, u'[: 1 + 3 * len(args)]}) with an array x of "
+            f"shape {x.shape}, whose x[0] is the first coordinate of all points. Use NumPy's "
+            "functions, such as np.sin and np.where, in place of math.sin and if."
         )
         raise
     if _is_number(result) and x[0].size > 1:

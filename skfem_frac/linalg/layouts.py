@@ -116,8 +116,8 @@ class SparseLayout:
         self._renumbered[self._unknowns] = np.arange(self._size)
         kept, keys = zip(*map(self._free_entries, matrices), strict=True)
         # The common pattern, by columns.
-        pattern, targets = np.unique(np.concatenate(keys), return_inverse=True)
-        self._columns, self._rows = columns, rows = np.divmod(pattern, self._size)
+        self._keys, targets = np.unique(np.concatenate(keys), return_inverse=True)
+        self._columns, self._rows = columns, rows = np.divmod(self._keys, self._size)
         self._starts = np.searchsorted(columns, np.arange(self._size + 1))
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))
@@ -134,14 +134,19 @@ class SparseLayout:
         self._last_places = places[-1]
 
     def replace_last(self, matrix: SparseMatrix) -> bool:
-        """Take new values for the last matrix, if it has the same pattern as before."""
+        """Take new values for the last matrix, if it has no entry outside the common pattern."""
+        if not sparse.issparse(matrix):
+            return False
         old = self._matrices[-1]
         if not (
-            sparse.issparse(matrix)
-            and np.array_equal(matrix.indptr, old.indptr)
+            np.array_equal(matrix.indptr, old.indptr)
             and np.array_equal(matrix.indices, old.indices)
         ):
-            return False
+            kept, keys = self._free_entries(matrix)
+            targets = np.searchsorted(self._keys, keys)
+            if not np.array_equal(self._keys.take(targets, mode="clip"), keys):
+                return False
+            self._last_places = kept, targets
         self._matrices[-1] = matrix
         self._values[-1] = self._scattered(matrix, self._last_places)
         return True

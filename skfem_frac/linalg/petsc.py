@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
 from ..algebra import Matrix
 from .custom import Solver
@@ -79,6 +80,39 @@ class PetscRanks(Ranks):
     def matrix(self, matrix: Any) -> LocalMatrix:
         return LocalMatrix(matrix)
 
+    def copied(self, matrix: Any) -> LocalMatrix:
+        """A SciPy matrix stands for the block of this rank's own rows and columns."""
+        if isinstance(matrix, PETSc.Mat):
+            return LocalMatrix(matrix.copy())
+        return self.assembled(matrix, np.arange(*self._rows))
+
+    def total(self, matrices: Sequence[Matrix]) -> LocalMatrix:
+        first, *others = cast(Sequence[LocalMatrix], matrices)
+        total = first.mat.copy() if others else first.mat
+        for other in others:
+            total.axpy(1.0, other.mat, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        return LocalMatrix(total)
+
+    def added(self, values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        total = self._template
+        total.set(0)
+        total.setValues(indices.astype(PETSc.IntType), values, addv=True)
+        total.assemble()
+        return total.getArray(readonly=True).copy()
+
+    def assembled(self, matrix: Any, indices: np.ndarray) -> LocalMatrix:
+        rows, sizes = sparse.csr_array(matrix), self._template.getSizes()
+        # A row on the border between ranks gets entries from each.
+        width = 2 * int(self.max(np.diff(rows.indptr).max(initial=1)))
+        mat = PETSc.Mat().createAIJ(
+            (sizes, sizes), nnz=(width, width), comm=self._template.getComm()
+        )
+        mat.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        own, starts = indices.astype(PETSc.IntType), rows.indptr.astype(PETSc.IntType)
+        mat.setValuesIJV(starts, own[rows.indices], rows.data, addv=True, rowmap=own)
+        mat.assemble()
+        return LocalMatrix(mat)
+
     def owned(self, vector: Any) -> Any:
         if not isinstance(vector, PETSc.Vec):
             return vector
@@ -97,7 +131,6 @@ class PetscRanks(Ranks):
         return np.flatnonzero(marks.getArray(readonly=True))
 
     def gather(self, u: np.ndarray, indices: np.ndarray) -> np.ndarray:
-        """The entries at these global indices, of the vector whose owned rows are u."""
         if not self.all(
             self._gathering is not None and np.array_equal(self._gathering[0], indices)
         ):

@@ -45,6 +45,26 @@ class Ranks:
         """Something with `shape`, `dtype` and `@` for this rank's rows."""
         return matrix
 
+    def copied(self, matrix: Any) -> Matrix:
+        """Likewise for one that a function returned, and may overwrite at its next call."""
+        return matrix
+
+    def total(self, matrices: Sequence[Matrix]) -> Matrix:
+        """The sum of distributed matrices."""
+        raise NotImplementedError
+
+    def gather(self, u: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """The entries at these global indices, of the vector whose owned rows are u."""
+        return u[indices]
+
+    def added(self, values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """The owned rows of the sum of every rank's values at its global indices."""
+        raise NotImplementedError
+
+    def assembled(self, matrix: Any, indices: np.ndarray) -> Matrix:
+        """Likewise for a SciPy matrix."""
+        raise NotImplementedError
+
     def owned(self, vector: Any) -> Any:
         """This rank's entries of a vector."""
         return vector

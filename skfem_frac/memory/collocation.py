@@ -17,9 +17,6 @@ from numpy.polynomial.legendre import Legendre
 
 from .exponentials import lagrange_matrix
 
-# An even number, so that all eigenvalues come in conjugate pairs.
-STAGES = 6
-
 
 def _differentiation(nodes: np.ndarray) -> np.ndarray:
     gaps = nodes[:, None] - nodes + np.eye(len(nodes))
@@ -28,39 +25,39 @@ def _differentiation(nodes: np.ndarray) -> np.ndarray:
     return matrix - np.diag(matrix.sum(axis=1))
 
 
-def _radau_nodes() -> np.ndarray:
-    polynomial = Legendre.basis(STAGES, [0, 1]) - Legendre.basis(STAGES - 1, [0, 1])
+def _radau_nodes(stages: int) -> np.ndarray:
+    polynomial = Legendre.basis(stages, [0, 1]) - Legendre.basis(stages - 1, [0, 1])
     inner = np.sort(polynomial.roots().real)[:-1]
     inner -= polynomial(inner) / polynomial.deriv()(inner)
     return np.concatenate([[0.0], inner, [1.0]])
 
 
-def _eigensystem(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Eigenvalues, the upper half plane first and then their conjugates, and both eigenbases."""
-    values, vectors = np.linalg.eig(matrix)
-    upper = np.argsort(-values.imag)[: STAGES // 2]
-    values = np.concatenate([values[upper], values[upper].conj()])
-    vectors = np.hstack([vectors[:, upper], vectors[:, upper].conj()])
-    return values, vectors, np.linalg.inv(vectors)
+class Tableau:
+    """Radau IIA with an even number of `stages`, so that all eigenvalues come in conjugate pairs.
 
+    `nodes` are the start of a unit step and its stages. The `eigenvalues` of `inverse_a` in the
+    upper half plane come first, and then their conjugates.
+    """
 
-# The start of a unit step, and its stages.
-NODES = _radau_nodes()
-DIFFERENTIATION = _differentiation(NODES)
-INVERSE_A = DIFFERENTIATION[1:, 1:]
-EIGENVALUES, EIGENVECTORS, INVERSE_EIGENVECTORS = _eigensystem(INVERSE_A)
+    def __init__(self, stages: int) -> None:
+        self.stages, self.nodes = stages, _radau_nodes(stages)
+        self.differentiation = _differentiation(self.nodes)
+        self.inverse_a = self.differentiation[1:, 1:]
+        values, vectors = np.linalg.eig(self.inverse_a)
+        upper = np.argsort(-values.imag)[: stages // 2]
+        self.eigenvalues = np.concatenate([values[upper], values[upper].conj()])
+        self.eigenvectors = np.hstack([vectors[:, upper], vectors[:, upper].conj()])
+        self.inverse_eigenvectors = np.linalg.inv(self.eigenvectors)
 
+    def interpolation(self, points: np.ndarray) -> np.ndarray:
+        """From values at `nodes` to the collocation polynomial at these points."""
+        return lagrange_matrix(self.nodes, points)
 
-def interpolation(points: np.ndarray) -> np.ndarray:
-    """From values at `NODES` to the collocation polynomial at these points."""
-    return lagrange_matrix(NODES, points)
-
-
-def matrix_function(values: np.ndarray) -> np.ndarray:
-    """f(A⁻¹) from f at `EIGENVALUES`; exact for constant f, as the integer orders need."""
-    constant = values[0].real
-    rest = (EIGENVECTORS * (values - constant)) @ INVERSE_EIGENVECTORS
-    return constant * np.eye(STAGES) + rest.real
+    def matrix_function(self, values: np.ndarray) -> np.ndarray:
+        """f(A⁻¹) from f at the eigenvalues; exact for constant f, as the integer orders need."""
+        constant = values[0].real
+        rest = (self.eigenvectors * (values - constant)) @ self.inverse_eigenvectors
+        return constant * np.eye(self.stages) + rest.real
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +69,10 @@ class ModeStep:
     carried: np.ndarray
 
     @classmethod
-    def of(cls, step: float, exponents: np.ndarray) -> "ModeStep":
-        resolvents = np.linalg.inv(INVERSE_A + step * exponents[:, None, None] * np.eye(STAGES))
-        carried = resolvents @ -DIFFERENTIATION[1:, 0]
+    def of(cls, tableau: Tableau, step: float, exponents: np.ndarray) -> "ModeStep":
+        shifts = step * exponents[:, None, None] * np.eye(tableau.stages)
+        resolvents = np.linalg.inv(tableau.inverse_a + shifts)
+        carried = resolvents @ -tableau.differentiation[1:, 0]
         return cls(carried[:, -1:], step * resolvents[:, -1], carried)
 
     def apply(self, modes: np.ndarray, rates: np.ndarray) -> np.ndarray:

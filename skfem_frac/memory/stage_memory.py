@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra import Vector, Vectors
-from .collocation import EIGENVALUES, INVERSE_A, NODES, ModeStep, matrix_function
+from .collocation import ModeStep, Tableau
 from .exponentials import ExponentialSum
 from .kernel import Kernel, TermMemory
 
@@ -74,13 +74,14 @@ class StageMemory:
 class StepRule:
     """The terms at the stages of steps of one length, given z, the stage values less `past.u`."""
 
-    def __init__(self, memory: StageMemory, step: float) -> None:
-        self._memory, self.step = memory, step
-        s = EIGENVALUES / step
+    def __init__(self, memory: StageMemory, tableau: Tableau, step: float) -> None:
+        self._memory, self._tableau, self.step = memory, tableau, step
+        self._differentiate = tableau.inverse_a / step
+        s = tableau.eigenvalues / step
         # Row i holds the coefficients of the terms' matrices for eigenvalue i of the stages.
         self.shifts = np.array([term.symbol(s) for term in memory.terms]).T
         self._local = [
-            (k, channel, matrix_function(kernel.transform(s + kernel.tempering)))
+            (k, channel, tableau.matrix_function(kernel.transform(s + kernel.tempering)))
             for k, channel, kernel in memory.kernels
         ]
         self._weigh_history()
@@ -113,12 +114,12 @@ class StepRule:
 
     def _rates(self, past: Past, z: Vectors) -> dict[tuple[float, int], Vectors]:
         """The stage values of each channel."""
-        memory, differentiate = self._memory, INVERSE_A / self.step
+        memory, differentiate = self._memory, self._differentiate
         if (v := memory.velocity(past)) is None:
             slope = differentiate @ z
         else:
             # Rounding in A⁻¹ would otherwise change the velocity by the same factor at every step.
-            slope = v + differentiate @ (z - np.outer(self.step * NODES[1:], v))
+            slope = v + differentiate @ (z - np.outer(self.step * self._tableau.nodes[1:], v))
         rates = {
             (rate, 1): slope + rate * (past.u + z) if rate else slope for rate in memory.temperings
         }
@@ -130,7 +131,9 @@ class StepRule:
         memory = self._memory
         self._exponentials = memory.exponentials
         self._mode_steps = {
-            tempering: ModeStep.of(self.step, memory.exponentials.exponents + tempering)
+            tempering: ModeStep.of(
+                self._tableau, self.step, memory.exponentials.exponents + tempering
+            )
             for tempering in {channel.tempering for channel in memory.remembered}
         }
         self._history = [

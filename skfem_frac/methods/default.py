@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..algebra import Vector
+from ..equation.crossing import End
 from ..equation.failures import StepFailure
 from ..equation.task import Task
 from ..solution import Stats
@@ -43,6 +44,10 @@ class KrylovOrRadau:
     @property
     def edges(self) -> np.ndarray:
         return self._active.edges
+
+    @property
+    def end(self) -> End | None:
+        return self._active.end
 
     @property
     def fraction_done(self) -> float:

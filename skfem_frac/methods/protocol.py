@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..algebra import Vector
+from ..equation.crossing import End
 from ..equation.task import Task
 from ..solution import Stats
 
@@ -38,6 +39,10 @@ class Stepper(Protocol):
     @property
     def edges(self) -> np.ndarray:
         """The increasing times at which it knows the functions to begin something new."""
+
+    @property
+    def end(self) -> End | None:
+        """Where `until` ends the run, once that is known. `state` must not lie beyond it."""
 
     @property
     def fraction_done(self) -> float: ...

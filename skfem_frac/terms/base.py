@@ -1,6 +1,7 @@
 """Sums of terms, and the space operators that carry boundary conditions into them."""
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import Any, NoReturn
 
 import numpy as np
@@ -22,6 +23,17 @@ def shape_of(matrix: Any) -> tuple[int, int]:
     return int(rows), int(columns)
 
 
+def refuse_nonlinear_form(name: str, value: Any) -> None:
+    """Its `assemble` returns a pair, and builds the Jacobian whenever the residual is wanted."""
+    if any(kind.__name__ == "NonlinearForm" for kind in type(value).__mro__):
+        raise TypeError(
+            f"{name} is a NonlinearForm; write it as a LinearForm F in which w.u is the solution, "
+            "and add Nonlinear(lambda t, u: F.assemble(basis, u=u)). For the form's own Jacobian, "
+            "pass lambda t, u: form.assemble(basis, x=u)[0] as the second argument. The manual has "
+            "the recipe under 'Nonlinear terms'; if no derivative of u occurs, reaction is faster."
+        )
+
+
 def as_matrix(name: str, value: Any, *, finite: bool = True) -> Any:
     """A square matrix in double precision: a new CSR or dense array, or an operator as it is."""
     if isinstance(value, Operator):
@@ -34,6 +46,7 @@ def as_matrix(name: str, value: Any, *, finite: bool = True) -> Any:
         if finite and not np.isfinite(matrix.data).all():
             raise ValueError(f"{name} holds NaN or infinity; check its form and its mesh.")
     elif hasattr(value, "assemble"):
+        refuse_nonlinear_form(name, value)
         raise TypeError(f"{name} is a form, not a matrix; pass form.assemble(basis).")
     else:
         matrix = as_array(name, value, finite=finite)
@@ -53,6 +66,8 @@ class Term:
 
     # Makes NumPy leave `array + term` to __radd__.
     __array_ufunc__ = None
+    # The basis and the ends of a term that was made on a line.
+    _setting: Setting | None = None
 
     def __add__(self, other: Any) -> "Sum":
         return Sum(parts_of(self) + parts_of(other))
@@ -99,8 +114,10 @@ class Constant(Term):
 class Operator(Constant):
     """A space operator with its boundary conditions: it stands for `matrix u - load(t)`.
 
-    `load` is a vector when the boundary data are constant, which lets `Krylov` take the problem.
+    `load` is a vector when the boundary data are constant, which then need no sampling.
     """
+
+    _setting: Setting
 
     def __init__(
         self, setting: Setting, matrix: Any, load: np.ndarray | Callable[[float], np.ndarray]
@@ -127,10 +144,8 @@ class Sum(Term):
             raise ValueError(
                 f"The terms of {self!r} differ in size; assemble them all on the same basis."
             )
-        operators = [part for part in parts if isinstance(part, Operator)]
-        for i, second in enumerate(operators):
-            for first in operators[:i]:
-                first._setting.check_against(second._setting)
+        for first, second in combinations([part._setting for part in parts if part._setting], 2):
+            first.check_against(second)
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._parts))

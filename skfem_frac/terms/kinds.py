@@ -8,7 +8,7 @@ import numpy as np
 from ..inputs import as_number, as_order, as_vector, brief, digits, require_function
 from ..memory.kernel import TermMemory
 from ..memory.power_law import caputo_memory
-from .base import Term, as_matrix, shape_of
+from .base import Term, as_matrix, refuse_nonlinear_form, shape_of
 from .orders import order_quadrature
 
 
@@ -72,20 +72,34 @@ class TimeDependent(Term):
 
 
 class Nonlinear(Term):
-    """residual(t, u), whose derivative with respect to u is the matrix jacobian(t, u)."""
+    """residual(t, u), whose derivative with respect to u is the matrix jacobian(t, u).
+
+    Without `jacobian` that is found by differences, on the pattern of the matrix `sparsity`, or
+    else on that of the other matrices in the sum.
+    """
+
+    # For a term that is assembled on a rank's part of a mesh, the numbers of that part's unknowns.
+    _global_indices: np.ndarray | None = None
 
     def __init__(
         self,
         residual: Callable[[float, np.ndarray], Any],
-        jacobian: Callable[[float, np.ndarray], Any],
+        jacobian: Callable[[float, np.ndarray], Any] | None = None,
+        *,
+        sparsity: Any = None,
     ) -> None:
+        refuse_nonlinear_form("residual", residual)
         require_function("residual", residual, "t, u")
-        require_function("jacobian", jacobian, "t, u")
-        self._residual = residual
-        self._jacobian = jacobian
+        if jacobian is not None:
+            require_function("jacobian", jacobian, "t, u", ", or a pattern as sparsity=")
+            if sparsity is not None:
+                raise ValueError("jacobian and sparsity are both given; pass one of them.")
+        self._residual, self._jacobian = residual, jacobian
+        self._sparsity = None if sparsity is None else as_matrix("sparsity", sparsity)
 
     def __repr__(self) -> str:
-        return f"Nonlinear({_name_of(self._residual)}, {_name_of(self._jacobian)})"
+        functions = (f for f in (self._residual, self._jacobian) if f is not None)
+        return f"Nonlinear({', '.join(map(_name_of, functions))})"
 
 
 def _name_of(function: Any) -> str:

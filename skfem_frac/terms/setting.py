@@ -44,7 +44,7 @@ class Setting:
     def _check_forgotten(self, other: "Setting") -> None:
         """Warn if this operator's default of zero works against the other's condition."""
         # No inflow by convection and no flux by diffusion make a closed wall, which is meant.
-        zero_suits = "convection" in (self.name, other.name)
+        zero_suits = any(name.endswith("convection") for name in (self.name, other.name))
         for i, end in enumerate(_ENDS):
             defaults = self.given[i] is None and self.dirichlet[i] is not None
             contested = other.given[i] is not None and other.dirichlet[i] is None

@@ -2,13 +2,12 @@
 
 import pickle
 import re
-from math import gamma
 
 import numpy as np
 import pytest
 from references import square, velocity_for
 from scipy import sparse
-from scipy.special import erfcx
+from scipy.special import erfcx, gamma
 from skfem import Basis, ElementLineP1, MeshLine
 from skfem.models import laplace, mass
 
@@ -127,10 +126,22 @@ def test_blow_up_from_zero():
 
 
 @pytest.mark.parametrize(("rate", "slope"), [(1, 3e7), (1e4, 1e4)])
-def test_a_wrong_jacobian_is_named(rate, slope):
+def test_a_wrong_jacobian_that_the_iteration_makes_up_for_changes_no_answer(rate, slope):
     term = Nonlinear(lambda t, u: rate * u**3, lambda t, u: np.diag(slope * u**2))
+
+    def load(t):
+        return [gamma(1.5) + rate * (1 + t**0.5) ** 3]
+
+    sol = evolve(Caputo(0.5, ONE) + term, load, u0=[1], t=[0, 1], rtol=1e-4)
+    assert sol.u[-1, 0] == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize("slope", [3e7, -3e4])
+def test_a_wrong_jacobian_is_named(slope):
+    rates = np.geomspace(1, 1e8, 40)
+    term = Nonlinear(lambda t, u: rates * u**3, lambda t, u: np.diag(slope * u**2))
     with pytest.raises(SolverError, match="derivative of residual"):
-        evolve(Caputo(0.5, ONE) + term, [rate / 2], u0=[1], t=[0, 1], rtol=1e-4)
+        evolve(Caputo(0.5, np.eye(40)) + term, rates / 2, u0=np.ones(40), t=[0, 1], rtol=1e-4)
 
 
 @pytest.mark.parametrize(("start", "order", "power"), [(1e6, 1, 0.5), (0.3, 0.9, 0.3)])

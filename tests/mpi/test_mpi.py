@@ -41,8 +41,9 @@ def check(folder, ranks, case):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_methods_match_scipy(tmp_path, ranks):
-    check(tmp_path, ranks, "methods_match_scipy")
+@pytest.mark.parametrize("case", ["methods_match_scipy", "varying_terms_match_scipy"])
+def test_runs_match_scipy(tmp_path, ranks, case):
+    check(tmp_path, ranks, case)
 
 
 @pytest.mark.parametrize(

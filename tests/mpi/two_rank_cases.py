@@ -107,10 +107,43 @@ def options_database_is_followed():
         del options[name]
 
 
+def diagonal(values):
+    matrix = M.duplicate()
+    matrix.zeroEntries()
+    vector = M.createVecLeft()
+    vector.setArray(values)
+    matrix.setDiagonal(vector)
+    return matrix
+
+
+def varying_terms_match_scipy():
+    def cube(x, t, u):
+        return 20 * x[0] * u**3
+
+    pairs = [
+        (sf.TimeDependent(lambda t: (9 * t) * K), sf.TimeDependent(lambda t: 9 * t * k)),
+        (sf.reaction(basis, cube), sf.reaction(whole, cube)),
+        (
+            sf.Nonlinear(lambda t, u: 0.1 * u**3, lambda t, u: diagonal(0.3 * u**2)),
+            sf.Nonlinear(lambda t, u: 0.1 * u**3),
+        ),
+    ]
+    for ours, serial in pairs:
+        for options in ({"rtol": 1e-6}, {"method": sf.L1()}):
+            tighter = {"rtol": 1e-8} if "rtol" in options else options
+            expected = evolve(Caputo(0.6, m) + k + serial, u0=START, t=TIMES, D=WALLS, **tighter)
+            found = evolve(Caputo(0.6, M) + K + ours, u0=spread(START), t=TIMES, D=D, **options)
+            assert_matches(found, expected, 1e-6)
+    with pytest.raises(NotImplementedError, match="jacobian"):
+        evolve(Caputo(0.6, M) + sf.Nonlinear(lambda t, u: u**3), u0=spread(START), t=TIMES)
+    ended = run(until=lambda t, u: WORLD.allreduce(u.sum()) - 20)
+    assert WORLD.allreduce(ended.u[-1].sum()) == pytest.approx(20)
+
+
 def refusals_reach_all_ranks():
     lhs, u0 = Caputo(0.6, M) + K, spread(START)
-    with pytest.raises(NotImplementedError, match="TimeDependent"):
-        evolve(lhs + sf.TimeDependent(lambda t: K), u0=u0, t=TIMES)
+    with pytest.raises(ValueError, match="TimeDependent"):
+        evolve(lhs + sf.TimeDependent(lambda t: k), u0=u0, t=TIMES)
     with pytest.raises(NotImplementedError, match="solver="):
         run(solver=print)
     with pytest.raises(TypeError, match="mixes"):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...algebra import Vector
+from ...equation.crossing import End
 from ...equation.failures import StepFailure
-from ...equation.implicit import ImplicitSolver
+from ...equation.nonlinear.implicit import ImplicitSolver
 from ...equation.task import Task
 from ...memory.quotient import Quotient, QuotientState
 from ...solution import Stats
@@ -43,7 +44,8 @@ class GridStepper:
         }
         self._solver = ImplicitSolver(task.problem)
         self._steps = self._earlier_factorizations = 0
-        self.current = task.u0
+        self.current, self._until = task.u0, task.until
+        self.end: End | None = None
 
     @property
     def time(self) -> float:
@@ -78,10 +80,23 @@ class GridStepper:
             raise StepFailure("the solution blows up; check the signs of the terms")
         if problem.forcing.moving_values:
             u[problem.unknowns.fixed] = problem.forcing.values(t)
+        self.end = self._end_before(t, u)
+        if self.end is not None:
+            return
         for quotient in quotients:
             quotient.push(increment)
         self.current = u
         self._steps += 1
+
+    def _end_before(self, t: float, u: Vector) -> End | None:
+        """On the straight line from the last step to this one."""
+        last, ends = self.time, (self.current, u)
+        if (
+            self._until is None
+            or self._until.bracket(np.array([last, t]), ends.__getitem__) is None
+        ):
+            return None
+        return self._until.root(last, t, lambda s: u + (s - t) / (t - last) * (u - ends[0]))
 
     def forget_data_after(self, t: float) -> bool:
         return True

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ...algebra import Vector, Vectors
+from ...equation.crossing import End
 from ...equation.failures import BadData, StepFailure
 from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
@@ -15,6 +16,7 @@ from .projector import Projector
 from .records.directions import UserFailure
 from .records.drive import Drive
 from .small_solver import Trajectory
+from .zoom import search
 
 # Reported times are expanded in groups of about this many numbers, which matrix products like.
 _GROUP = 2**20
@@ -63,6 +65,7 @@ class KrylovStepper:
         self._index = 0
         self._group: tuple[int, Vectors] = 0, np.empty((0, 0))
         self.current = task.u0
+        self.end: End | None = None
 
     @property
     def time(self) -> float:
@@ -89,14 +92,14 @@ class KrylovStepper:
         """The data as they were sampled."""
         return None if self._trajectory is None else self._trajectory.space.drive
 
-    def advance(self, index: int) -> Vector:
-        trajectory = self._trajectory = self._trajectory or self._project()
+    def advance(self, index: int) -> Vector | None:
+        if (trajectory := self._trajectory) is None:
+            self._trajectory = self._project()
+            return None
         first, values = self._group
         if not first <= index < first + len(values):
-            rows = slice(index - 1, index + max(8, _GROUP // max(self.current.size, 1)))
-            values = trajectory.space.expand(
-                trajectory.y[rows], trajectory.space.drive.derivatives[rows, 0]
-            )
+            wanted = self._task.times[index : index + max(8, _GROUP // max(self.current.size, 1))]
+            values = trajectory.values(np.searchsorted(trajectory.space.drive.times, wanted))
             first, _ = self._group = index, values
         u, problem = values[index - first], self._task.problem
         u[problem.unknowns.fixed] = problem.forcing.values(float(self._task.times[index]))
@@ -114,7 +117,10 @@ class KrylovStepper:
 
     def _project(self) -> Trajectory:
         try:
-            return self._projector.trajectory()
+            if self._task.until is None:
+                return self._projector.trajectory(self._task.times)
+            trajectory, self.end = search(self._projector, self._task, self._task.until)
+            return trajectory
         except (StepFailure, LinAlgError) as error:
             if isinstance(error, UserFailure) and error.__cause__ and not self._thrifty:
                 raise error.__cause__ from None

@@ -1,6 +1,9 @@
 """Choose a space for a linear problem by its cost, and find the solution there."""
 
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from ...algebra import Solve
 from ...equation.failures import StepFailure
@@ -51,7 +54,9 @@ class Projector:
     def factorizations(self) -> int:
         return self._pencil.factorizations
 
-    def trajectory(self) -> Trajectory:
+    def trajectory(self, times: np.ndarray) -> Trajectory:
+        """At these times, which have the first and the last in common with the task's."""
+        self._task = replace(self._task, times=times)
         if needs_steps(self._memories, self._span):
             self._require_stepping_to_pay()
         self._structure = Structure(self._task, self._pencil)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...algebra import Vectors
 from ...equation.failures import StepFailure
-from ...equation.newton import rounding_in_products
+from ...equation.nonlinear.linearization import rounding_in_products
 from .small.inversion import Inverse, invert, invert_by_contour
 from .small.reduced import Reduced
 from .trial_space import TrialSpace
@@ -47,12 +48,15 @@ class Trajectory:
         allowed = space.task.tolerance(space.sizes(y, space.drive.derivatives[:, 0]))
         return cls(space, problem, y, allowed, inverse)
 
+    def values(self, rows: slice | np.ndarray) -> Vectors:
+        return self.space.expand(self.y[rows], self.space.drive.derivatives[rows, 0])
+
     def checked(self) -> "Trajectory":
         """Itself, if the errors that all spaces share are small: the records', and rounding in K
         u."""
         space, problem, drive = self.space, self.problem, self.space.drive
         if self.inverse and len(drive.records) > 1:
-            doubt = space.bound(self.inverse.response(drive.doubt))
+            doubt = space.bound(self.inverse.data_doubt(drive))
             if not np.all(doubt <= _DATA_SHARE * self.allowed):
                 raise CoarseData("polynomials do not follow the data to the tolerance")
         u, stiffness = (

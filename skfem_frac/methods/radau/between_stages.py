@@ -8,17 +8,15 @@ from numpy.polynomial.legendre import legvander
 from ...algebra import Solve, Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.problem import Problem
-from .schedule import PAIR_NODES, Schedule
-from .stages import Pair
+from .pairs import Pair, PairRule
+from .schedule import Schedule
 
-# High enough to follow what a step resolves, and low enough to leave some of 12 values as a check.
-_DEGREE = 7
-_AT_STAGES = legvander(2 * PAIR_NODES[1:] - 1, _DEGREE)
-_FIT = np.linalg.pinv(_AT_STAGES)
 # Sources begin at singular points, so look ever closer to those.
 _EARLY = 4.0 ** -np.arange(3, 26)
 # A value defies the trend if it misses by this many times the scatter of the stages about it.
 _SURPRISE = 100
+# From the first stage to the last, a load like t^-0.05 falls by this factor.
+_FALLING = 1.2
 # A load like t^-0.99 does this many times more before a time t than its value there suggests.
 _SINGULAR_EXCESS = 100
 
@@ -26,13 +24,15 @@ _SINGULAR_EXCESS = 100
 class Trend:
     """A polynomial fitted to values at the stages."""
 
-    def __init__(self, problem: Problem, samples: Vectors) -> None:
-        self._norm, self._fit = problem.unknowns.norm, _FIT @ samples
-        self._scatter = self._norm(samples - _AT_STAGES @ self._fit) + 1e-13 * self._norm(samples)
+    def __init__(self, problem: Problem, rule: PairRule, samples: Vectors) -> None:
+        self._norm, self._fit = problem.unknowns.norm, rule.to_trend @ samples
+        self._scatter = self._norm(samples - rule.from_trend @ self._fit) + 1e-13 * self._norm(
+            samples
+        )
 
     def surprise(self, value: Vector, where: float, weight: float) -> Vector | None:
         """How `value` at this fraction of the pair defies the trend, if scatter cannot explain."""
-        miss = value - legvander(2 * where - 1, _DEGREE)[0] @ self._fit
+        miss = value - legvander(2 * where - 1, len(self._fit) - 1)[0] @ self._fit
         return miss if _SURPRISE * self._scatter < weight * self._norm(miss) < np.inf else None
 
 
@@ -52,10 +52,9 @@ class BetweenStages:
         # like t^a defies any polynomial near its origin, but not on average.
         looks = [(fraction, 1.0, 1.0) for fraction in schedule.fraction_at(reported)]
         if schedule.age > 0:
-            looks.append((0.0, PAIR_NODES[1], 1.0))
+            looks.append((0.0, self._pair.rule.nodes[1], 1.0))
         else:
-            resolved = _EARLY[_EARLY * schedule.length > 4 * schedule.margin(schedule.start)]
-            looks += [(share, share, share) for share in resolved]
+            looks += [(share, share, share) for share in self._early]
         for fraction, share, weight in looks:
             try:
                 if share * self._effect(fraction, weight) > tolerance:
@@ -66,9 +65,22 @@ class BetweenStages:
                     raise
         return 0.0
 
+    def is_singular(self) -> bool:
+        """Whether the data grow without bound towards the start of the pair."""
+        norm = self._problem.unknowns.norm
+        if norm(self._first_push) > _FALLING * norm(self._push(*self._stages[-1])):
+            return True
+        # A larger regular part may hide it among the stages.
+        try:
+            times = self._schedule.data_times(self._early[::-8][:2])
+            sizes = [norm(self._push(float(t))) for t in times]
+        except BadData:
+            return True
+        return len(sizes) == 2 and sizes[0] > _FALLING * sizes[1]
+
     def time_noise(self) -> float:
         """What the rounding of t does to a step."""
-        t, later = self._schedule.data_times(PAIR_NODES[1:3])
+        t, later = self._schedule.data_times(self._pair.rule.nodes[1:3])
         return self._difference(t, min(t + np.spacing(abs(t)), later))
 
     def lost_impulse(self) -> float:
@@ -107,9 +119,14 @@ class BetweenStages:
         return push - problem.varying.residual(t, u) if problem.varying.nonlinear else push
 
     @cached_property
+    def _early(self) -> np.ndarray:
+        schedule = self._schedule
+        return _EARLY[_EARLY * schedule.length > 4 * schedule.margin(schedule.start)]
+
+    @cached_property
     def _stages(self) -> list[tuple[float, np.ndarray]]:
         loads = np.vstack([self._pair.first.loads, self._pair.second.loads])
-        times = self._schedule.data_times(PAIR_NODES[1:])
+        times = self._schedule.data_times(self._pair.rule.nodes[1:])
         return list(zip(times, np.resize(loads, (len(times), loads.shape[1])), strict=True))
 
     @cached_property
@@ -118,8 +135,14 @@ class BetweenStages:
 
     @cached_property
     def _pushes(self) -> Trend:
-        return Trend(self._problem, np.array([self._push(*stage) for stage in self._stages]))
+        return Trend(
+            self._problem, self._pair.rule, np.array([self._push(*stage) for stage in self._stages])
+        )
 
     @cached_property
     def _values(self) -> Trend:
-        return Trend(self._problem, np.vstack([self._pair.first.values, self._pair.second.values]))
+        return Trend(
+            self._problem,
+            self._pair.rule,
+            np.vstack([self._pair.first.values, self._pair.second.values]),
+        )

@@ -5,21 +5,11 @@ from math import floor, log2
 
 import numpy as np
 
-from ...memory.collocation import NODES, STAGES, interpolation
 from ...memory.grids import margin
 
-# The start of a pair of steps and their stages, as fractions of the pair.
-PAIR_NODES = np.concatenate([NODES / 2, 0.5 + NODES[1:] / 2])
-
-
-def pair_interpolation(points: np.ndarray) -> np.ndarray:
-    """From values at `PAIR_NODES` to the two collocation polynomials at these points."""
-    second = points > 0.5
-    own = interpolation(2 * points - second)
-    matrix = np.zeros((len(points), len(PAIR_NODES)))
-    matrix[~second, : STAGES + 1] = own[~second]
-    matrix[second, STAGES:] = own[second]
-    return matrix
+# The error over the gap: if all is smooth, after kinks and a singular start, and after a load that
+# is infinite, where errors fall slowly with the step.
+SMOOTH, ROUGH, SINGULAR = 0.1, 1.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +32,13 @@ class Schedule:
     # The estimate over the tolerance that ended the last attempt, and its time.
     last_excess: float = np.inf
     last_miss: float = -np.inf
+    # The factor on the tolerance between reports, which follows from the error carried so far.
+    slack: float = 1.0
+    # That error over the tolerance: its least since the origin, and its greatest of late.
+    least_gap: float = np.inf
+    peak_gap: float = 0.0
+    # The error of the solution over its gap to the second one, as the roughest pair so far has it.
+    error_per_gap: float = SMOOTH
     # The first pair after a singular point, over the time to the next report: the most that this
     # attempt allows, and the least that it has taken.
     opening_limit: float = 1.0
@@ -53,7 +50,9 @@ class Schedule:
     # What rounding does to a step, relative to the solution, and the length it was seen at.
     noise: float = 0.0
     noise_length: float = 0.0
+    # The speed of the modes that last: in the latest error, and the most since the origin.
     fastest_mode: float = 0.0
+    fastest_seen: float = 0.0
     # The effect of what a singular load does closer to its origin than t can tell.
     lost: float = 0.0
     # Reported times before this index are checked and lie in the last pair of steps or before.
@@ -64,8 +63,9 @@ class Schedule:
     misses: int = 0
     failures: int = 0
     crawl: int = 0
-    # Failures in the whole run.
+    # Failures in the whole run, and whether it has been found to be very long.
     setbacks: int = 0
+    is_long: bool = False
 
     @property
     def length(self) -> float:
@@ -102,3 +102,29 @@ class Schedule:
         """A new stretch from here to `end`, with pairs of steps no longer than `longest`."""
         width = 2.0 ** min(0, floor(log2(longest / (end - self.time)) + 1e-9))
         return replace(self, start=self.time, end=end, position=0.0, width=width)
+
+
+class Reports:
+    """The reported times, and the one at which the run is expected to end by `until`."""
+
+    def __init__(self, times: np.ndarray) -> None:
+        self._given = self.times = times
+
+    def expect_end(self, t: float | None) -> None:
+        self.times = self._given if t is None else np.union1d(self._given, t)
+
+    def within(self, schedule: Schedule) -> np.ndarray:
+        """Those in the next pair of steps."""
+        return self.times[self._after(schedule.time) : self._after(schedule.time_at(1.0))]
+
+    def wait(self, schedule: Schedule) -> float:
+        """The time from the end of the pair to the first report after its start."""
+        upcoming = self.times[min(self._after(schedule.time), len(self.times) - 1)]
+        return float(schedule.fraction_at(upcoming) - 1) * schedule.length
+
+    def first_wait(self, schedule: Schedule) -> float:
+        """The time from the last singular point to the next report."""
+        return float(self.times[self._after(schedule.origin)] - schedule.origin)
+
+    def _after(self, t: float) -> int:
+        return int(self.times.searchsorted(t, side="right"))

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ...algebra import Vector
 from ...equation.failures import BadData, StepFailure
 from ...equation.jumps import find_bad_data, find_jump
-from ...equation.newton import jacobian_is_wrong
+from ...equation.nonlinear.linearization import jacobian_is_wrong
 from ...equation.task import Task, snap
 from ...memory.grids import rounding_of
 from .schedule import Schedule
@@ -26,6 +27,11 @@ _LEAST_RELATIVE_WIDTH, _LEAST_WIDTH = 2.0**-48, 2.0**-330
 # A solution blows up if it is huge, or has grown so many times and still changes by that share in a
 # step which is that share of its age.
 _HUGE, _GROWN, _GROWING, _VANISHING_STEP = 1e100, 30, 1e-4, 1e-9
+# A run crawls if a pair is less than this share of what is left and that share of what is done. So
+# many such pairs in a row end it.
+_CRAWL_AHEAD, _CRAWL_BEHIND, _MOST_CRAWL = 1e-7, 1e-2, 10_000
+# Beyond this size, products of the solution overflow.
+_OVERFLOWING = 1e200
 
 
 class Setbacks:
@@ -90,6 +96,16 @@ class Setbacks:
         if not schedule.time < last < schedule.end:
             raise error
         return replace(now, schedule=schedule.stretch(last, schedule.length))
+
+    def crawl(self, now: Snapshot, covered: Schedule, u: Vector) -> int:
+        """How many pairs in a row were too short ever to reach the end. Raises if u leads
+        nowhere."""
+        (start, end), t = self._task.times[[0, -1]], covered.time
+        is_crawling = covered.length < min(_CRAWL_AHEAD * (end - t), _CRAWL_BEHIND * (t - start))
+        crawl = covered.crawl + 1 if is_crawling else 0
+        if self._problem.unknowns.norm(u) > _OVERFLOWING or crawl > _MOST_CRAWL:
+            raise self.cause(now, None)
+        return crawl
 
     def cause(self, now: Snapshot, error: Exception | None) -> Exception:
         """Why the steps lead nowhere, given the last failure if there was one."""

@@ -8,7 +8,7 @@ from ...algebra import Vectors
 from ...memory.exponentials import ExponentialSum
 from ...memory.stage_memory import Past
 from .schedule import Schedule
-from .stages import Point
+from .systems import Held
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Snapshot:
     # The last accepted pair and u at its nodes, from which reported times are read.
     covered: Schedule
     nodes: Vectors
-    jacobian: Point | None = None
+    jacobian: Held | None = None
     factorizations: int = 0
 
     def resolving_step(self) -> "Snapshot":

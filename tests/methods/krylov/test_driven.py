@@ -146,3 +146,8 @@ def test_an_error_of_the_load_ends_the_run_only_where_it_is_reached():
     for rest in (lambda: next(frames), lambda: evolve(**call, method=Krylov())):
         with pytest.raises(IndexError):
             rest()
+
+
+def test_data_too_small_to_be_squared():
+    sol = evolve(Caputo(1, [[1]]), lambda t: [1e-170 * np.cos(t)], u0=0, t=[0, 1], atol=0)
+    assert sol.u[-1, 0] * 1e170 == pytest.approx(np.sin(1), rel=1e-6)

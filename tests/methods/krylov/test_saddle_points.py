@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import eigh, null_space
 from skfem.helpers import ddot, div, dot, grad
 
-from skfem_frac import Caputo, Krylov, evolve
+from skfem_frac import Caputo, Krylov, SolverError, evolve
 
 TIMES = np.linspace(0, 1, 11)
 either_sign = pytest.mark.parametrize("sign", [-1, 1])
@@ -108,3 +108,27 @@ def test_boundary_values_by_multipliers(sign):
     sol = evolve(Caputo(0.5, M) + K, lambda t: t * load, u0=0, t=TIMES, method=Krylov())
     rest = case.driven(0.5, TIMES, -2 / np.sqrt(np.pi) * case.M @ g, power_response(0.5, 0.5))
     assert excess(sol.u[:, :n], np.outer(TIMES, g) + rest, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
+def test_a_multiplier_gets_the_second_derivative_of_the_data_right(rtol):
+    t, speed = np.linspace(0, 1, 101), np.pi / 0.333
+
+    def position(t):
+        return 1 - np.cos(speed * np.minimum(t, 0.333))
+
+    lhs = Caputo(2, np.diag([1, 0])) + [[1, 1], [1, 0]]
+    sol = evolve(lhs, lambda t: [0, position(t)], u0=0, v0=0, t=t, rtol=rtol)
+    force = -position(t) - (t < 0.333) * speed**2 * np.cos(speed * t)
+    assert excess(sol.u[1:], np.column_stack([position(t), force])[1:], rtol, 1e-9) <= 1
+
+
+def test_a_pressure_that_is_lost_in_rounding_is_not_given():
+    lhs, t = Caputo(1, np.diag([1e3, 0])) + [[0, 1], [1, 0]], np.linspace(0, 1, 1001)
+    exact = np.column_stack([1 + 0.01 * np.sin(20 * t), -200 * np.cos(20 * t)])
+    try:
+        sol = evolve(lhs, lambda t: [0, 1 + 0.01 * np.sin(20 * t)], u0=[1, 0], t=t, method=Krylov())
+    except SolverError as error:
+        assert "tolerance" in str(error)
+    else:
+        assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1

@@ -14,6 +14,8 @@ _BATCH, _MOST_IN_BATCH = 2**20, 256
 # A sample that is this much unlike all before it shows that many more directions will follow, so
 # only that share of the directions may be such.
 _STRONG, _STRONG_SHARE = 0.03, 0.4
+# Below this size, the squares in a length underflow.
+_LEAST_SIZE = 1e-130
 
 
 class UserFailure(StepFailure):
@@ -38,13 +40,17 @@ class Directions:
         self._most, self._accuracy, self._floor = most, accuracy, floor
         self._store = np.empty((most, units.size), units.dtype)
         self.count = self._strong = 0
-        self._largest = 0.0
+        self._largest, self._is_zero = 0.0, True
         self._total = int(ranks.sum(units.size))
         self._batch = int(np.clip(_BATCH * ranks.size // max(self._total, 1), 8, _MOST_IN_BATCH))
 
     @property
     def vectors(self) -> Vectors:
         return self._store[: self.count]
+
+    def require_measured(self) -> None:
+        if self._largest < _LEAST_SIZE and not self._is_zero:
+            raise StepFailure("the data are too small to be projected")
 
     def read(self, times: np.ndarray, *, optional: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The coordinates at these times, and the length of what they leave out. Where the function
@@ -63,6 +69,7 @@ class Directions:
     def absorb(self, samples: Vectors) -> tuple[np.ndarray, np.ndarray]:
         """Extend the directions by these scaled samples, which are overwritten."""
         sizes = self._lengths(samples)
+        self._is_zero = self._is_zero and self._ranks.all(samples == 0)
         self._largest = max(self._largest, float(sizes.max(initial=0.0)))
         if not self._largest < np.inf:
             raise StepFailure("the data are too large to be projected")

@@ -97,12 +97,18 @@ def sample_drive(task: Task, units: Vector, *, most: int, accuracy: float, floor
     fixed, start = unknowns.fixed, float(task.times[0])
     settings = {"accuracy": max(_DIRECTION_SHARE * accuracy, _FINEST_DIRECTIONS), "floor": floor}
     records = [Record.constant(task.times)]
+
+    def recorded(found: Directions) -> Record:
+        record = Fitting(task, found, accuracy, floor).record()
+        found.require_measured()
+        return record
+
     if forcing.moving_load:
         # The load on the fixed rows is never used, so it must not count.
         scale = units.astype(unknowns.dtype)
         scale[fixed] = np.inf
         found = Directions(forcing.load, scale, unknowns.ranks, most=most, **settings)
-        records.append(Fitting(task, found, accuracy, floor).record())
+        records.append(recorded(found))
         loads = np.zeros((1 + found.count, unknowns.size), unknowns.dtype)
         np.multiply(found.vectors, units, out=loads[1:])
     else:
@@ -112,5 +118,5 @@ def sample_drive(task: Task, units: Vector, *, most: int, accuracy: float, floor
         return Drive(tuple(records), loads, task.u0[None, fixed], 0)
     ones = np.ones(fixed.size, unknowns.dtype)
     found = Directions(forcing.values, ones, unknowns.ranks, most=most, **settings)
-    records.append(Fitting(task, found, accuracy, floor).record())
+    records.append(recorded(found))
     return Drive(tuple(records), loads, found.vectors, len(loads))

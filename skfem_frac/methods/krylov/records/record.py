@@ -78,6 +78,15 @@ class Record:
         return rows @ self.series[pieces, :count]
 
     @cached_property
+    def slope_errors(self) -> np.ndarray:
+        """How far the first and second `derivatives` may be off: the error of a piece is about the
+        next Legendre polynomial, whose derivatives are greatest at its ends."""
+        pieces = self._pieces
+        stretch = (self.edges[-1] - self.edges[0]) / np.diff(self.edges)[pieces]
+        once = (stretch * self.counts[pieces] ** 2)[:, None, None]
+        return np.abs(self.errors[pieces, None]) * np.concatenate([once, once**2 / 2], axis=1)
+
+    @cached_property
     def peaks(self) -> np.ndarray:
         """Entry (i, c) is about the most that channel c has done until times[i]; what lasts for
         less than the time since counts in proportion."""

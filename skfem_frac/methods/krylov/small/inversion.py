@@ -31,6 +31,8 @@ _MODAL_SECTOR = 0.4 * np.pi
 _ROUNDING = 1e-7
 # An accuracy that is measured may be this many times coarser than one that is counted on.
 _MEASURED = 30.0
+# The rounding in the response of a node to a record.
+_RESPONSE_ROUNDING = 3e-13
 
 Transfer = Callable[[np.ndarray], np.ndarray]
 
@@ -68,6 +70,16 @@ class Inverse:
             own = np.vstack([np.einsum("tnc,nc->tn", x, self.poles.residues) for x in batches])
             np.add.at(y.T, self.poles.modes, own.T.real if self.halved else own.T)
         return y if self.modes is None else y @ self.modes.vectors.T
+
+    def data_doubt(self, drive: Drive) -> np.ndarray:
+        """What the errors of the records do. A constraint passes on those of their slopes too."""
+        errors = np.concatenate([record.slope_errors for record in drive.records], axis=2)
+        gains = (
+            self.polynomial[1:3]
+            if self.modes is None
+            else self.modes.vectors @ self.polynomial[1:3]
+        )
+        return np.abs(self.response(drive.doubt)) + np.einsum("tmc,mjc->tj", errors, np.abs(gains))
 
     def doubt(self, drive: Drive, y: np.ndarray) -> np.ndarray:
         """How far the response y may be off."""
@@ -148,13 +160,15 @@ class _Sum:
             np.maximum.accumulate((np.abs(exact[:count] + constant) @ peaks).max(axis=1)) + 1e-300
         )
         polynomial, misfits = self._fitted(points, exact - sums, np.tile(sizes, 2))
+        # Under a constraint H grows along the contour, and the sum is a difference of large parts.
+        cancelled = np.maximum(np.abs(polynomial[0]) - 4 * np.abs(constant), 0)
         polynomial[0] += constant
         return Inverse(
             nodes,
             residues,
             polynomial.real if self._halved else polynomial,
             self._halved,
-            misfit=misfits.max(axis=0),
+            misfit=misfits.max(axis=0) + _RESPONSE_ROUNDING * cancelled,
             relative_misfit=float(((misfits @ peaks).max(axis=1) / np.tile(sizes, 2)).max()),
             quadrature=self._accuracy * np.abs(values).max(axis=0) + 2e-16 * np.abs(constant),
         )

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra import Matrix, Solve, Vector
-from .newton import NEGLIGIBLE_CHANGE, Linearization, Newton
-from .problem import Problem
+from ...algebra import Matrix, Solve, Vector
+from ..problem import Problem
+from .linearization import NEGLIGIBLE_CHANGE, Linearization
+from .newton import Newton
 
 # Relative to the solution: what Newton's iteration aims at, and what it settles for if it stalls.
 _ACCURACY, _ACCEPTABLE = 1e-12, 1e-10
 _SOLVE_ACCURACY = 1e-11
+# A solution may lie this far outside the domain of the residual, relative to its size.
+_OUTSIDE = 1e-6
 
 
 class ImplicitSolver:
@@ -53,7 +56,9 @@ class ImplicitSolver:
             return r
 
         if problem.varying.nonlinear:
-            return self._newton(t, u, varying, residual).solve(z)
+            z = self._newton(t, u, varying, residual).solve(z)
+            problem.varying.require_inside(t, u + z, _OUTSIDE * self._largest)
+            return z
         if varying:
             self._refresh(t, u, varying, 0.0)
         return z + self._correct(residual(z))
@@ -70,8 +75,10 @@ class ImplicitSolver:
             return max(30 * noise, _ACCEPTABLE * max(self._largest, norm(u + z)))
 
         return Newton(
-            residual,
-            self._correct,
+            residual=residual,
+            correct=self._correct,
+            ranks=self._problem.ranks,
+            price=self._linearization.price,
             refresh=lambda z: self._refresh(t, u + z, varying, NEGLIGIBLE_CHANGE),
             norm=norm,
             tolerance=lambda z: _ACCURACY * max(before, norm(u + z)),

@@ -6,8 +6,8 @@ from itertools import permutations
 import numpy as np
 from scipy.linalg import eig
 
-from ...algebra import Matrix, Solve
-from ...equation.problem import Problem
+from ..algebra import Matrix, Solve
+from .problem import Problem
 
 # Enough to tell a few kinds of modes apart, for the price of one step.
 _VECTORS = 6

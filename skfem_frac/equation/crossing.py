@@ -1,0 +1,70 @@
+"""`until`: where a function of t and u first changes sign."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..algebra import Vector
+from ..inputs import as_scalar, require_function
+from ..linalg.ranks import Ranks
+from .failures import StepFailure
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """The time at which a run ends early, and the solution there."""
+
+    t: float
+    u: Vector
+
+
+class Until:
+    """A start at zero is no change of sign, but arriving at zero is."""
+
+    def __init__(self, function: Any, ranks: Ranks) -> None:
+        require_function("until", function, "t, u", " that returns a number")
+        self._function, self._ranks = function, ranks
+
+    def __call__(self, t: float, u: Vector) -> float:
+        with self._ranks.together():
+            value = self._function(float(t), u.copy())
+            if isinstance(value, bool | np.bool_):
+                raise TypeError(
+                    f"until(t, u) is {value}; return a number that changes sign, such as "
+                    "u.max() - 1 for u.max() > 1."
+                )
+            number = as_scalar("until(t, u)", value, "return one real number", "iuf").real
+        if self._ranks.max(number != number):
+            raise StepFailure(f"until(t, u) is NaN at t = {t:.6g}; mend that function")
+        if not self._ranks.all(self._ranks.max(number) == number):
+            raise ValueError("until(t, u) differs between the ranks; reduce it over all of them.")
+        return number
+
+    def bracket(self, times: np.ndarray, solution: Callable[[int], Vector]) -> int | None:
+        """The first i with a change of sign from times[i] to times[i + 1]."""
+        before = self(times[0], solution(0))
+        for i in range(1, len(times)):
+            value = self(times[i], solution(i))
+            if before and np.sign(value) != np.sign(before):
+                return i - 1
+            before = value
+        return None
+
+    def root(self, left: float, right: float, solution: Callable[[float], Vector]) -> End:
+        """Within such a bracket."""
+
+        def value(share: float) -> float:
+            t = left + share * (right - left) if share < 1 else right
+            return self(t, solution(t))
+
+        ends = value(0), value(1)
+        if np.sign(ends[0]) == np.sign(ends[1]):
+            # Rounding in the solution has moved the root onto an end.
+            share = float(abs(ends[1]) < abs(ends[0]))
+        else:
+            share = brentq(value, 0, 1, xtol=1e-15, maxiter=200, disp=False)
+        t = right if share == 1 else max(left + share * (right - left), np.nextafter(left, right))
+        return End(float(t), solution(t))

@@ -1,0 +1,74 @@
+"""The Jacobian that a method holds at present."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...algebra import Matrix, Solve, Vector
+from ...linalg.pencil import Pencil
+from ..problem import Problem
+
+# A Jacobian that has changed by less than this is not worth a factorisation.
+NEGLIGIBLE_CHANGE = 1e-3
+# Differences miss a right Jacobian by less than this share.
+_WRONG = 0.05
+# A factorisation costs a solve for so many entries in a row of its factors. With the Jacobian
+# itself, the price is within these limits, in iterations.
+_ENTRIES_FOR_EACH, _PRICES = 12, (3.0, 30.0)
+
+
+class Linearization:
+    """The pencil of a problem, with the Jacobian that it holds at present."""
+
+    def __init__(self, problem: Problem, accuracy: float) -> None:
+        self._problem = problem
+        self.pencil: Pencil = problem.pencil(accuracy)
+        self.jacobian: Matrix | None = None
+        self._products = np.empty(0)
+
+    def update(self, jacobian: Matrix, slack: float) -> bool:
+        """Take this Jacobian, unless each row is within `slack` of the present one's."""
+        probes = self._problem.ranks.probes(self._problem.unknowns.size)
+        products = np.asarray(jacobian @ probes.T)
+        if self.jacobian is not None:
+            change = np.abs(products - self._products).sum(axis=1)
+            if self._problem.ranks.all(change <= slack * np.abs(products).sum(axis=1)):
+                return False
+        self.jacobian, self._products = jacobian, products
+        self.pencil.set_varying(jacobian)
+        return True
+
+    @cached_property
+    def price(self) -> float:
+        """What a new Jacobian and its factorisations cost, in iterations."""
+        entries = self.pencil.factor_entries / max(self._problem.unknowns.size, 1)
+        return float(self._problem.ranks.max(np.clip(entries / _ENTRIES_FOR_EACH, *_PRICES)))
+
+    @property
+    def stiffness(self) -> list[Matrix]:
+        """The matrices that act on u itself."""
+        return self._problem.stiffness + ([] if self.jacobian is None else [self.jacobian])
+
+    def noise(self, solve: Solve, u: Vector) -> float:
+        """What rounding in K u does to a solve."""
+        return self._problem.unknowns.norm(solve(rounding_in_products(self.stiffness, u)))
+
+
+def rounding_in_products(matrices: list[Matrix], u: Vector, factor: float = 3.0) -> np.ndarray:
+    """A sample of the rounding in Σ K u, from two ways to compute it."""
+    return sum(((K @ (factor * u)) / factor - K @ u for K in matrices), np.zeros_like(u))
+
+
+def jacobian_is_wrong(problem: Problem, t: float, u: Vector) -> bool:
+    """Whether some row disagrees with every one-sided difference, so that no kink explains it."""
+    # No one matrix is the derivative of a term like |u|² u.
+    if u.dtype.kind == "c" or not problem.varying.has_given_jacobian:
+        return False
+    direction = problem.ranks.probes(u.size)[0] * (problem.unknowns.norm(u) or 1.0)
+    claimed, base = problem.varying.jacobian(t, u, []) @ direction, problem.varying.residual(t, u)
+    steps = (1e-6, -1e-6, 1e-11, -1e-11)
+    slopes = np.array([(problem.varying.residual(t, u + h * direction) - base) / h for h in steps])
+    miss = np.nan_to_num(np.fmin.reduce(np.abs(slopes - claimed)))
+    return problem.unknowns.norm(miss) > _WRONG * max(
+        problem.unknowns.norm(claimed), problem.unknowns.norm(slopes[0])
+    )

@@ -1,0 +1,138 @@
+"""Newton's method with a Jacobian that is kept for as long as it serves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from ...linalg.ranks import Ranks
+from ..failures import StepFailure
+
+# Below this rate the plain iteration is as good as the accelerated one. No rate is trusted to be
+# lower than that, since the parts that converge at once hide the others at first.
+_FAST, _LEAST_RATE = 0.05, 0.02
+# Corrections that shrink more slowly than this have stalled. The root is then looked for within so
+# many times the floor.
+_STALLED, _PAST_FLOOR = 0.9, 3.0
+# A Jacobian that is far too large gives small corrections too, so the residual must fall as well.
+_RESIDUAL_DROP = 0.05
+# The iterates that acceleration remembers.
+_DEPTH = 6
+# With a fresh Jacobian, about this many more iterations are needed.
+_WHEN_FRESH = 2
+
+
+class Acceleration:
+    """Anderson's mixing (J. ACM 12, 1965), which for a linear equation is GMRES. It makes up for a
+    stale Jacobian. Its factors are real, so the residual need not be complex-differentiable."""
+
+    def __init__(self, ranks: Ranks) -> None:
+        self._ranks = ranks
+        self.pairs: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def remember(self, z: np.ndarray, dz: np.ndarray) -> None:
+        self.pairs = [*self.pairs[-_DEPTH:], (z, dz)]
+
+    def step(self, size: float) -> np.ndarray:
+        """From the last z to the mix of all z + dz whose dz is least; that has the norm `size`."""
+        (z, dz), earlier = self.pairs[-1], self.pairs[:-1]
+        rows = np.array([*(dz - old for _, old in earlier), dz]).reshape(len(self.pairs), -1)
+        rows = rows.view(float)
+        rows /= size
+        gram = self._ranks.sum(rows @ rows.T)
+        lengths = np.sqrt(gram.diagonal()[:-1]) + 1e-300
+        scaled = gram[:-1, :-1] / lengths / lengths[:, None] + 1e-10 * np.eye(len(earlier))
+        shares = np.linalg.solve(scaled, gram[:-1, -1] / lengths) / lengths
+        step = (1 - shares.sum()) * dz
+        for share, (old, correction) in zip(shares, earlier, strict=True):
+            step += share * (old - z + correction)
+        return step
+
+
+@dataclass(kw_only=True)
+class Newton:
+    """Finds a root of `residual`, which is minus the function that `correct` roughly inverts.
+
+    `refresh(z)` renews the Jacobian and tells whether it changed; it costs as much as `price`
+    iterations. Steps are judged by the natural monotonicity test (Deuflhard, Newton Methods for
+    Nonlinear Problems, 2004). The iteration aims at `tolerance(z)`, and settles for `floor(z)` when
+    rounding stops it.
+    """
+
+    residual: Callable[[np.ndarray], np.ndarray]
+    correct: Callable[[np.ndarray], np.ndarray]
+    refresh: Callable[[np.ndarray], bool]
+    norm: Callable[[np.ndarray], float]
+    tolerance: Callable[[np.ndarray], float]
+    floor: Callable[[np.ndarray], float]
+    ranks: Ranks
+    price: float
+    iterations: int
+    refreshes: int
+    least_damping: float
+    # Corrections made since the Jacobian was last renewed.
+    count: int = 0
+
+    def solve(self, z: np.ndarray) -> np.ndarray:
+        r, dz, size = self._evaluate(z)
+        if size == np.inf:
+            raise StepFailure("residual(t, u) is NaN or infinite; check its domain and its size")
+        mixing, first = Acceleration(self.ranks), self.norm(r)
+        step, damping, fresh = dz, 1.0, False
+        mixing.remember(z, dz)
+        for _ in range(self.iterations):
+            if size == 0:
+                return z
+            trial = z + (step if damping == 1 else damping * step)
+            trial_r, trial_dz, trial_size = self._evaluate(trial)
+            rate, renew = trial_size / size, not fresh
+            if rate < 1:
+                # The step that was taken tells the distance, even if the Jacobian is far too large.
+                ahead = rate * (size if step is dz else max(size, self.norm(step))) / (1 - rate)
+                z, r, dz, size, damping = trial, trial_r, trial_dz, trial_size, 1.0
+                mixing.remember(z, dz)
+                step = dz if rate < _FAST else mixing.step(size)
+                excess = ahead * max(rate, _LEAST_RATE) / (self.tolerance(z) + 1e-300)
+                if excess <= 1 and (fresh or self.norm(r) <= _RESIDUAL_DROP * first):
+                    return z + step
+                remaining = log(max(excess, 1)) / -log(max(rate, _LEAST_RATE))
+                renew, fresh = excess <= 1 or remaining > self.price + _WHEN_FRESH, False
+            if renew and self._renew(z):
+                step = dz = self.correct(r)
+                size, fresh, mixing.pairs = self.norm(dz), True, [(z, dz)]
+            elif rate < 1 and excess <= 1:
+                return z + step
+            elif rate > _STALLED and self._is_at_floor(z, dz, size):
+                return z
+            elif rate >= 1:
+                # Mixing may have misled; after that only a shorter step is left.
+                damping /= 2 if step is dz else 1
+                step, fresh, mixing.pairs = dz, True, [(z, dz)]
+                if damping < self.least_damping:
+                    break
+        raise StepFailure(
+            "Newton's iteration does not converge; check that jacobian is the derivative of "
+            "residual, and that the solution does not blow up"
+        )
+
+    def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        r = self.residual(z)
+        self.count += 1
+        if not self.ranks.all(np.isfinite(r)):
+            return r, r, np.inf
+        dz = self.correct(r)
+        return r, dz, self.norm(dz)
+
+    def _is_at_floor(self, z: np.ndarray, dz: np.ndarray, size: float) -> bool:
+        """Whether a root lies that close: then a step well past it changes the correction much."""
+        if size > (floor := self.floor(z)):
+            return False
+        beyond = self._evaluate(z + dz / size * (_PAST_FLOOR * floor))[1]
+        return self.norm(beyond - dz) >= size
+
+    def _renew(self, z: np.ndarray) -> bool:
+        self.refreshes -= 1
+        if renewed := self.refreshes >= 0 and self.refresh(z):
+            self.count = 0
+        return renewed

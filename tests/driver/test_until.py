@@ -1,0 +1,93 @@
+"""`until` ends a run where a function of the solution changes sign, under every method."""
+
+import numpy as np
+import pytest
+from references import excess, mittag_leffler, square
+from scipy.optimize import brentq
+
+from skfem_frac import (
+    L1,
+    L1BDF2,
+    L2,
+    Caputo,
+    Krylov,
+    Nonlinear,
+    Radau,
+    SolverError,
+    evolve,
+    iterate,
+)
+
+ONE, T = np.eye(1), np.linspace(0, 2, 5)
+DECAY = Caputo(0.6, ONE) + ONE
+HALF_LIFE = brentq(lambda t: mittag_leffler(0.6, 1, -(t**0.6)).real - 0.5, 0.1, 2, xtol=1e-14)
+ADAPTIVE = [None, Krylov(), Radau()]
+
+
+def half(t, u):
+    return u[0] - 0.5
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_the_crossing_is_reported_last(method):
+    sol = evolve(DECAY, u0=[1], t=T, until=half, method=method)
+    assert sol.t == pytest.approx([*T[T < HALF_LIFE], HALF_LIFE], rel=1e-5)
+    assert sol.u[-1, 0] == pytest.approx(0.5, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", [L1(), L1BDF2(), L2()])
+def test_on_a_grid_the_crossing_is_as_good_as_the_method(method):
+    sol = evolve(DECAY, u0=[1], t=np.linspace(0, 2, 2001), until=half, method=method)
+    assert sol.t[-1] == pytest.approx(HALF_LIFE, abs=2e-3)
+    assert sol.u[-1, 0] == pytest.approx(0.5, abs=1e-10)
+    assert 0 < sol.t[-1] - sol.t[-2] <= 1e-3
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_crossing_between_two_reports_with_one_sign_is_found(method):
+    sol = evolve(Caputo(2, ONE) + ONE, u0=[1], v0=[0], t=[0, 20 * np.pi], until=half, method=method)
+    assert sol.t == pytest.approx([0, np.pi / 3], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", [*ADAPTIVE, L1()])
+def test_without_a_crossing_the_run_is_whole(method):
+    sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: u[0] + 1, method=method)
+    assert np.array_equal(sol.t, T)
+
+
+@pytest.mark.parametrize("method", [*ADAPTIVE, L1()])
+def test_a_crossing_at_a_reported_time_is_reported_once(method):
+    sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: t - 1, method=method)
+    assert sol.t == pytest.approx([0, 0.5, 1])
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_the_last_solution_keeps_the_tolerance(method):
+    case = square(3)
+    options = {"u0": case.u0, "D": case.D}
+    lhs, level = Caputo(0.5, case.M) + case.K, case.u0.max() / 3
+    sol = evolve(lhs, t=[0, 100], until=lambda t, u: u.max() - level, method=method, **options)
+    assert excess(sol.u, evolve(lhs, t=sol.t, rtol=1e-10, **options).u, 1e-6, 1e-9) <= 1
+    assert sol.u[-1].max() == pytest.approx(level)
+
+
+def test_it_stops_short_of_a_blow_up():
+    lhs = Caputo(1, ONE) + Nonlinear(lambda t, u: -(u**2))
+    *_, (t, u) = iterate(lhs, u0=[1], t=[0, 5], until=lambda t, u: u[0] - 1000)
+    assert (t, u[0]) == pytest.approx((0.999, 1000), rel=1e-8)
+
+
+@pytest.mark.parametrize("method", [*ADAPTIVE, L1()])
+def test_a_checkpoint_ends_at_the_same_crossing(method, tmp_path):
+    options = {"u0": [1], "t": T, "until": half, "method": method, "checkpoint": tmp_path / "c.npz"}
+    first, again = evolve(DECAY, **options), evolve(DECAY, **options)
+    assert again.t == pytest.approx(first.t, rel=1e-12)
+    assert again.u == pytest.approx(first.u, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "until", [0.5, lambda u: u[0], lambda t, u: np.ones(3), lambda t, u: np.nan]
+)
+def test_a_bad_function_is_named(until):
+    with pytest.raises((TypeError, ValueError, SolverError), match="until"):
+        evolve(DECAY, u0=[1], t=T, until=until)
