@@ -24,18 +24,28 @@ from .memory.loop import Memory, differentiate
 from .methods.grid.l1 import L1
 from .methods.grid.l1bdf2 import L1BDF2
 from .methods.grid.l2 import L2
+from .methods.grid.l21sigma import L21Sigma
+from .methods.grid.lubich import Lubich
 from .methods.krylov.krylov import Krylov
 from .methods.radau.radau import Radau
 from .output.convergence import Convergence
 from .output.export import export
 from .solution import Solution, SolverError
-from .terms.kinds import Caputo, DistributedCaputo, Nonlinear, TimeDependent
+from .terms.kinds import (
+    Caputo,
+    Convolution,
+    DistributedCaputo,
+    Nonlinear,
+    RiemannLiouville,
+    TimeDependent,
+)
 
 __version__ = "0.2.0"
 
 __all__ = [
     "Caputo",
     "Convergence",
+    "Convolution",
     "Dirichlet",
     "DistributedCaputo",
     "FractionalIntegralForm",
@@ -43,10 +53,13 @@ __all__ = [
     "L1",
     "L1BDF2",
     "L2",
+    "L21Sigma",
+    "Lubich",
     "Memory",
     "Neumann",
     "Nonlinear",
     "Radau",
+    "RiemannLiouville",
     "Robin",
     "Solution",
     "SolverError",

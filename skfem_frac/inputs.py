@@ -94,8 +94,8 @@ def require_function(name: str, value: Any, arguments: str, remedy: str = "") ->
 def as_order(order: Any, highest: float = 2.0) -> float:
     """The order of a time derivative."""
     number = as_number("order", order)
-    if not 0 < number <= highest:
-        raise ValueError(f"order is {brief(order)}; pass a number with 0 < order <= {highest:g}.")
+    if not 0 <= number <= highest:
+        raise ValueError(f"order is {brief(order)}; pass a number with 0 <= order <= {highest:g}.")
     return number
 
 

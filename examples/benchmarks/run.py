@@ -1,6 +1,7 @@
 """All benchmarks of one process, one after another: python examples/benchmarks/run.py"""
 
 import accuracy
+import any_memory
 import classical
 import driven
 import hard_linear
@@ -9,6 +10,15 @@ import peers
 import riesz
 
 if __name__ == "__main__":
-    for benchmark in (peers, classical, driven, hard_linear, nonlinear, riesz, accuracy):
+    for benchmark in (
+        peers,
+        classical,
+        driven,
+        hard_linear,
+        nonlinear,
+        any_memory,
+        riesz,
+        accuracy,
+    ):
         print(f"\n{benchmark.__doc__.splitlines()[0]}")
         benchmark.main()

@@ -59,7 +59,7 @@ def _radau_state(old: Arrays) -> Arrays:
         state |= {"jacobian.step": length / 2, "jacobian.debt": np.zeros(())}
     for name in ("solution", "shadow"):
         past = below(name, old)
-        state[f"{name}.u"] = past["u"]
+        state[f"{name}.u"], state[f"{name}.has_begun"] = past["u"], np.array(True)
         state |= encode(f"{name}.velocities", _numbered(past, "velocity"))
         state |= encode(f"{name}.modes", _numbered(past, "modes"))
     return state

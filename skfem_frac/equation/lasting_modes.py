@@ -2,25 +2,33 @@
 
 from collections.abc import Sequence
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eig
 
 from ..algebra import Matrix, Solve
+from ..memory.kernel import TermMemory
 from .problem import Problem
 
 # Enough to tell a few kinds of modes apart, for the price of one step.
 _VECTORS = 6
 # Beyond this angle from the real axis, a mode decays faster than it turns.
 _TURNING = 0.75 * np.pi
+# A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.
+_REFINEMENTS = 4
+
+# The memory of a term, or None for the stiffness, and its Rayleigh quotients.
+_Term = tuple[TermMemory | None, np.ndarray]
 
 
 def fastest_lasting_mode(
     problem: Problem,
     stiffness: Sequence[Matrix],
-    shifted: tuple[np.ndarray, Solve],
+    shifted: tuple[Sequence[Any], Solve],
     unresolved: np.ndarray,
     least_decay: float,
+    frequency: float,
 ) -> float:
     """The largest |s| of the modes exp(st) in `unresolved` that swing or grow, or 0.
 
@@ -28,7 +36,8 @@ def fastest_lasting_mode(
     erase a wave or an instability, and a second solution with other steps would erase it too. So
     the equation is projected onto a few shift-and-invert vectors, and each two of its terms are
     balanced, s^a m_a + s^b m_b = 0, for each Ritz vector. A mode counts if it decays more slowly
-    than exp(-least_decay t), and grows or turns faster than it decays.
+    than exp(-least_decay t), and grows or turns faster than it decays. The search for the
+    mode of a general symbol begins at `frequency`.
     """
     basis = _krylov_basis(problem, shifted, unresolved)
     if not len(basis):
@@ -38,7 +47,7 @@ def fastest_lasting_mode(
         return problem.ranks.sum(np.einsum("ij,jk", basis.conj(), matrix @ basis.T))
 
     masses = [projected(term.matrix) for term in problem.terms]
-    total = sum(abs(shift) * mass for shift, mass in zip(shifted[0], masses, strict=True))
+    total = sum(np.abs(shift).mean() * mass for shift, mass in zip(shifted[0], masses, strict=True))
     K = sum(map(projected, stiffness), np.zeros_like(total))
     vectors = eig(K, total, check_finite=False)[1]
 
@@ -47,28 +56,38 @@ def fastest_lasting_mode(
         values = np.sum(vectors.conj() * (matrix @ vectors), axis=0)
         return np.where(np.abs(values) > 1e-13 * np.abs(matrix).max(), values, np.nan)
 
-    powers = [(0.0, quotients(K))] + [
-        (term.memory.order, quotients(mass) * term.memory.strength)
-        for term, mass in zip(problem.terms, masses, strict=True)
+    terms: list[_Term] = [(None, quotients(K))] + [
+        (term.memory, quotients(mass)) for term, mass in zip(problem.terms, masses, strict=True)
     ]
     speeds = [
-        _lasting_speed(-lower / upper, high - low, least_decay)
-        for (low, lower), (high, upper) in permutations(powers, 2)
-        if high > low
+        _lasting_speed(lower, upper, frequency, least_decay)
+        for lower, upper in permutations(terms, 2)
     ]
     return float(problem.ranks.max(max(speeds)))
 
 
-def _lasting_speed(power: np.ndarray, order: float, least_decay: float) -> float:
-    """The largest |s| with s^order = power that lasts."""
+def _lasting_speed(lower: _Term, upper: _Term, frequency: float, least_decay: float) -> float:
+    """The largest |s| that lasts, of those at which `upper` outgrows `lower` and cancels it."""
+    speed = np.full(len(lower[1]), frequency)
+    for _ in range(_REFINEMENTS if any(x and x.is_general for x, _ in (lower, upper)) else 1):
+        (low, weak), (high, strong) = (
+            x.likeness(speed) if x else (0.0, 1.0) for x, _ in (lower, upper)
+        )
+        if not np.any(high > low):
+            return 0.0
+        order, power = (
+            np.where(high > low, high - low, np.nan),
+            -lower[1] * weak / (upper[1] * strong),
+        )
+        found = np.clip(np.abs(power) ** (1 / order), 1e-100, 1e100)
+        speed = np.where(found == found, found, frequency)
     angle = np.abs(np.angle(power)) / order
-    speed = np.minimum(np.abs(power) ** (1 / order), 1e100)
     lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)
     return float(speed[lasting].max(initial=0.0))
 
 
 def _krylov_basis(
-    problem: Problem, shifted: tuple[np.ndarray, Solve], start: np.ndarray
+    problem: Problem, shifted: tuple[Sequence[Any], Solve], start: np.ndarray
 ) -> np.ndarray:
     shifts, solve = shifted
     basis = np.empty((_VECTORS, start.size), complex)
@@ -86,5 +105,5 @@ def _krylov_basis(
         basis[i] = w / length
         if i + 1 < _VECTORS:
             pairs = zip(shifts, problem.terms, strict=True)
-            w = solve(np.sum([shift * (term.matrix @ basis[i]) for shift, term in pairs], axis=0))
+            w = solve(np.sum([term.matrix @ (shift * basis[i]) for shift, term in pairs], axis=0))
     return basis

@@ -48,7 +48,7 @@ def warn_of_lost_steps(
     for level, jump in enumerate(jumps):
         if not (size := problem.unknowns.norm(jump) * span**level) > tolerance(0.0):
             continue
-        acted_on = [t for t in problem.terms if t.memory.start_factors(1 / span)[level]]
+        acted_on = [t for t in problem.terms if t.memory.start_factors(1 / span)[level].any()]
         if terms := [term for term in acted_on if _spreads(problem, term.matrix, jump)]:
             waits = np.geomspace(
                 span, first, min(1 + ceil(log10(span / first) / _DECADES), _MOST_SCALES)
@@ -100,8 +100,8 @@ def _effect(
 ) -> float:
     """What the jump would have done to u after `wait`, by its Laplace transform."""
     s = 1 / wait
-    push = sum(s * term.memory.start_factors(s)[level] * (term.matrix @ jump) for term in terms)
-    coefficients = problem.coefficients(float(term.memory.symbol(s)) for term in problem.terms)
+    push = sum(term.matrix @ (s * term.memory.start_factors(s)[level] * jump) for term in terms)
+    coefficients = problem.coefficients(term.memory.symbol(s)[()] for term in problem.terms)
     try:
         solve = problem.pencil(1e-3).factorize(coefficients[: len(problem.matrices)])
         return problem.unknowns.norm(solve(np.asarray(push)))

@@ -1,8 +1,9 @@
 """An equation as the methods see it: checked, and cut down to the rows of this process."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +19,16 @@ from .unknowns import Unknowns
 
 @dataclass(frozen=True, eq=False)
 class TimeTerm:
-    """`matrix` times what `memory` makes of u."""
+    """`matrix` times what `memory` makes of u. If the user gave the function `outer` of t instead,
+    `matrix` is its value at one early time."""
 
     matrix: Matrix
     memory: TermMemory
+    outer: Callable[[float], Any] | None = None
+
+    @property
+    def moves(self) -> bool:
+        return self.outer is not None or self.memory.varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +58,33 @@ class Problem:
     @cached_property
     def is_driven(self) -> bool:
         """Whether anything may depend on time."""
-        return self.forcing.moves or bool(self.varying)
+        return self.forcing.moves or not self.is_constant
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """Whether the left-hand side is linear, and the same at all times."""
+        return not (self.varying or any(term.moves for term in self.terms))
+
+    def matrix_of(self, term: TimeTerm, t: float) -> Matrix:
+        return term.matrix if term.outer is None else self.varying.checked("M(t)", term.outer, t)
+
+    def frozen(self, t: float) -> "Problem":
+        """With the time terms as they are at this time."""
+        terms = [TimeTerm(self.matrix_of(term, t), term.memory.at(t)) for term in self.terms]
+        return replace(self, terms=terms)
+
+    def has_same_orders(self, t: float, other: float) -> bool:
+        return all(map(np.array_equal, self._orders(t), self._orders(other)))
+
+    def _orders(self, t: float) -> list[np.ndarray]:
+        """e^order, for those that move."""
+        moving = [term.memory for term in self.terms if term.memory.varies]
+        return [np.broadcast_to(memory.at(t).symbol(np.e), self.unknowns.size) for memory in moving]
 
     def pencil(self, accuracy: float) -> Pencil:
         return Pencil(self.ranks, self.matrices, self.unknowns.free, self.solver, accuracy)
 
-    def coefficients(self, shifts: Iterable[complex]) -> list[complex]:
+    def coefficients(self, shifts: Iterable[Any]) -> list[Any]:
         """A pencil's coefficients, given those of the time terms."""
         return [*shifts, *[1.0] * (len(self.stiffness) + bool(self.varying))]
 
@@ -64,4 +92,5 @@ class Problem:
         """Everything that depends on time alone, as vectors."""
         probe = self.ranks.probes(self.unknowns.size)[0]
         products: list[Vector] = [A @ probe for A in self.varying.matrices(t)]
-        return [self.forcing.load(t), self.forcing.values(t), *products]
+        products += [self.matrix_of(term, t) @ probe for term in self.terms if term.outer]
+        return [self.forcing.load(t), self.forcing.values(t), *products, *self._orders(t)]

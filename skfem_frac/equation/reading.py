@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra import Vector
+from ..algebra import Matrix, Vector
 from ..inputs import require_function, warn
 from ..linalg.ranks import Ranks
 from ..terms.base import Constant, Operator, Term, as_matrix, is_distributed, parts_of, shape_of
@@ -33,7 +33,7 @@ def ranks_for(lhs: Any) -> Ranks:
     """Where the unknowns of this equation live."""
     parts = parts_of(lhs)
     matrices = [part.matrix for part in parts if isinstance(part, Constant)]
-    matrices += [part._matrix for part in parts if isinstance(part, Derivative)]
+    matrices += [part._matrix for part in parts if isinstance(part, Derivative) and not part._moves]
     if not any(map(is_distributed, matrices)):
         return Ranks()
     if not all(map(is_distributed, matrices)):
@@ -52,22 +52,44 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     parts = parts_of(given.lhs)
     with ranks.together():
         _check_support(parts, given.solver, ranks)
-    terms = [
-        TimeTerm(ranks.matrix(part._matrix), part._memory)
-        for part in parts
-        if isinstance(part, Derivative)
-    ]
+    derivatives = [part for part in parts if isinstance(part, Derivative)]
+    masses = {part: ranks.matrix(part._matrix) for part in derivatives if not part._moves}
     stiffness = merged([ranks.matrix(part.matrix) for part in parts if isinstance(part, Constant)])
     total = _count_unknowns(parts, like, trial_time)
-    matrices = [term.matrix for term in terms] + stiffness
-    size = matrices[0].shape[0] if matrices else total
+    size = next((A.shape[0] for A in [*masses.values(), *stiffness]), total)
     unknowns = Unknowns(ranks, size, _fixed_rows(given.D, total, ranks))
+    terms = [
+        term
+        for part in derivatives
+        for term in _time_terms(part, masses.get(part), unknowns, trial_time)
+    ]
+    matrices = [term.matrix for term in terms] + stiffness
     loads = [part._load for part in parts if isinstance(part, Operator)]
     with ranks.together():
         forcing = Forcing(unknowns, loads + ([] if given.load is None else [given.load]), given.x)
     return Problem(
         unknowns, terms, stiffness, Varying(unknowns, parts, matrices), forcing, given.solver
     )
+
+
+def _time_terms(
+    part: Derivative, matrix: Matrix | None, unknowns: Unknowns, t: float
+) -> list[TimeTerm]:
+    with unknowns.ranks.together():
+        sizes = {kernel.size for kernel in part._memory.at(t).kernels} - {None}
+        if sizes and unknowns.ranks.distributed:
+            raise NotImplementedError(
+                "With PETSc matrices, Caputo takes one order; write a term for each order, with "
+                "the columns of M for its unknowns."
+            )
+        if sizes - {unknowns.size}:
+            raise ValueError(
+                f"order has {sizes.pop()} entries; pass one for each of the {unknowns.size} "
+                "unknowns."
+            )
+    outer = part._matrix if matrix is None else None
+    matrix = unknowns.matrix_from("M(t)", outer, t) if matrix is None else matrix
+    return [TimeTerm(matrix, memory, outer) for memory in part._memory.apart()]
 
 
 def settle_dtype(problem: Problem, t: float, u: Vector, v: Vector | None = None) -> None:
@@ -102,7 +124,7 @@ def _count_unknowns(parts: Sequence[Term], like: Any, trial_time: float) -> int:
         if part._size is not None:
             return part._size
     for part in parts:
-        if isinstance(part, TimeDependent):
+        if isinstance(part, TimeDependent | Derivative):
             return shape_of(as_matrix("matrix(t)", part._matrix(trial_time)))[0]
     if like is None or np.isscalar(like):
         raise ValueError("lhs does not tell the number of unknowns; pass load as a vector.")

@@ -73,6 +73,9 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
         tolerances = _tolerances(given.rtol, given.atol)
         until = None if given.until is None else Until(given.until, problem.ranks)
         inner_breaks = _breaks(given.breaks, times)
+        scales = float(times[-1] - times[0]), float(np.diff(times).min())
+        for kernel in (kernel for term in problem.terms for kernel in term.memory.kernels):
+            kernel.require_representable(*scales, tolerances[0])
     settle_dtype(problem, trial_time, start, velocity)
     dtype = problem.unknowns.dtype
     given_starts = [part.astype(dtype) for part in (start, velocity) if part is not None]
@@ -85,7 +88,8 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
         with suppress(StepFailure):
             until(times[0], starts[0])
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
-    warn_of_lost_steps(problem, jumps, times, task.tolerance)
+    with suppress(BadData):
+        warn_of_lost_steps(problem.frozen(trial_time), jumps, times, task.tolerance)
     return task
 
 

@@ -69,6 +69,11 @@ class Unknowns:
                 )
         return self.ranks.copied(matrix)
 
+    def matrix_from(self, name: str, function: Any, t: float) -> Matrix:
+        with self.ranks.together():
+            value = function(t)
+        return self.matrix(name, value)
+
     def checked(self, name: str, t: float, values: np.ndarray) -> np.ndarray:
         """What a function of t returned, if it is finite and of the run's type."""
         if not np.isfinite(values).all():

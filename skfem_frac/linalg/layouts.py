@@ -131,13 +131,13 @@ class SparseLayout:
         self._kept_scales: Scales | None = None
         places = list(zip(kept, np.split(targets, np.cumsum([len(x) for x in kept])), strict=False))
         self._values = list(map(self._scattered, matrices, places))
-        self._last_places = places[-1]
+        self._places = places
 
-    def replace_last(self, matrix: SparseMatrix) -> bool:
-        """Take new values for the last matrix, if it has no entry outside the common pattern."""
+    def replace(self, k: int, matrix: SparseMatrix) -> bool:
+        """Take new values for matrix k, if it has no entry outside the common pattern."""
         if not sparse.issparse(matrix):
             return False
-        old = self._matrices[-1]
+        old = self._matrices[k]
         if not (
             np.array_equal(matrix.indptr, old.indptr)
             and np.array_equal(matrix.indices, old.indices)
@@ -146,9 +146,9 @@ class SparseLayout:
             targets = np.searchsorted(self._keys, keys)
             if not np.array_equal(self._keys.take(targets, mode="clip"), keys):
                 return False
-            self._last_places = kept, targets
-        self._matrices[-1] = matrix
-        self._values[-1] = self._scattered(matrix, self._last_places)
+            self._places[k] = kept, targets
+        self._matrices[k] = matrix
+        self._values[k] = self._scattered(matrix, self._places[k])
         return True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:

@@ -1,9 +1,12 @@
 """The shifted systems Σ c_k A_k that every time method solves."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from ..algebra import Matrix, Solve, Vectors
 from .custom import Solver
@@ -12,7 +15,7 @@ from .ranks import Ranks
 
 
 class Pencil:
-    """Factorises combinations of fixed matrices and of one that may change, which comes last.
+    """Factorises combinations of matrices, which may be replaced.
 
     Its solves take and return full vectors: rows that are not `free` are ignored and give zero.
     Iterative solvers stop at the relative residual `accuracy`.
@@ -29,7 +32,8 @@ class Pencil:
         self.factorizations = 0
         self._ranks, self._free, self._solver, self._accuracy = ranks, free, solver, accuracy
         self._matrices = list(matrices)
-        self._fixed = len(matrices)
+        # The matrices as they were put, where those in use have their columns scaled.
+        self._unscaled: dict[int, Matrix] = {}
         self._layout: Layout | None = None
         self._row_sizes: list[np.ndarray] = []
         self._unchecked = True
@@ -39,17 +43,26 @@ class Pencil:
         """About how many numbers one factorisation holds."""
         return self._laid_out().factor_entries
 
-    def set_varying(self, matrix: Matrix) -> None:
-        """Put this matrix last, in place of the one set before."""
-        layout, replaces = self._layout, len(self._matrices) > self._fixed
-        if not (replaces and isinstance(layout, SparseLayout) and layout.replace_last(matrix)):
-            self._layout = None
-        self._matrices[self._fixed :] = [matrix]
-        del self._row_sizes[self._fixed :]
+    def put(self, k: int, matrix: Matrix) -> None:
+        """Replace matrix k, or add one more."""
+        self._unscaled.pop(k, None)
+        self._use(k, matrix)
         self._unchecked = True
 
-    def factorize(self, coefficients: Sequence[complex]) -> Solve:
-        """A solve with Σ c_k A_k, or LinAlgError."""
+    def _use(self, k: int, matrix: Matrix) -> None:
+        layout, replaces = self._layout, k < len(self._matrices)
+        if not (replaces and isinstance(layout, SparseLayout) and layout.replace(k, matrix)):
+            self._layout = None
+        self._matrices[k : k + 1] = [matrix]
+        del self._row_sizes[k:]
+
+    def factorize(self, coefficients: Sequence[Any]) -> Solve:
+        """A solve with Σ A_k c_k, or LinAlgError. An array c_k has a factor for each column."""
+        coefficients = list(coefficients)
+        for k, factors in enumerate(coefficients):
+            if k in self._unscaled or (isinstance(factors, np.ndarray) and factors.ndim):
+                self._use(k, _scaled(self._unscaled.setdefault(k, self._matrices[k]), factors))
+                coefficients[k] = 1.0
         self.factorizations += 1
         solve = self._laid_out().factorize(coefficients)
         # Singularity lies in the matrices more than in the shift, so a few checks find it.
@@ -93,3 +106,16 @@ class Pencil:
                 probes = probes * np.bincount(self._free, minlength=probes.shape[1])
             self._row_sizes.append(np.abs([matrix @ probe for probe in probes]).sum(axis=0))
         return np.array(self._row_sizes)
+
+
+def _scaled(matrix: Any, factors: Any) -> Matrix:
+    factors = np.broadcast_to(factors, matrix.shape[1])
+    if sparse.issparse(matrix):
+        return sparse.csr_array(
+            (matrix.data * factors[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
+        )
+    return (
+        matrix * factors
+        if isinstance(matrix, np.ndarray)
+        else matrix @ aslinearoperator(sparse.diags(factors))
+    )

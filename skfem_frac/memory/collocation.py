@@ -54,8 +54,14 @@ class Tableau:
         return lagrange_matrix(self.nodes, points)
 
     def matrix_function(self, values: np.ndarray) -> np.ndarray:
-        """f(A⁻¹) from f at the eigenvalues; exact for constant f, as the integer orders need."""
+        """f(A⁻¹) from f at the eigenvalues; exact for constant f, as the integer orders need.
+        `values` may have a last axis for the unknowns."""
         constant = values[0].real
+        if values.ndim > 1:
+            projectors = self.eigenvectors[:, None] * self.inverse_eigenvectors.T
+            return (projectors @ (values - constant)).real + np.eye(self.stages)[
+                :, :, None
+            ] * constant
         rest = (self.eigenvectors * (values - constant)) @ self.inverse_eigenvectors
         return constant * np.eye(self.stages) + rest.real
 

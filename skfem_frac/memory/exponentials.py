@@ -37,8 +37,8 @@ class ExponentialSum:
     ) -> "ExponentialSum":
         """The sum with this relative accuracy for times from `shortest` to `span`."""
         digits = -log(accuracy)
-        tail_nodes = ceil(digits / 3.3) + 1
-        empty = cls(span, pi**2 / (digits + 2), 0, tail_nodes, tail_nodes if fast_tail else 0)
+        ends = ceil(digits / 3.3) + 1
+        empty = cls(span, pi**2 / (digits + 2), 0, ends, ends if fast_tail else 0)
         return empty.reaching(shortest)
 
     def reaching(self, shortest: float) -> "ExponentialSum":
@@ -50,35 +50,58 @@ class ExponentialSum:
     def exponents(self) -> np.ndarray:
         """The s_j, in increasing order."""
         regular = np.exp(self.spacing * np.arange(self.count))
-        fast = self._edge / _chebyshev(self.fast)[::-1]
+        fast = self._edge / tail_nodes(self.fast)
         return np.concatenate([_chebyshev(self.slow), regular, fast]) / self.span
 
     def weights(self, orders: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """Σ_i factors_i w_j(orders_i), for orders in (0, 1]; order 1 has no memory."""
-        a, h = orders[:, None], self.spacing
-        tail = h * np.arange(ceil(_TAIL / h))
-        lowest = _lagrange(self.slow, np.exp(-h - tail))
-        at_zero = _lagrange(self.slow, np.zeros(1))
+        """Σ_i factors_i w_j(orders_i)."""
+        return factors @ self.weights_by_order(orders)
+
+    def weights_by_order(self, orders: np.ndarray) -> np.ndarray:
+        """A row for each order in [0, 1]; order 1 has no memory, and order 0 is the limit."""
+        a, h = np.maximum(orders, 1e-200)[:, None], self.spacing
+        tail, lowest, at_zero, highest = self._tails
         beyond = np.exp(-a * (2 * h + tail[-1])) / -np.expm1(-a * h)
-        slow = np.exp(-a * (h + tail)) @ lowest + beyond * at_zero
+        falling = np.exp(-a * tail)
+        slow = np.exp(-a * h) * (falling @ lowest) + beyond * at_zero
         regular = np.exp(a * h * np.arange(self.count))
-        highest = _lagrange(self.fast, np.exp(-tail)) / _chebyshev(self.fast) ** 2
-        fast = self._edge**a * np.exp((a - 2) * tail) @ highest[:, ::-1]
-        scale = h * np.sin(pi * np.minimum(orders, 1 - orders)) / pi * self.span**-orders
-        return (factors * scale) @ np.hstack([slow, regular, fast])
+        fast = self._edge**a * ((1 / falling) @ highest)
+        scale = h * np.sin(pi * np.minimum(a, 1 - a)) / pi * self.span**-a
+        return scale * np.hstack([slow, regular, fast])
+
+    @cached_property
+    def _tails(self) -> tuple[np.ndarray, ...]:
+        """The steps in ln s of the rule's two ends, and the interpolation there."""
+        tail = self.spacing * np.arange(ceil(_TAIL / self.spacing))
+        lowest = _lagrange(self.slow, np.exp(-self.spacing - tail))
+        highest = tail_weights(self.fast, np.exp(-tail))
+        return tail, lowest, _lagrange(self.slow, np.zeros(1)), highest
 
     def carry(self, modes: np.ndarray, wider: "ExponentialSum") -> np.ndarray:
         """Modes y(s_j) on the exponents of `wider`: s y(s) is a polynomial in 1 / s up there."""
         kept = self.slow + self.count
         wanted = self._edge / (self.span * wider.exponents[kept:])
-        known = _chebyshev(self.fast)
-        interpolation = wanted[:, None] * _lagrange(self.fast, wanted) / known
-        return np.concatenate([modes[:kept], interpolation[:, ::-1] @ modes[kept:]])
+        return np.concatenate([modes[:kept], tail_interpolation(self.fast, wanted) @ modes[kept:]])
 
     @property
     def _edge(self) -> float:
         """The first node past the regular ones, times the span."""
         return float(np.exp(self.spacing * self.count))
+
+
+def tail_nodes(count: int) -> np.ndarray:
+    """The nodes that stand for all exponents s past an edge, as edge / s."""
+    return _chebyshev(count)[::-1]
+
+
+def tail_interpolation(count: int, points: np.ndarray) -> np.ndarray:
+    """From those nodes to these points, for a function that falls like 1 / s."""
+    return points[:, None] / tail_nodes(count) * lagrange_matrix(tail_nodes(count), points)
+
+
+def tail_weights(count: int, points: np.ndarray) -> np.ndarray:
+    """The same for one that falls like 1 / s²."""
+    return points[:, None] / tail_nodes(count) * tail_interpolation(count, points)
 
 
 def _chebyshev(count: int) -> np.ndarray:

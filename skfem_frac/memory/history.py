@@ -63,13 +63,8 @@ class DirectHistory(NoHistory):
 
     def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
         super().__init__(kernel, grid, like)
-        require_memory(
-            f'history="direct" for {len(grid) - 1} steps of {like.size} values',
-            float(len(grid)) * like.nbytes,
-            'pass history="fast"',
-        )
         self._steps = np.diff(grid)
-        self._increments = np.empty((len(grid) - 1, like.size), like.dtype)
+        self._increments = room_for_increments(grid, like)
 
     def past(self) -> Vector:
         n = self.count
@@ -99,7 +94,7 @@ class FastHistory(NoHistory):
 
     def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
         super().__init__(kernel, grid, like)
-        exponentials = _exponentials_for(grid)
+        exponentials = exponentials_for(grid)
         self._exponents = exponentials.exponents
         self._weights = kernel.weights(exponentials)
         self._modes = np.zeros((len(self._exponents), like.size), like.dtype)
@@ -145,11 +140,11 @@ class FastHistory(NoHistory):
         near = self._kernel.means(np.where(earlier, since_end, 1.0), steps)
         self._near = np.where(earlier, near, np.eye(len(steps)))
         # Row i holds the modes' share of step i of the block, until its increment replaces it.
-        self._rows = (self._weights * self._decay(times[1:] - times[0])) @ self._modes
+        self._rows = (self._weights * decays(times[1:] - times[0], self._exponents)) @ self._modes
 
     def _close_block(self) -> None:
         times = self._grid[self.count - _BLOCK : self.count + 1]
-        decay = self._decay(times[-1] - times)
+        decay = decays(times[-1] - times, self._exponents)
         gain = decay[1:] * exprel(-np.outer(np.diff(times), self._exponents))
         modes = gain.T @ self._rows
         # The exponents increase, and the fast modes keep nothing of the block before.
@@ -157,15 +152,25 @@ class FastHistory(NoHistory):
         modes[:lasting] += decay[0, :lasting, None] * self._modes[:lasting]
         self._modes = modes
 
-    def _decay(self, times: np.ndarray) -> np.ndarray:
-        """exp(-s_j t_i), cut to zero before it gives subnormal numbers, which are slow."""
-        powers = np.outer(times, self._exponents)
-        return np.where(powers < 60, np.exp(-np.minimum(powers, 60)), 0.0)
+
+def decays(times: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """exp(-s_j t_i), cut to zero before it gives subnormal numbers, which are slow."""
+    powers = np.outer(times, exponents)
+    return np.where(powers < 60, np.exp(-np.minimum(powers, 60)), 0.0)
 
 
-def _exponentials_for(grid: np.ndarray) -> ExponentialSum:
-    # The modes never serve the first block, which has the tiny steps of a graded grid.
-    served = grid[min(_BLOCK, len(grid) - 2) :]
+def room_for_increments(grid: np.ndarray, like: Vector) -> Vectors:
+    require_memory(
+        f'history="direct" for {len(grid) - 1} steps of {like.size} values',
+        float(len(grid)) * like.nbytes,
+        'pass history="fast"',
+    )
+    return np.empty((len(grid) - 1, like.size), like.dtype)
+
+
+def exponentials_for(grid: np.ndarray, first: int = _BLOCK) -> ExponentialSum:
+    """For modes that serve from this step on; those before are the tiny ones of a graded grid."""
+    served = grid[min(first, len(grid) - 2) :]
     span = float(grid[-1] - grid[0])
     return ExponentialSum.covering(step_range(served)[0], span, _ACCURACY, fast_tail=False)
 
@@ -176,6 +181,6 @@ def make_history(kind: str, kernel: Kernel, grid: np.ndarray, like: Vector) -> N
     if not kernel.remembers:
         return NoHistory(kernel, grid, like)
     if kind == "auto":
-        long = len(grid) > 2 * _BLOCK + len(_exponentials_for(grid).exponents)
+        long = len(grid) > 2 * _BLOCK + len(exponentials_for(grid).exponents)
         kind = "fast" if long else "direct"
     return (FastHistory if kind == "fast" else DirectHistory)(kernel, grid, like)

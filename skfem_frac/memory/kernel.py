@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-
-from .exponentials import ExponentialSum
 
 
 class Kernel(ABC):
@@ -15,6 +14,23 @@ class Kernel(ABC):
     # 1 if k acts on the rate of u, and 2 if on its acceleration.
     level: int = 1
     tempering: float = 0.0
+    # Whether it is known by its symbol alone. Then its exponentials are those of a contour, and the
+    # jump of u from zero at the start counts.
+    is_general: ClassVar[bool] = False
+    # Whether it changes with the present time.
+    varies: ClassVar[bool] = False
+
+    def at(self, t: float) -> "Kernel":
+        """What it is at this time."""
+        return self
+
+    @property
+    def size(self) -> int | None:
+        """The number of unknowns, if each has a kernel of its own."""
+        return None
+
+    def require_representable(self, span: float, shortest: float, rtol: float) -> None:  # noqa: B027
+        """Raise ValueError if `weights` would be wrong for a run with these time scales."""
 
     @property
     @abstractmethod
@@ -36,15 +52,16 @@ class Kernel(ABC):
         """The Laplace transform of k. Within one step, methods need no more."""
 
     @abstractmethod
-    def weights(self, exponentials: ExponentialSum) -> np.ndarray:
-        """The w_j with k(t) ≈ Σ_j w_j exp(-s_j t), by which methods carry the past."""
+    def weights(self, exponentials: Any) -> np.ndarray:
+        """The w_j with k(t) ≈ Σ_j w_j exp(-s_j t), by which methods carry the past. The s_j are
+        those of an `ExponentialSum`, or of a `ContourSum` if it `is_general`."""
 
     @property
     def grid_obstacle(self) -> str:
         """What keeps the grid methods from this kernel, in the user's words; empty if nothing."""
         return type(self).__name__
 
-    def newest_mean(self, step: float) -> float:
+    def newest_mean(self, step: float) -> Any:
         """The mean of k over (0, step), if there is no `grid_obstacle`."""
         raise NotImplementedError
 
@@ -65,9 +82,36 @@ class TermMemory:
         return max(kernel.order for kernel in self.kernels)
 
     @cached_property
-    def strength(self) -> float:
-        """The c of the rough likeness c s^order of the symbol."""
-        return float(sum(kernel.transform(np.ones(())) for kernel in self.kernels))
+    def is_general(self) -> bool:
+        return any(kernel.is_general for kernel in self.kernels)
+
+    @cached_property
+    def varies(self) -> bool:
+        return any(kernel.varies for kernel in self.kernels)
+
+    @cached_property
+    def has_one_order(self) -> bool:
+        """Whether the symbol is the same at all times and for all unknowns."""
+        return not self.varies and not any(kernel.size for kernel in self.kernels)
+
+    def at(self, t: float) -> "TermMemory":
+        return (
+            TermMemory(tuple(k.at(t) for k in self.kernels), self.identity) if self.varies else self
+        )
+
+    def apart(self) -> list["TermMemory"]:
+        """As terms of one level each, if the unknowns differ in that."""
+        if self.has_one_order:
+            return [self]
+        return [TermMemory((kernel,), self.identity) for kernel in self.kernels]
+
+    def likeness(self, frequencies: np.ndarray) -> tuple[Any, Any]:
+        """The a and c with which the symbol is roughly c s^a, for waves of these frequencies."""
+        if not self.is_general:
+            return self.order, sum(kernel.transform(np.ones(())).max() for kernel in self.kernels)
+        values = self.symbol(1j * frequencies)
+        orders = np.angle(values) / (np.pi / 2)
+        return orders, np.abs(values) / frequencies**orders
 
     def symbol(self, s: complex | np.ndarray) -> np.ndarray:
         """The factor of û in the Laplace transform, which is `symbol û - a u0 - b v0`."""
@@ -83,6 +127,8 @@ class TermMemory:
         for kernel in self.kernels:
             moved = np.asarray(s) + kernel.tempering
             transform = kernel.transform(moved)
+            if kernel.is_general:
+                continue
             if kernel.level == 1:
                 a = a + transform
             else:

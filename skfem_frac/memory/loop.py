@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import as_array, as_order, as_times, brief, digits
+from ..inputs import as_array, as_times, brief, digits
 from .grids import require_uniform, uniform_step
 from .history import make_history
 from .kernel import Kernel
-from .power_law import caputo_kernel
 from .quotient import BDF2, Quotient, l1_quotient
 from .toeplitz import causal_convolution
+from .variable_order import memory_of_order
 
 # For more columns, the blocks of a history cost less than FFTs, in time and in memory.
 _FEW_COLUMNS = 16
@@ -33,16 +33,18 @@ class Memory:
     """D^order u ≈ `weight` * u - `past` at the next grid time; `push(u)` moves on.
 
     Up to order 1 this is the formula of `L1`, on any grid, and above it that of `L1BDF2`, on a
-    uniform grid. u may have any shape. `history` is as for those methods.
+    uniform grid. u may have any shape. `order` is as for `Caputo`, with an array shaped like u.
+    `history` is as for those methods.
     """
 
     def __init__(
-        self, order: float, u0: Any, grid: Any, *, v0: Any = None, history: str = "auto"
+        self, order: Any, u0: Any, grid: Any, *, v0: Any = None, history: str = "auto"
     ) -> None:
-        self._order = as_order(order)
         self._grid = as_times("grid", grid)
-        check_velocity(self._order, v0)
         start = as_array("u0", u0)
+        self._memory = memory_of_order(order, shape=start.shape)
+        self._order = self._memory.order
+        check_velocity(self._order, v0)
         self._shape = start.shape
         self._last = start.ravel()
         self._velocity = None
@@ -52,42 +54,47 @@ class Memory:
         self._history = history
         self._pushed = 0
         complex_data = np.iscomplexobj(start) or np.iscomplexobj(v0)
-        self._quotient = self._make_quotient(complex if complex_data else float)
+        self._quotients = self._make_quotients(complex if complex_data else float)
 
     @property
-    def weight(self) -> float:
-        """The factor of the unknown u."""
+    def weight(self) -> Any:
+        """The factor of the unknown u: a number, or for an array of orders one of u's shape."""
         self._require_next_time()
-        return self._quotient.weight
+        weight = sum(quotient.weight for quotient in self._quotients)
+        return weight.reshape(self._shape) if isinstance(weight, np.ndarray) else weight
 
     @property
     def past(self) -> np.ndarray:
         """The part that is known, in the shape of u0."""
-        return (self.weight * self._last - self._quotient.rest).reshape(self._shape)
+        self._require_next_time()
+        first, *others = (own.weight * self._last - own.rest for own in self._quotients)
+        return sum(others, first).reshape(self._shape)
 
     def push(self, u: Any) -> None:
         """Take u at the next grid time."""
         self._require_next_time()
         value = self._flat("u", u)
         if value.dtype.kind == "c" and self._last.dtype.kind != "c":
-            state = self._quotient.state()
-            self._quotient = self._make_quotient(complex)
-            self._quotient.restore(state, self._pushed)
-        self._quotient.push(value - self._last)
+            states = [quotient.state() for quotient in self._quotients]
+            self._quotients = self._make_quotients(complex)
+            for quotient, state in zip(self._quotients, states, strict=True):
+                quotient.restore(state, self._pushed)
+        for quotient in self._quotients:
+            quotient.push(value - self._last)
         self._last = value.astype(self._last.dtype, copy=False)
         self._pushed += 1
 
     def __repr__(self) -> str:
-        return (
-            f"<Memory: order {digits(self._order)}, step {self._pushed} of {len(self._grid) - 1}>"
-        )
+        order = f"order {digits(self._order)}" if self._memory.has_one_order else "variable order"
+        return f"<Memory: {order}, step {self._pushed} of {len(self._grid) - 1}>"
 
-    def _make_quotient(self, dtype: type) -> Quotient:
+    def _make_quotients(self, dtype: type) -> list[Quotient]:
         self._last = self._last.astype(dtype)
-        kernel = caputo_kernel(self._order)
-        return l1_quotient(
-            kernel, self._grid, self._last, self._velocity, history=self._history, stencil=BDF2
-        )
+        start = self._grid, self._last, self._velocity
+        return [
+            l1_quotient(kernel, *start, history=self._history, stencil=BDF2)
+            for kernel in self._memory.kernels
+        ]
 
     def _flat(self, name: str, value: Any) -> np.ndarray:
         array = as_array(name, value)
@@ -103,13 +110,14 @@ class Memory:
             )
 
 
-def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
-    """The Caputo derivative from t[0] of samples along their first axis, for 0 < order <= 1.
+def differentiate(t: Any, values: Any, order: Any) -> np.ndarray:
+    """The Caputo derivative from t[0] of samples along their first axis, for 0 <= order <= 1.
 
     It is exact for the piecewise linear interpolant (the L1 formula). So the first row is zero
-    below order 1, and the slope of the first step at order 1.
+    below order 1, and the slope of the first step at order 1. `order` may be an array shaped like
+    one sample, or a function of t.
     """
-    order, times = as_order(order, 1.0), as_times("t", t)
+    times = as_times("t", t)
     samples = as_array("values", values)
     if samples.shape[:1] != times.shape:
         raise ValueError(
@@ -118,13 +126,22 @@ def differentiate(t: Any, values: Any, order: float) -> np.ndarray:
         )
     rows = samples.reshape(len(times), -1)
     derivative = np.zeros_like(rows)
-    derivative[1:] = _l1_sums(caputo_kernel(order), times, np.diff(rows, axis=0))
-    if order == 1:
-        derivative[0] = derivative[1]
+    (kernel,) = memory_of_order(order, highest=1.0, shape=samples.shape[1:]).kernels
+    derivative[1:] = _l1_sums(kernel, times, np.diff(rows, axis=0))
+    # Only at order 1 does the kernel's mean fall like 1 / step.
+    first = kernel.at(float(times[1]))
+    derivative[0] = np.where(first.newest_mean(1.0) == 2 * first.newest_mean(2.0), derivative[1], 0)
     return derivative.reshape(samples.shape)
 
 
 def _l1_sums(kernel: Kernel, times: np.ndarray, increments: np.ndarray) -> np.ndarray:
+    if kernel.varies or kernel.size:
+        quotient = l1_quotient(kernel, times, increments[0], None, history="auto")
+        sums = np.empty_like(increments)
+        for n, increment in enumerate(increments):
+            sums[n] = quotient.weight * increment + quotient.rest
+            quotient.push(increment)
+        return sums
     if kernel.remembers and increments.shape[1] <= _FEW_COLUMNS and (step := uniform_step(times)):
         ages = step * np.arange(1, len(increments))
         weights = np.append(kernel.newest_mean(step), kernel.means(ages, np.array(step)))

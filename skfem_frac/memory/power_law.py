@@ -12,7 +12,7 @@ from .kernel import Kernel, TermMemory
 
 @dataclass(frozen=True, eq=False)
 class PowerLaw(Kernel):
-    """k(t) = Σ_i factors_i t^(-a_i) / Γ(1 - a_i), for `fractions` a_i in (0, 1]; 1 gives δ."""
+    """k(t) = Σ_i factors_i t^(-a_i) / Γ(1 - a_i), for `fractions` a_i in [0, 1]; 1 gives δ."""
 
     fractions: np.ndarray
     factors: np.ndarray
@@ -29,7 +29,7 @@ class PowerLaw(Kernel):
 
     @property
     def power(self) -> tuple[float, float] | None:
-        return (self.factors.item(), self.order) if len(self.factors) == 1 else None
+        return (self.factors.item(), self.order) if len(self.factors) == 1 and self.order else None
 
     def transform(self, s: np.ndarray) -> np.ndarray:
         return s[..., None] ** (self.fractions - 1) @ self.factors
@@ -68,8 +68,3 @@ def caputo_memory(orders: np.ndarray, factors: np.ndarray, tempering: float = 0.
         if chosen.any()
     )
     return TermMemory(kernels, (*orders, *factors, tempering))
-
-
-def caputo_kernel(order: float) -> Kernel:
-    """The one kernel of D^order."""
-    return caputo_memory(np.array([order]), np.ones(1)).kernels[0]

@@ -1,19 +1,31 @@
 """The difference quotients of the grid methods."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import exprel
 
 from ..algebra import Vector
+from ..inputs import as_choice
 from .grids import mean_step, uniform_step
-from .history import HistoryState, NoHistory, make_history
+from .history import (
+    HISTORIES,
+    HistoryState,
+    NoHistory,
+    decays,
+    exponentials_for,
+    make_history,
+    room_for_increments,
+)
 from .kernel import Kernel
 
 # The velocity times τ, from the last increment of u and the one before.
 Stencil = tuple[float, float]
 BACKWARD = (1.0, 0.0)
 BDF2 = (1.5, -0.5)
+# With orders that differ, the modes cost less than the direct sum from about so many steps on.
+_FEW_STEPS = 50
 
 
 @dataclass(eq=False, slots=True)
@@ -23,13 +35,19 @@ class QuotientState:
     history: HistoryState
     velocity: Vector | None = None
     increment: Vector | None = None
+    # For a term with kernels of both levels.
+    second: HistoryState | None = None
 
 
 class Quotient(Protocol):
     """A time term as `weight (u - u_last) + rest`, at the next grid time."""
 
-    weight: float
-    rest: Vector
+    @property
+    def weight(self) -> Any:
+        """A number, or one for each unknown."""
+
+    @property
+    def rest(self) -> Vector: ...
 
     def push(self, increment: Vector) -> None:
         """Move on, given u - u_last."""
@@ -103,6 +121,72 @@ class VelocityQuotient:
         self.weight = inner.weight * (p / self._step)
 
 
+class VariableQuotient:
+    """The L1 formula with the kernel of each new grid time. The modes do not depend on the order,
+    so only their weights change."""
+
+    def __init__(
+        self, kernel: Kernel, grid: np.ndarray, like: Vector, history: str, step: float | None
+    ) -> None:
+        self._kernel, self._grid, self._step, self._count = kernel, grid, step, 0
+        self._steps, self._exponentials = np.diff(grid), exponentials_for(grid, 1)
+        self._is_fast = history == "fast" or (history == "auto" and len(grid) > _FEW_STEPS)
+        if self._is_fast:
+            self._stored = np.zeros((len(self._exponentials.exponents), like.size), like.dtype)
+        else:
+            self._stored = room_for_increments(grid, like)
+        self._weights = None if kernel.varies else kernel.weights(self._exponentials)
+        self._next: tuple[Any, Vector] | None = None
+
+    @property
+    def weight(self) -> Any:
+        return self._prepared()[0]
+
+    @property
+    def rest(self) -> Vector:
+        return self._prepared()[1]
+
+    def push(self, increment: Vector) -> None:
+        if self._is_fast:
+            exponents, step = self._exponentials.exponents, self._steps[self._count, None]
+            modes = decays(step, exponents).T * self._stored
+            modes += exprel(-step * exponents)[:, None] * increment
+            self._stored = modes
+        else:
+            self._stored[self._count] = increment
+        self._count, self._next = self._count + 1, None
+
+    def state(self) -> QuotientState:
+        if self._is_fast:
+            return QuotientState(HistoryState(modes=self._stored))
+        return QuotientState(HistoryState(self._stored[: self._count]))
+
+    def restore(self, state: QuotientState, count: int) -> None:
+        self._count, self._next = count, None
+        if self._is_fast:
+            self._stored = np.array(state.history.modes, self._stored.dtype)
+        else:
+            self._stored[:count] = state.history.increments
+
+    def _prepared(self) -> tuple[Any, Vector]:
+        """Not before it is asked for, since the user's loop may change the order until then."""
+        if self._next is None:
+            n = min(self._count, len(self._steps) - 1)
+            t = float(self._grid[n + 1])
+            kernel = self._kernel.at(t)
+            if self._is_fast:
+                weights = (
+                    kernel.weights(self._exponentials) if self._weights is None else self._weights
+                )
+                fading = decays(self._steps[n, None], self._exponentials.exponents)[0]
+                rest = np.einsum("j,j...,j...->...", fading, weights, self._stored)
+            else:
+                means = kernel.means(t - self._grid[1 : n + 1], self._steps[:n])
+                rest = np.einsum("j...,j...->...", means, self._stored[:n])
+            self._next = kernel.newest_mean(self._step or float(self._steps[n])), rest
+        return self._next
+
+
 def l1_quotient(
     kernel: Kernel,
     grid: np.ndarray,
@@ -113,8 +197,13 @@ def l1_quotient(
     stencil: Stencil = BACKWARD,
 ) -> Quotient:
     """The L1 formula on what the kernel acts on: u, or its velocities by `stencil`."""
-    past = make_history(history, kernel, grid, u0)
+    step = mean_step(grid) if kernel.level > 1 else uniform_step(grid)
+    as_choice("history", history, HISTORIES)
+    inner: Quotient
+    if kernel.varies or kernel.size:
+        inner = VariableQuotient(kernel, grid, u0, history, step)
+    else:
+        inner = L1Quotient(kernel, grid, make_history(history, kernel, grid, u0), step)
     if kernel.level == 1 or v0 is None:
-        return L1Quotient(kernel, grid, past, uniform_step(grid))
-    step = mean_step(grid)
-    return VelocityQuotient(L1Quotient(kernel, grid, past, step), step, v0, stencil)
+        return inner
+    return VelocityQuotient(inner, mean_step(grid), v0, stencil)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..algebra import Vector, Vectors
 from .collocation import ModeStep, Tableau
+from .contour import contour_sum
 from .exponentials import ExponentialSum
 from .kernel import Kernel, TermMemory
 
@@ -17,6 +18,7 @@ class Channel(NamedTuple):
 
     tempering: float
     level: int
+    is_general: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +30,19 @@ class Past:
     velocities: tuple[Vector, ...]
     # For each channel that is remembered, in increasing order, a row for each exponential.
     modes: tuple[Vectors, ...]
-
-    def carried(self, old: ExponentialSum, wider: ExponentialSum) -> "Past":
-        return replace(self, modes=tuple(old.carry(modes, wider) for modes in self.modes))
+    # Before the first step, the jump from zero to u is still to come for a general kernel.
+    has_begun: bool = True
 
 
 class StageMemory:
     """Sorts the kernels of all terms by channel, and weighs them on one sum of exponentials."""
 
-    def __init__(self, terms: Sequence[TermMemory], exponentials: ExponentialSum) -> None:
-        self.terms = terms
+    def __init__(
+        self, terms: Sequence[TermMemory], exponentials: ExponentialSum, *, is_complex: bool
+    ) -> None:
+        self.terms, self.is_complex = terms, is_complex
         self.kernels: list[tuple[int, Channel, Kernel]] = [
-            (k, Channel(kernel.tempering, kernel.level), kernel)
+            (k, Channel(kernel.tempering, kernel.level, kernel.is_general), kernel)
             for k, term in enumerate(terms)
             for kernel in term.kernels
         ]
@@ -47,24 +50,45 @@ class StageMemory:
         self.temperings = sorted({channel.tempering for channel in channels})
         self.accelerated = sorted(channel.tempering for channel in channels if channel.level == 2)
         self.remembered = sorted({c for _, c, kernel in self.kernels if kernel.remembers})
+        self.has_general = any(channel.is_general for channel in channels)
         self.use(exponentials)
 
     @property
     def mode_count(self) -> int:
-        return len(self.remembered) * len(self.exponentials.exponents)
+        """In vectors like u."""
+        sums = (self.sum_of(channel, self.exponentials) for channel in self.remembered)
+        return sum(
+            own.exponents.nbytes // (16 if self.is_complex and own is not self.exponentials else 8)
+            for own in sums
+        )
+
+    def sum_of(self, channel: Channel, real: ExponentialSum) -> Any:
+        return contour_sum(real, self.is_complex) if channel.is_general else real
 
     def use(self, exponentials: ExponentialSum) -> None:
         self.exponentials = exponentials
+        # For each kernel, if it remembers and stays the same.
         self.weights = [
-            (k, channel, kernel.weights(exponentials))
-            for k, channel, kernel in self.kernels
-            if kernel.remembers
+            kernel.weights(self.sum_of(channel, exponentials))
+            if kernel.remembers and not kernel.varies
+            else None
+            for _, channel, kernel in self.kernels
         ]
 
     def start(self, u0: Vector, v0: Vector | None) -> Past:
-        shape = len(self.exponentials.exponents), u0.size
         velocities = () if v0 is None else tuple(v0 + rate * u0 for rate in self.accelerated)
-        return Past(u0, velocities, tuple(np.zeros(shape, u0.dtype) for _ in self.remembered))
+        exponents = (
+            self.sum_of(channel, self.exponentials).exponents for channel in self.remembered
+        )
+        modes = tuple(np.zeros((len(own), u0.size), np.result_type(own, u0)) for own in exponents)
+        return Past(u0, velocities, modes, has_begun=False)
+
+    def carried(self, past: Past, old: ExponentialSum, wider: ExponentialSum) -> Past:
+        modes = (
+            self.sum_of(channel, old).carry(own, self.sum_of(channel, wider))
+            for channel, own in zip(self.remembered, past.modes, strict=True)
+        )
+        return replace(past, modes=tuple(modes))
 
     def velocity(self, past: Past) -> Vector | None:
         """u', if some term needs it."""
@@ -77,27 +101,50 @@ class StepRule:
     def __init__(self, memory: StageMemory, tableau: Tableau, step: float) -> None:
         self._memory, self._tableau, self.step = memory, tableau, step
         self._differentiate = tableau.inverse_a / step
-        s = tableau.eigenvalues / step
-        # Row i holds the coefficients of the terms' matrices for eigenvalue i of the stages.
-        self.shifts = np.array([term.symbol(s) for term in memory.terms]).T
+        self._s = tableau.eigenvalues / step
         self._local = [
-            (k, channel, tableau.matrix_function(kernel.transform(s + kernel.tempering)))
-            for k, channel, kernel in memory.kernels
+            None if kernel.varies else self._local_part(kernel) for *_, kernel in memory.kernels
         ]
         self._weigh_history()
 
-    def terms_after(self, past: Past) -> Callable[[Vectors], list[Vectors]]:
-        """The function from z to each term's stage values, before its matrix acts."""
-        if self._exponentials is not self._memory.exponentials:
+    def shifts(self, t: float) -> list[tuple[Any, ...]]:
+        """For each eigenvalue of the stages, the coefficients of the terms' matrices at this time:
+        numbers, or one for each column."""
+        terms = [term.at(t) for term in self._memory.terms]
+        columns = (
+            term.symbol(self._s) if term.has_one_order else map(term.symbol, self._s)
+            for term in terms
+        )
+        return list(zip(*columns, strict=True))
+
+    def terms_after(self, past: Past, times: np.ndarray) -> Callable[[Vectors], list[Vectors]]:
+        """The function from z to each term's values at these stages, before its matrix acts."""
+        memory = self._memory
+        if self._exponentials is not memory.exponentials:
             self._weigh_history()
-        recalled: list = [0.0] * len(self._memory.terms)
-        for k, place, history in self._history:
-            recalled[k] = recalled[k] + history @ past.modes[place]
+        recalled: list = [0.0] * len(memory.terms)
+        parts = []
+        for (k, channel, kernel), local, weights in zip(
+            memory.kernels, self._local, memory.weights, strict=True
+        ):
+            if local is None:
+                stages = [kernel.at(t) for t in times.tolist()]
+                local = _stacked([self._local_part(own)[i] for i, own in enumerate(stages)])
+                each = _stacked([own.weights(memory.exponentials) for own in stages])
+                recalled[k] = recalled[k] + self._recalled(past, channel, each)
+            elif weights is not None:
+                recalled[k] = recalled[k] + self._recalled(past, channel, weights[None])
+            parts.append((k, channel, local))
 
         def terms(z: Vectors) -> list[Vectors]:
             rates, values = self._rates(past, z), list(recalled)
-            for k, channel, local in self._local:
-                values[k] = values[k] + local @ rates[channel]
+            for k, channel, local in parts:
+                own = (
+                    local @ rates[channel]
+                    if local.ndim == 2
+                    else np.einsum("ijn,jn->in", local, rates[channel])
+                )
+                values[k] = values[k] + own
             return values
 
         return terms
@@ -105,14 +152,14 @@ class StepRule:
     def end(self, past: Past, z: Vectors) -> Past:
         """What the next step starts from."""
         memory, rates = self._memory, self._rates(past, z)
-        velocities = (rates[tempering, 1][-1].copy() for tempering in memory.accelerated)
+        velocities = (rates[tempering, 1, False][-1].copy() for tempering in memory.accelerated)
         modes = (
-            self._mode_steps[channel.tempering].apply(old, rates[channel])
+            self._mode_steps[channel].apply(old, rates[channel])
             for channel, old in zip(memory.remembered, past.modes, strict=True)
         )
         return Past(past.u + z[-1], tuple(velocities), tuple(modes))
 
-    def _rates(self, past: Past, z: Vectors) -> dict[tuple[float, int], Vectors]:
+    def _rates(self, past: Past, z: Vectors) -> dict[tuple[float, int, bool], Vectors]:
         """The stage values of each channel."""
         memory, differentiate = self._memory, self._differentiate
         if (v := memory.velocity(past)) is None:
@@ -121,22 +168,49 @@ class StepRule:
             # Rounding in A⁻¹ would otherwise change the velocity by the same factor at every step.
             slope = v + differentiate @ (z - np.outer(self.step * self._tableau.nodes[1:], v))
         rates = {
-            (rate, 1): slope + rate * (past.u + z) if rate else slope for rate in memory.temperings
+            (rate, 1, False): slope + rate * (past.u + z) if rate else slope
+            for rate in memory.temperings
         }
         for rate, velocity in zip(memory.accelerated, past.velocities, strict=True):
-            rates[rate, 2] = differentiate @ (rates[rate, 1] - velocity) + rate * rates[rate, 1]
+            first = rates[rate, 1, False]
+            rates[rate, 2, False] = differentiate @ (first - velocity) + rate * first
+        if memory.has_general:
+            jump = 0 if past.has_begun else np.outer(differentiate.sum(axis=1), past.u)
+            rates[0.0, 1, True] = slope + jump
         return rates
+
+    def _local_part(self, kernel: Kernel) -> np.ndarray:
+        s = self._s + kernel.tempering
+        values = np.array([kernel.transform(x) for x in s]) if kernel.size else kernel.transform(s)
+        return self._tableau.matrix_function(values)
+
+    def _recalled(self, past: Past, channel: Channel, weights: np.ndarray) -> Vectors:
+        """`weights` are by stage (or one row for all), by exponential, and perhaps by unknown."""
+        carried, modes = (
+            self._mode_steps[channel].carried.T,
+            past.modes[self._memory.remembered.index(channel)],
+        )
+        if weights.ndim == 2:
+            values = (carried * weights) @ modes
+        elif len(weights) == 1:
+            values = carried @ (weights[0] * modes)
+        else:
+            values = np.einsum("ij,ijn,jn->in", carried, weights, modes)
+        return values if self._memory.is_complex else values.real
 
     def _weigh_history(self) -> None:
         memory = self._memory
-        self._exponentials = memory.exponentials
+        self._exponentials = real = memory.exponentials
         self._mode_steps = {
-            tempering: ModeStep.of(
-                self._tableau, self.step, memory.exponentials.exponents + tempering
+            channel: ModeStep.of(
+                self._tableau, self.step, memory.sum_of(channel, real).exponents + channel.tempering
             )
-            for tempering in {channel.tempering for channel in memory.remembered}
+            for channel in memory.remembered
         }
-        self._history = [
-            (k, memory.remembered.index(channel), self._mode_steps[channel.tempering].carried.T * w)
-            for k, channel, w in memory.weights
-        ]
+
+
+def _stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """A row for each stage, with a last axis for the unknowns if any has one."""
+    if all(row.ndim == 1 for row in rows):
+        return np.array(rows)
+    return np.array(np.broadcast_arrays(*(row.reshape(len(row), -1) for row in rows)))

@@ -9,7 +9,7 @@ from ..equation.crossing import End
 from ..equation.failures import StepFailure
 from ..equation.task import Task
 from ..solution import Stats
-from .krylov.krylov import KrylovState, KrylovStepper
+from .krylov.krylov import KrylovState, KrylovStepper, obstacle
 from .protocol import Method, Stepper
 from .radau.radau import RadauStepper
 from .radau.snapshot import Snapshot
@@ -19,7 +19,7 @@ class Default(Method):
     """Krylov for a linear problem, with Radau to fall back on; otherwise Radau."""
 
     def _stepper(self, task: Task) -> Stepper:
-        return RadauStepper(task) if task.problem.varying else KrylovOrRadau(task)
+        return RadauStepper(task) if obstacle(task.problem) else KrylovOrRadau(task)
 
 
 class KrylovOrRadau:

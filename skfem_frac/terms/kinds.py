@@ -1,13 +1,16 @@
 """The terms that users write."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..inputs import as_number, as_order, as_vector, brief, digits, require_function
+from ..inputs import as_number, as_vector, brief, digits, require_function
 from ..memory.kernel import TermMemory
 from ..memory.power_law import caputo_memory
+from ..memory.symbol import Symbol
+from ..memory.variable_order import memory_of_order
 from .base import Term, as_matrix, refuse_nonlinear_form, shape_of
 from .orders import order_quadrature
 
@@ -17,33 +20,89 @@ class Derivative(Term):
 
     def __init__(self, memory: TermMemory, M: Any) -> None:
         self._memory = memory
-        self._matrix = as_matrix("M", M)
+        # Operators and forms can be called too.
+        self._moves = callable(M) and not any(
+            hasattr(M, name) for name in ("shape", "assemble", "getSize")
+        )
+        if self._moves:
+            require_function("M", M, "t", ", or a matrix")
+        self._matrix = M if self._moves else as_matrix("M", M)
 
     @property
-    def _size(self) -> int:
-        return shape_of(self._matrix)[0]
+    def _size(self) -> int | None:
+        return None if self._moves else shape_of(self._matrix)[0]
+
+    @property
+    def _shown(self) -> str:
+        return _name_of(self._matrix) if self._moves else f"<{self._size}x{self._size}>"
 
 
 class Caputo(Derivative):
-    """M D^order u, with 0 < order <= 2; orders 1 and 2 are the classical derivatives.
+    """M D^order u, with 0 <= order <= 2; orders 1 and 2 are the classical derivatives.
 
     With n = ceil(order) and t counted from the start (Caputo 1967),
 
-        D^order u(t) = ∫_0^t (t - s)^(n - order - 1) u^(n)(s) ds / Γ(n - order).
+        D^order u(t) = ∫_0^t (t - s)^(n - order - 1) u^(n)(s) ds / Γ(n - order),
 
-    With `tempering` λ the term is M exp(-λt) D^order (exp(λt) u).
+    and order 0 gives u - u0. With `tempering` λ the term is M exp(-λt) D^order (exp(λt) u). `order`
+    may be an array with one order for each unknown, or a function of t that returns a number or
+    such an array within [0, 1]; that is taken at the present time t. `M` may be a function of t.
     """
 
-    def __init__(self, order: float, M: Any, *, tempering: float = 0.0) -> None:
-        order, tempering = as_order(order), as_number("tempering", tempering)
+    def __init__(self, order: Any, M: Any, *, tempering: float = 0.0) -> None:
+        tempering = as_number("tempering", tempering)
         if tempering < 0:
             raise ValueError(f"tempering is {tempering}; pass a rate that is zero or positive.")
+        super().__init__(caputo_memory(np.ones(1), np.ones(1)), M)
+        self._memory = memory_of_order(
+            order, tempering, shape=(self._size,) if self._size else None
+        )
         self._order, self._tempering = order, tempering
-        super().__init__(caputo_memory(np.array([order]), np.ones(1), tempering), M)
 
     def __repr__(self) -> str:
         tempering = f", tempering={self._tempering:g}" if self._tempering else ""
-        return f"Caputo({digits(self._order)}, <{self._size}x{self._size}>{tempering})"
+        order = digits(self._memory.order)
+        if not self._memory.has_one_order:
+            order = _name_of(self._order) if callable(self._order) else f"<orders up to {order}>"
+        return f"Caputo({order}, {self._shown}{tempering})"
+
+
+class Convolution(Derivative):
+    """The term whose Laplace transform is symbol(s) M û(s), as a modulus or a permittivity gives
+    it.
+
+    u is zero before the start, and its jump there counts: with k = L⁻¹[symbol(s) / s] the term is
+    M (k(t) u0 + ∫_0^t k(t - r) u'(r) dr). `symbol` takes complex s, is analytic off the negative
+    real axis, and grows more slowly than s. `M` may be a function of t.
+    """
+
+    def __init__(self, symbol: Callable[[Any], Any], M: Any) -> None:
+        require_function("symbol", symbol, "s")
+        self._symbol = symbol
+        super().__init__(Symbol(symbol, type(self).__name__).memory(), M)
+
+    def __repr__(self) -> str:
+        return f"Convolution({_name_of(self._symbol)}, {self._shown})"
+
+
+class RiemannLiouville(Convolution):
+    """M d/dt ∫_0^t (t - s)^(-order) u(s) ds / Γ(1 - order), for -1 <= order < 1: the symbol
+    s^order.
+
+    Below order 0 it is the fractional integral (Samko, Kilbas and Marichev 1993).
+    """
+
+    def __init__(self, order: float, M: Any) -> None:
+        self._order = as_number("order", order)
+        if not -1 <= self._order < 1:
+            raise ValueError(
+                f"order is {digits(self._order)}; pass a number with -1 <= order < 1, or use "
+                "Caputo."
+            )
+        super().__init__(partial(pow, exp=self._order), M)
+
+    def __repr__(self) -> str:
+        return f"RiemannLiouville({digits(self._order)}, {self._shown})"
 
 
 class DistributedCaputo(Derivative):
@@ -57,7 +116,7 @@ class DistributedCaputo(Derivative):
         super().__init__(caputo_memory(*order_quadrature(weight, *self._span)), M)
 
     def __repr__(self) -> str:
-        return f"DistributedCaputo(weight, {self._span}, <{self._size}x{self._size}>)"
+        return f"DistributedCaputo(weight, {self._span}, {self._shown})"
 
 
 class TimeDependent(Term):

@@ -120,8 +120,17 @@ def varying_terms_match_scipy():
     def cube(x, t, u):
         return 20 * x[0] * u**3
 
+    def zener(s):
+        return (1 + 5 * s**0.5) / (1 + s**0.5)
+
     pairs = [
         (sf.TimeDependent(lambda t: (9 * t) * K), sf.TimeDependent(lambda t: 9 * t * k)),
+        (sf.RiemannLiouville(0.3, K), sf.RiemannLiouville(0.3, k)),
+        (
+            sf.Convolution(zener, lambda t: (1 + t) * K),
+            sf.Convolution(zener, lambda t: (1 + t) * k),
+        ),
+        (Caputo(lambda t: 0.2 + t, M), Caputo(lambda t: 0.2 + t, m)),
         (sf.reaction(basis, cube), sf.reaction(whole, cube)),
         (
             sf.Nonlinear(lambda t, u: 0.1 * u**3, lambda t, u: diagonal(0.3 * u**2)),
@@ -129,7 +138,10 @@ def varying_terms_match_scipy():
         ),
     ]
     for ours, serial in pairs:
-        for options in ({"rtol": 1e-6}, {"method": sf.L1()}):
+        for options in (
+            {"rtol": 1e-6},
+            {"method": sf.Lubich() if isinstance(ours, sf.Convolution) else sf.L1()},
+        ):
             tighter = {"rtol": 1e-8} if "rtol" in options else options
             expected = evolve(Caputo(0.6, m) + k + serial, u0=START, t=TIMES, D=WALLS, **tighter)
             found = evolve(Caputo(0.6, M) + K + ours, u0=spread(START), t=TIMES, D=D, **options)

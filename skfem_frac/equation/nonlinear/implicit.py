@@ -1,6 +1,7 @@
 """One implicit equation: a step of a grid method, or a steady state."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class ImplicitSolver:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._linearization = Linearization(problem, _SOLVE_ACCURACY)
-        self._weights: Sequence[float] = ()
+        self._weights: Sequence[Any] = ()
         self._solve: Solve | None = None
         self._largest = 0.0
 
@@ -34,20 +35,32 @@ class ImplicitSolver:
         return self._linearization.pencil.factorizations
 
     def increment(
-        self, t: float, u: Vector, weights: Sequence[float], rests: Sequence[Vector]
+        self,
+        t: float,
+        u: Vector,
+        weights: Sequence[Any],
+        rests: Sequence[Vector],
+        *,
+        moved: np.ndarray | None = None,
+        extra: Vector | None = None,
     ) -> Vector:
+        """`moved` is z on the fixed unknowns, if not that for t. `extra` adds to the load."""
         problem = self._problem
-        if weights != self._weights:
+        if not _are_equal(weights, self._weights):
             self._weights, self._solve = weights, None
         load, varying = problem.forcing.load(t), problem.varying.matrices(t)
+        load = load if extra is None else load + extra
+        masses = [problem.matrix_of(term, t) for term in problem.terms]
         z = np.zeros(problem.unknowns.size, problem.unknowns.dtype)
-        if problem.forcing.moving_values:
+        if moved is not None:
+            z[problem.unknowns.fixed] = moved
+        elif problem.forcing.moving_values:
             z[problem.unknowns.fixed] = problem.forcing.values(t) - u[problem.unknowns.fixed]
 
         def residual(z: Vector) -> Vector:
             r, new = load, u + z
-            for term, weight, rest in zip(problem.terms, weights, rests, strict=True):
-                r = r - term.matrix @ (weight * z + rest)
+            for mass, weight, rest in zip(masses, weights, rests, strict=True):
+                r = r - mass @ (weight * z + rest)
             for matrix in problem.stiffness + varying:
                 r = r - matrix @ new
             if problem.varying.nonlinear:
@@ -59,7 +72,7 @@ class ImplicitSolver:
             z = self._newton(t, u, varying, residual).solve(z)
             problem.varying.require_inside(t, u + z, _OUTSIDE * self._largest)
             return z
-        if varying:
+        if not problem.is_constant:
             self._refresh(t, u, varying, 0.0)
         return z + self._correct(residual(z))
 
@@ -89,7 +102,7 @@ class ImplicitSolver:
         )
 
     def _refresh(self, t: float, u: Vector, varying: list[Matrix], slack: float) -> bool:
-        changed = self._linearization.update(self._problem.varying.jacobian(t, u, varying), slack)
+        changed = self._linearization.update(t, u, varying, slack)
         if changed:
             self._solve = None
         return changed
@@ -99,3 +112,10 @@ class ImplicitSolver:
             coefficients = self._problem.coefficients(self._weights)
             self._solve = self._linearization.pencil.factorize(coefficients)
         return self._solve(r)
+
+
+def _are_equal(weights: Sequence[Any], others: Sequence[Any]) -> bool:
+    pairs = zip(weights, others, strict=False)
+    return len(weights) == len(others) and all(
+        np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b for a, b in pairs
+    )

@@ -24,18 +24,31 @@ class Linearization:
         self._problem = problem
         self.pencil: Pencil = problem.pencil(accuracy)
         self.jacobian: Matrix | None = None
-        self._products = np.empty(0)
+        self._products: dict[int, np.ndarray] = {}
 
-    def update(self, jacobian: Matrix, slack: float) -> bool:
-        """Take this Jacobian, unless each row is within `slack` of the present one's."""
+    def update(self, t: float, u: Vector, linear: list[Matrix], slack: float) -> bool:
+        """Take the matrices of this point, given the `linear` ones of `TimeDependent`; tell whether
+        any has changed."""
+        problem, changed = self._problem, False
+        for k, term in enumerate(problem.terms):
+            if term.outer is not None:
+                changed |= self._put(k, problem.matrix_of(term, t), slack)
+        if problem.varying:
+            jacobian = problem.varying.jacobian(t, u, linear)
+            if self._put(len(problem.matrices), jacobian, slack):
+                self.jacobian, changed = jacobian, True
+        return changed
+
+    def _put(self, k: int, matrix: Matrix, slack: float) -> bool:
+        """Unless each row is within `slack` of the present one's."""
         probes = self._problem.ranks.probes(self._problem.unknowns.size)
-        products = np.asarray(jacobian @ probes.T)
-        if self.jacobian is not None:
-            change = np.abs(products - self._products).sum(axis=1)
+        products = np.asarray(matrix @ probes.T)
+        if k in self._products:
+            change = np.abs(products - self._products[k]).sum(axis=1)
             if self._problem.ranks.all(change <= slack * np.abs(products).sum(axis=1)):
                 return False
-        self.jacobian, self._products = jacobian, products
-        self.pencil.set_varying(jacobian)
+        self._products[k] = products
+        self.pencil.put(k, matrix)
         return True
 
     @cached_property

@@ -1,7 +1,8 @@
 """The terms that are no constant matrix: `TimeDependent` and `Nonlinear`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -46,12 +47,15 @@ class Varying:
         return any(term.has_given_jacobian for term in self.nonlinear)
 
     def matrices(self, t: float) -> list[Matrix]:
-        matrices = self._raw_matrices(t)
-        for matrix in matrices:
-            self._unknowns.require_dtype("the TimeDependent matrix", t, matrix)
-        if not self._are_finite(matrices):
-            raise BadData("the TimeDependent matrix", t)
-        return matrices
+        return [self.checked("the TimeDependent matrix", term._matrix, t) for term in self.linear]
+
+    def checked(self, name: str, function: Callable[[float], Any], t: float) -> Matrix:
+        """The matrix that a function of the user's gives for this time."""
+        matrix = self._unknowns.matrix_from(name, function, t)
+        self._unknowns.require_dtype(name, t, matrix)
+        if not self._are_finite([matrix]):
+            raise BadData(name, t)
+        return matrix
 
     def residual(self, t: float, u: Vector) -> Vector:
         """The sum of the nonlinear terms, which may hold NaN."""
@@ -108,9 +112,10 @@ class Varying:
         return sum((term.residual(t, u) for term in self.nonlinear), np.zeros(self._unknowns.size))
 
     def _raw_matrices(self, t: float) -> list[Matrix]:
-        with self._ranks.together():
-            given = [term._matrix(t) for term in self.linear]
-        return [self._unknowns.matrix("TimeDependent matrix(t)", matrix) for matrix in given]
+        return [
+            self._unknowns.matrix_from("the TimeDependent matrix", term._matrix, t)
+            for term in self.linear
+        ]
 
     def _raw_jacobians(self, t: float, u: Vector) -> list[Matrix]:
         return [term.jacobian(t, u) for term in self.nonlinear]

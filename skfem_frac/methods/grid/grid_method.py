@@ -2,10 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...algebra import Vector
 from ...equation.task import Task
 from ...inputs import as_choice, as_times, warn
 from ...memory.grids import rounding_of
@@ -13,7 +15,7 @@ from ...memory.history import HISTORIES
 from ...memory.kernel import Kernel, TermMemory
 from ...memory.quotient import Quotient
 from ..protocol import Method
-from .grid_stepper import GridStepper
+from .grid_stepper import GridStepper, Scheme
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,14 +63,31 @@ class GridMethod(Method):
                 "ignored; refine the grid until the result settles, or leave method out to have a "
                 "tolerance kept."
             )
-        return GridStepper(self._name, task, grid, reported, quotients)
+        scheme = Scheme(
+            self._name, quotients, self._lag(task), partial(self._opening_load, task, grid)
+        )
+        return GridStepper(task, grid, reported, scheme)
+
+    def _lag(self, task: Task) -> float:
+        return 0.0
+
+    def _opening_load(self, task: Task, grid: np.ndarray) -> Vector | None:
+        return None
+
+    def _require_one_order(self, kernel: Kernel) -> None:
+        if kernel.varies or kernel.size:
+            raise ValueError(
+                f"{self._name} cannot take an array or a function as order; use method=Radau() or "
+                "L1()."
+            )
 
     def _kernel_of(self, memory: TermMemory) -> Kernel:
         """The one kernel of a term, for the schemes that need its means over steps."""
         for kernel in memory.kernels:
             if kernel.grid_obstacle:
                 raise ValueError(
-                    f"{self._name} cannot take {kernel.grid_obstacle}; use method=Radau()."
+                    f"{self._name} cannot take {kernel.grid_obstacle}; use method=Radau() or "
+                    "Lubich()."
                 )
         (kernel,) = memory.kernels
         return kernel

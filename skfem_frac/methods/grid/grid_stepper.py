@@ -1,5 +1,6 @@
 """The loop of every grid method: one implicit solve for each grid time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,20 +22,25 @@ class GridState:
     terms: tuple[QuotientState, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """A quotient for each time term. The equation holds the share `lag` of a step before its end,
+    and `opening_load()` adds to the load of the first step."""
+
+    name: str
+    quotients: list[Quotient]
+    lag: float
+    opening_load: Callable[[], Vector | None]
+
+
 class GridStepper:
     """`reported` holds the places of the reported times in `grid`."""
 
     stays_on_grid = True
     edges = np.empty(0)
 
-    def __init__(
-        self,
-        name: str,
-        task: Task,
-        grid: np.ndarray,
-        reported: np.ndarray,
-        quotients: list[Quotient],
-    ) -> None:
+    def __init__(self, task: Task, grid: np.ndarray, reported: np.ndarray, scheme: Scheme) -> None:
+        self._scheme, name, quotients = scheme, scheme.name, scheme.quotients
         self._name, self._problem = name, task.problem
         self._grid, self._reported, self._quotients = grid, reported, quotients
         self.resumes = {name: GridState}
@@ -73,8 +79,7 @@ class GridStepper:
     def _step(self) -> None:
         problem, quotients = self._problem, self._quotients
         t = float(self._grid[self._steps + 1])
-        weights, rests = [q.weight for q in quotients], [q.rest for q in quotients]
-        increment = self._solver.increment(t, self.current, weights, rests)
+        increment = self._increment(t)
         u = self.current + increment
         if not problem.ranks.all(np.isfinite(u)):
             raise StepFailure("the solution blows up; check the signs of the terms")
@@ -87,6 +92,16 @@ class GridStepper:
             quotient.push(increment)
         self.current = u
         self._steps += 1
+
+    def _increment(self, t: float) -> Vector:
+        problem, u, lag = self._problem, self.current, self._scheme.lag
+        weights, rests = [q.weight for q in self._quotients], [q.rest for q in self._quotients]
+        if not lag:
+            extra = None if self._steps else self._scheme.opening_load()
+            return self._solver.increment(t, u, weights, rests, extra=extra)
+        moved = (1 - lag) * (problem.forcing.values(t) - u[problem.unknowns.fixed])
+        weights, earlier = [w / (1 - lag) for w in weights], t - lag * (t - self.time)
+        return self._solver.increment(earlier, u, weights, rests, moved=moved) / (1 - lag)
 
     def _end_before(self, t: float, u: Vector) -> End | None:
         """On the straight line from the last step to this one."""

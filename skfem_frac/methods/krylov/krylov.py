@@ -8,6 +8,7 @@ from numpy.linalg import LinAlgError
 from ...algebra import Vector, Vectors
 from ...equation.crossing import End
 from ...equation.failures import BadData, StepFailure
+from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
 from ...solution import Stats
@@ -34,11 +35,18 @@ class Krylov(Method):
     """
 
     def _stepper(self, task: Task) -> "KrylovStepper":
-        if task.problem.varying:
-            raise ValueError(
-                "Krylov cannot take TimeDependent or Nonlinear terms; use method=Radau()."
-            )
+        if cause := obstacle(task.problem):
+            raise ValueError(f"Krylov cannot take {cause}; use method=Radau().")
         return KrylovStepper(task, thrifty=False)
+
+
+def obstacle(problem: Problem) -> str:
+    """What keeps `Krylov` from this problem, in the user's words; empty if nothing."""
+    if problem.varying:
+        return "TimeDependent or Nonlinear terms"
+    if not all(term.memory.has_one_order for term in problem.terms):
+        return "an array or a function as order"
+    return "" if problem.is_constant else "a function as M"
 
 
 @dataclass(frozen=True)

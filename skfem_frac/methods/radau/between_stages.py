@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import legvander
 from ...algebra import Solve, Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.problem import Problem
+from ...equation.task import Task
 from .pairs import Pair, PairRule
 from .schedule import Schedule
 
@@ -39,8 +40,9 @@ class Trend:
 class BetweenStages:
     """Looks at the data between the stages, with u held at its value at the start of the pair."""
 
-    def __init__(self, problem: Problem, schedule: Schedule, pair: Pair, solve: Solve) -> None:
-        self._problem, self._schedule, self._pair, self._solve = problem, schedule, pair, solve
+    def __init__(self, task: Task, schedule: Schedule, pair: Pair, solve: Solve) -> None:
+        self._problem, self._schedule, self._pair, self._solve = task.problem, schedule, pair, solve
+        self._u0 = task.u0
 
     def pulse(self, reported: np.ndarray, tolerance: float) -> float:
         """The share of the pair that something unseen takes, if it moves u too much; or 0.
@@ -116,6 +118,14 @@ class BetweenStages:
         push = problem.forcing.load(t) if load is None else load
         for matrix in problem.varying.matrices(t):
             push = push - matrix @ u
+        for term in problem.terms:
+            if term.moves:
+                # Roughly what the term is, if u has moved steadily since the origin.
+                moved = u + self._pair.nodes[-1] - (0 if term.memory.is_general else self._u0)
+                memory = term.memory.at(t)
+                size = memory.symbol(1 / (self._schedule.age + self._schedule.length))
+                rate = memory.symbol(1 / self._schedule.length) * self._pair.nodes[-1]
+                push = push - problem.matrix_of(term, t) @ (size * moved + rate)
         return push - problem.varying.residual(t, u) if problem.varying.nonlinear else push
 
     @cached_property

@@ -87,11 +87,12 @@ class Judge:
         run."""
         wait = self._task.times[-1] - schedule.time if lasting else self._reports.wait(schedule)
         return fastest_lasting_mode(
-            self._problem,
+            self._problem.frozen(self._systems.held.t) if self._systems.held else self._problem,
             self._systems.linearization.stiffness,
             self._systems.shifted_solve(schedule.length / 2),
             misfits[np.argmax(self._problem.unknowns.row_norms(misfits))],
             (log(excess) + _DIED_OUT) / wait,
+            1 / schedule.length,
         )
 
     def _least_size(
@@ -115,7 +116,7 @@ class Judge:
         solve = self._systems.shifted_solve(schedule.length / 2)[1]
         noise = self._systems.linearization.noise(solve, pair.u + pair.nodes[-1])
         if self._problem.is_driven:
-            noise += BetweenStages(self._problem, schedule, pair, solve).time_noise()
+            noise += BetweenStages(self._task, schedule, pair, solve).time_noise()
         return noise
 
     def _with_unseen(
@@ -124,7 +125,7 @@ class Judge:
         """The verdict, once the data between the stages have been looked at."""
         schedule = verdict.schedule
         solve = self._systems.shifted_solve(schedule.length / 2)[1]
-        unseen = BetweenStages(self._problem, schedule, pair, solve)
+        unseen = BetweenStages(self._task, schedule, pair, solve)
         # An impulse fades below order 1, and grows above it.
         waited = 1 + max(self._reports.wait(schedule), 0) / schedule.length
         later = waited ** (self._problem.highest_order - 1)

@@ -12,6 +12,7 @@ from .schedule import Schedule
 
 # It is asked after this many steps and at each doubling of them, if so many more lie ahead.
 _FIRST_ASKED, _VERY_LONG = 64, 25_000
+_EVEN = 4
 # A wave that turns by between so many radians in a pair is what holds the step back.
 _TURNING = (1.5, 30.0)
 # Slower waves hide behind the fastest and are larger, so the advice is so many times its height.
@@ -26,8 +27,8 @@ def length_warning(task: Task, judge: Judge, schedule: Schedule, pair: Pair) -> 
     ahead = 2 * (task.times[-1] - schedule.time) / schedule.length
     if schedule.is_long or steps < _FIRST_ASKED or steps & (steps - 1) or ahead < _VERY_LONG:
         return ""
-    # Steps that are a good part of their age are still growing away from a singular point.
-    if schedule.age < _FIRST_ASKED / 4 * schedule.length:
+    # Waves keep the steps even, which a singular start or a burst does not.
+    if not 1 / _EVEN < steps * schedule.length / (2 * schedule.age + 1e-300) < _EVEN:
         return ""
     speed = judge.fastest_mode(schedule, pair.rule.misfit @ pair.nodes, 1.0, lasting=True)
     trend = legvander(2 * pair.rule.nodes - 1, 2)

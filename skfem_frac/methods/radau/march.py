@@ -80,7 +80,7 @@ class March:
         return self._interpolated(now.covered, now.nodes, t)
 
     def attempt(self, now: Snapshot) -> tuple[Snapshot, End | None]:
-        now = now.resolving_step()
+        now = now.resolving_step(self._memory)
         if now.exponentials != self._memory.exponentials:
             self._memory.use(now.exponentials)
         try:
@@ -118,7 +118,7 @@ class March:
     def _guess(self, schedule: Schedule, before: Vectors, length: float) -> Vectors | None:
         """The increments of the next step, from the values in the last, of a pair of this
         length."""
-        if not self._problem.varying or schedule.age == 0:
+        if self._problem.is_constant or schedule.age == 0:
             return None
         norm, ratio = self._problem.unknowns.norm, float(f"{schedule.length / length:.9g}")
         changes = before - before[0]
@@ -155,7 +155,7 @@ class March:
             now.shadow,
             schedule.data_times(rule.tableau.nodes[1:]),
             schedule.length,
-            rule.double_stages @ pair.nodes if self._problem.varying else None,
+            None if self._problem.is_constant else rule.double_stages @ pair.nodes,
             tightening=_newton_share(schedule) * _DOUBLE_LEEWAY,
             patient=schedule.age == 0,
             is_double=True,
@@ -213,7 +213,11 @@ def _memory_for(task: Task) -> StageMemory:
     span = float(task.times[-1] - task.times[0])
     accuracy = float(np.clip(_MEMORY_SHARE * task.rtol, *_MEMORY_ACCURACY))
     exponentials = ExponentialSum.covering(_FIRST_RESOLUTION * span, span, accuracy, fast_tail=True)
-    memory = StageMemory([term.memory for term in task.problem.terms], exponentials)
+    memory = StageMemory(
+        [term.memory for term in task.problem.terms],
+        exponentials,
+        is_complex=task.u0.dtype.kind == "c",
+    )
     with task.problem.ranks.together():
         # Two solutions, before and after a step.
         require_memory(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...algebra import Vectors
 from ...memory.exponentials import ExponentialSum
-from ...memory.stage_memory import Past
+from ...memory.stage_memory import Past, StageMemory
 from .schedule import Schedule
 from .systems import Held
 
@@ -28,10 +28,12 @@ class Snapshot:
     jacobian: Held | None = None
     factorizations: int = 0
 
-    def resolving_step(self) -> "Snapshot":
+    def resolving_step(self, memory: StageMemory) -> "Snapshot":
         """With more exponentials, if the next step is too short for the present ones."""
         old, wider = self.exponentials, self.exponentials.reaching(self.schedule.length / 2)
         if wider is old:
             return self
-        solution, shadow = self.solution.carried(old, wider), self.shadow.carried(old, wider)
+        solution, shadow = (
+            memory.carried(past, old, wider) for past in (self.solution, self.shadow)
+        )
         return replace(self, exponentials=wider, solution=solution, shadow=shadow)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import matmul
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class StageSolver:
             z += np.outer(step * self._tableau.nodes[1:], v)
         z[:, fixed] = 0 if values is None else values - u[fixed]
         residual = self._residual(past, times, rule, loads)
-        if problem.varying:
+        if not problem.is_constant:
             own = step / 2 if is_double else step
             z = self._iterate(past, z, times, (step, own), residual, tightening, patient)
         else:
@@ -68,14 +69,24 @@ class StageSolver:
     def _residual(
         self, past: Past, times: np.ndarray, rule: StepRule, loads: Vectors
     ) -> Callable[[Vectors], Vectors]:
-        problem, varying, terms = self._problem, self._problem.varying, rule.terms_after(past)
+        problem, varying, terms = (
+            self._problem,
+            self._problem.varying,
+            rule.terms_after(past, times),
+        )
         matrices_at = [varying.matrices(t) for t in times] if varying.linear else []
         moments = times.tolist()
+        masses = [
+            [problem.matrix_of(term, t) for t in moments] if term.outer else []
+            for term in problem.terms
+        ]
 
         def residual(z: Vectors) -> Vectors:
             r, stages = loads, past.u + z
-            for term, values in zip(problem.terms, terms(z), strict=True):
-                r = r - (term.matrix @ values.T).T
+            for term, own, values in zip(problem.terms, masses, terms(z), strict=True):
+                r = r - (
+                    np.array(list(map(matmul, own, values))) if own else (term.matrix @ values.T).T
+                )
             for matrix in problem.stiffness:
                 r -= (matrix @ stages.T).T
             for i, matrices in enumerate(matrices_at):

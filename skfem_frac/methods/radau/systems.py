@@ -1,8 +1,7 @@
 """The linear systems of the stages, and which factorisations are kept for them."""
 
 from dataclasses import dataclass, field, replace
-
-import numpy as np
+from typing import Any
 
 from ...algebra import Solve, Vector, Vectors
 from ...equation.nonlinear.linearization import NEGLIGIBLE_CHANGE, Linearization
@@ -32,6 +31,7 @@ class Held:
 class _OfLength:
     rule: StepRule
     solves: list[Solve] = field(default_factory=list)
+    shifts: list[tuple[Any, ...]] = field(default_factory=list)
 
 
 class Systems:
@@ -53,9 +53,9 @@ class Systems:
 
     def linearize(self, t: float, u: Vector, step: float) -> bool:
         """Renew the Jacobian for steps of this length; tell whether that changed anything."""
-        varying, before = self._problem.varying, self.held
-        jacobian = varying.jacobian(t, u, varying.matrices(t))
-        if self.linearization.update(jacobian, NEGLIGIBLE_CHANGE) or before is None:
+        problem, before = self._problem, self.held
+        changed = self.linearization.update(t, u, problem.varying.matrices(t), NEGLIGIBLE_CHANGE)
+        if changed or before is None or not problem.has_same_orders(t, before.t):
             self.held = Held(t, u, step)
             for systems in self._cache:
                 systems.solves = []
@@ -91,10 +91,11 @@ class Systems:
         ratio = (systems.rule.step / step) ** self._problem.highest_order
         return z * (2 / (1 + ratio))
 
-    def shifted_solve(self, step: float) -> tuple[np.ndarray, Solve]:
+    def shifted_solve(self, step: float) -> tuple[tuple[Any, ...], Solve]:
         """One of the systems for about this step: the time terms' coefficients, and its solve."""
         systems, last = self._serving(step), self._tableau.stages // 2 - 1
-        return systems.rule.shifts[last], self._solves(systems)[last]
+        solve = self._solves(systems)[last]
+        return systems.shifts[last], solve
 
     def _serving(self, step: float) -> _OfLength:
         borrows = self.held is not None and self.linearization.price >= _DEAR
@@ -105,7 +106,8 @@ class Systems:
             pencil, count = self.linearization.pencil, len(self._into)
             room = _CACHED_ENTRIES / (count * pencil.factor_entries)
             self._cache = self._cache[-min(max(int(room), _LEAST_CACHED), _MOST_CACHED) :]
-            coefficients = map(self._problem.coefficients, systems.rule.shifts[:count])
+            systems.shifts = systems.rule.shifts(self.held.t if self.held else 0.0)
+            coefficients = map(self._problem.coefficients, systems.shifts[:count])
             systems.solves = [pencil.factorize(own) for own in coefficients]
         return systems.solves
 

@@ -11,6 +11,8 @@ from skfem_frac import (
     L2,
     Caputo,
     DistributedCaputo,
+    L21Sigma,
+    Lubich,
     Nonlinear,
     TimeDependent,
     evolve,
@@ -28,7 +30,9 @@ def cubic_derivative(order, t):
 @pytest.mark.parametrize(
     ("method", "order"),
     [(L1, a) for a in (0.2, 0.5, 0.9, 1)]
-    + [(m, a) for m in (L2, L1BDF2) for a in (0.6, 1.2, 1.5, 1.8, 2)],
+    + [(m, a) for m in (L2, L1BDF2) for a in (0.6, 1.2, 1.5, 1.8, 2)]
+    + [(m, a) for m in (L21Sigma, Lubich) for a in (0.2, 0.5, 0.9, 1)]
+    + [(Lubich, a) for a in (1.3, 1.8, 2)],
 )
 @pytest.mark.parametrize("nonlinear", [False, True])
 def test_declared_rate(method, order, nonlinear):

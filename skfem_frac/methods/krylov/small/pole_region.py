@@ -57,7 +57,9 @@ def _passive_sector(memories: Sequence[TermMemory], span: float, spread: float =
     """The angle past the imaginary axis up to which the w_i(s) differ in angle by less than
     `spread`. Within π, no sum of semidefinite matrices with them is singular."""
     angles = np.linspace(0, np.pi * (1 - 1e-9), 81)
-    s = np.outer(np.geomspace(1, 1e12, 7) / span, np.exp(1j * angles))
+    # A power looks the same at all sizes of s, but a general symbol may turn at any.
+    count = 61 if any(memory.is_general for memory in memories) else 7
+    s = np.outer(np.geomspace(1, 1e12, count) / span, np.exp(1j * angles))
     weights = np.stack([*(memory.symbol(s) for memory in memories), np.ones(s.shape)], axis=2)
     phases = np.unwrap(np.angle(weights), axis=1)
     fits = np.logical_and.accumulate((np.ptp(phases, axis=2) < spread).all(axis=0))
@@ -75,6 +77,12 @@ def _fastest_pole(problem: Reduced, span: float) -> float:
     least = weights * np.where(values > 1e-14 * values[:, :1], values, np.inf).min(axis=1)
     orders = [*(memory.order for memory in problem.memories), 0.0]
     balanced = np.zeros(len(s), bool)
+    for i, memory in enumerate(problem.memories):
+        if memory.is_general:
+            # Until it has settled to its last power, it may balance anything.
+            slopes = np.diff(np.log10(weights[:, i] + 1e-300))
+            orders[i] = round(float(slopes[-1]), 2)
+            balanced[2:] |= np.abs(slopes[:-1] - slopes[-1]) > 0.01
     for pair in combinations(np.flatnonzero(values[:, 0]), 2):
         low, high = sorted(pair, key=lambda i: orders[i])
         balanced |= (orders[high] > orders[low]) & (least[:, high] <= 2 * most[:, low])

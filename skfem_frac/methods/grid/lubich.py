@@ -1,0 +1,194 @@
+"""Convolution quadrature on BDF2."""
+
+from math import log
+
+import numpy as np
+from scipy.fft import fft, next_fast_len
+
+from ...algebra import Vector
+from ...equation.task import Task
+from ...memory.contour import exponentials_of
+from ...memory.grids import mean_step, require_uniform
+from ...memory.history import HistoryState, exponentials_for, room_for_increments
+from ...memory.kernel import Kernel, TermMemory
+from ...memory.quotient import Quotient, QuotientState
+from .grid_method import GridMethod
+
+# From this lag on, a mode's second root and every root beyond that size have faded below rounding.
+_BLOCK, _LASTING_ROOT = 64, 1.8
+# Points on the circle for each weight. The weights then lose two digits to rounding.
+_OVERSAMPLING = 8
+
+
+class Lubich(GridMethod):
+    """Any term with a constant order, on a uniform grid: the symbol at
+
+        s = δ(ζ) / τ,   δ(ζ) = (1 - ζ) + (1 - ζ)² / 2,
+
+    is the generating function of the weights (Lubich, Numer. Math. 52, 1988). The first step takes
+    3/2 of what is out of balance at the start (Jin, Li and Zhou, SIAM J. Sci. Comput. 39, 2017), so
+    the rate at a fixed time is 2 for a rough start too. Order 1 is BDF2.
+    """
+
+    def _quotient(self, memory: TermMemory, grid: np.ndarray, task: Task) -> Quotient:
+        require_uniform(grid, self._name, "pass grid=np.linspace(...), or use Radau()")
+        is_fast = self.history == "fast" or (self.history == "auto" and len(grid) > 4 * _BLOCK)
+        for kernel in memory.kernels:
+            self._require_one_order(kernel)
+        return Quadrature(memory, grid, task, is_fast=is_fast)
+
+    def _first_data_time(self, times: np.ndarray) -> float:
+        return (float(times[0]) + super()._first_data_time(times)) / 2
+
+    def _opening_load(self, task: Task, grid: np.ndarray) -> Vector:
+        """Half of load - K u0 - N(u0) at the start, extrapolated since the data may be singular
+        there."""
+        problem, u = task.problem, task.u0
+
+        def imbalance(t: float) -> Vector:
+            rest = problem.forcing.load(t) - problem.varying.residual(t, u)
+            return rest - sum(A @ u for A in problem.stiffness + problem.varying.matrices(t))
+
+        return imbalance(float(grid[0] + grid[1]) / 2) - imbalance(float(grid[1])) / 2
+
+    @staticmethod
+    def _rate(order: float) -> float:
+        return 2.0
+
+
+class Quadrature:
+    """A term is Σ_kernels k(δ + λ) G, with w = u - u0, the corrected unit step h = (0, 3/2, 1,
+    ...),
+
+        G_1 = (δ + λ) w + λ h u0,   G_2 = (δ + λ) G_1 - δh (v0 + λ u0)
+
+    for the two levels, and δh u0 more in G_1 if the jump at the start counts."""
+
+    def __init__(self, memory: TermMemory, grid: np.ndarray, task: Task, *, is_fast: bool) -> None:
+        self._kernels, self._step, self._count = memory.kernels, mean_step(grid), 0
+        self._u0, self._v0, self._rate = task.u0, task.v0, memory.kernels[0].tempering
+        self._sums = [
+            WeightedSum(kernel, grid, task.u0, is_fast=is_fast) for kernel in memory.kernels
+        ]
+        self._levels = max(kernel.level for kernel in memory.kernels)
+        self._gain = 1.5 / self._step + self._rate
+        self.weight = sum(
+            own.weights[0] * self._gain**kernel.level
+            for own, kernel in zip(self._sums, memory.kernels, strict=True)
+        )
+        # w, its last increment, G_1 and its last increment.
+        self._recent = np.zeros((4, task.u0.size), task.u0.dtype)
+        self._prepare()
+
+    def push(self, increment: Vector) -> None:
+        for own, kernel in zip(self._sums, self._kernels, strict=True):
+            own.push(self._known[kernel.level - 1] + self._gain**kernel.level * increment)
+        w, _, first, _ = self._recent
+        new = self._known[0] + self._gain * increment
+        self._recent, self._count = (
+            np.array([w + increment, increment, new, new - first]),
+            self._count + 1,
+        )
+        self._prepare()
+
+    def state(self) -> QuotientState:
+        first, *others = (own.state() for own in self._sums)
+        return QuotientState(first, increment=self._recent, second=others[0] if others else None)
+
+    def restore(self, state: QuotientState, count: int) -> None:
+        for own, history in zip(self._sums, (state.history, state.second), strict=False):
+            own.restore(history or HistoryState(), count)
+        self._recent, self._count = np.asarray(state.increment), count
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """What G_1 and G_2 would be if u stood still."""
+        w, moved, first, changed = self._recent
+        n, rate, step = self._count, self._rate, self._step
+        unit, impulse = 1.5 if n == 0 else 1.0, (2.25, -1.5, 0.25, 0.0)[min(n, 3)] / step
+        start = rate * unit + impulse * self._kernels[0].is_general
+        self._known = [rate * w - moved / (2 * step) + start * self._u0]
+        if self._levels == 2 and self._v0 is not None:
+            slope = (1.5 * (self._known[0] - first) - changed / 2) / step + rate * self._known[0]
+            self._known.append(slope - impulse * (self._v0 + rate * self._u0))
+        pairs = zip(self._sums, self._kernels, strict=True)
+        self.rest = np.sum(
+            [own.past() + own.weights[0] * self._known[kernel.level - 1] for own, kernel in pairs],
+            axis=0,
+        )
+
+
+class WeightedSum:
+    """Σ_{m>0} weights_m G_{n-m}. Fast, it keeps up to two blocks of the G, and those before in
+    modes: for exp(-st) the weights are τ ζ^(-m-1) / √(1 - 2τs), with the root ζ = 2 - √(1 -
+    2τs)."""
+
+    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector, *, is_fast: bool) -> None:
+        step, self._is_real = mean_step(grid), like.dtype.kind != "c"
+        self._count, self._modes, self._remembers = 0, None, kernel.remembers
+        if is_fast or not kernel.remembers:
+            self.weights = _weights(kernel, step, 2 * _BLOCK + 1)
+            self._rows = np.zeros((2 * _BLOCK * kernel.remembers, like.size), like.dtype)
+            exponentials = exponentials_of(
+                kernel, exponentials_for(grid, 1), whole=not self._is_real
+            )
+            root = np.sqrt(1 - 2 * step * (exponentials.exponents + kernel.tempering) + 0j)
+            lasting = (np.abs(2 - root) < _LASTING_ROOT) & kernel.remembers
+            root = root[lasting] if kernel.is_general else root[lasting].real
+            self._powers = (2 - root) ** -np.arange(2 * _BLOCK + 2)[:, None]
+            self._factors = step * kernel.weights(exponentials)[lasting] / root
+            self._modes = np.zeros((len(root), like.size), np.result_type(root, like))
+        else:
+            self.weights, self._rows = (
+                _weights(kernel, step, len(grid)),
+                room_for_increments(grid, like),
+            )
+        self._recall()
+
+    @property
+    def _held(self) -> int:
+        n = self._count * self._remembers
+        return n if self._modes is None or n < _BLOCK else _BLOCK + n % _BLOCK
+
+    def past(self) -> Vector:
+        held = self._held
+        near = self.weights[held:0:-1].copy() @ self._rows[:held]
+        return near if self._recalled is None else near + self._recalled[self._count % _BLOCK]
+
+    def push(self, value: Vector) -> None:
+        if not self._remembers:
+            return
+        self._rows[self._held] = value
+        self._count += 1
+        if self._modes is not None and self._count % _BLOCK == 0 and self._count > _BLOCK:
+            gained = self._powers[_BLOCK - 1 :: -1].T @ self._rows[:_BLOCK]
+            self._modes = gained + self._powers[_BLOCK, :, None] * self._modes
+            # A new array, since the last state still points into the old one.
+            self._rows = np.roll(self._rows, _BLOCK, axis=0)
+            self._recall()
+
+    def state(self) -> HistoryState:
+        return HistoryState(self._rows[: self._held], self._modes)
+
+    def restore(self, state: HistoryState, count: int) -> None:
+        self._count, self._modes, self._rows = count, state.modes, np.zeros_like(self._rows)
+        self._rows[: self._held] = state.increments
+        self._recall()
+
+    def _recall(self) -> None:
+        """The modes' share of each step of the block."""
+        self._recalled = None
+        if self._modes is not None and self._count > _BLOCK:
+            shares = (self._factors * self._powers[_BLOCK + 2 :]) @ self._modes
+            self._recalled = shares.real if self._is_real else shares
+
+
+def _weights(kernel: Kernel, step: float, count: int) -> np.ndarray:
+    """The Taylor coefficients of k(δ(ζ) / τ + λ), by the trapezoidal rule on a circle."""
+    if not kernel.remembers:
+        return np.pad(kernel.transform(np.ones(1)), (0, count - 1))
+    points = next_fast_len(_OVERSAMPLING * count)
+    inward = log(np.finfo(float).eps) / points
+    gaps = -np.expm1(inward + 2j * np.pi * np.fft.fftfreq(points))
+    values = kernel.transform((gaps + gaps**2 / 2) / step + kernel.tempering)
+    return fft(values)[:count].real / points * np.exp(-inward * np.arange(count))
