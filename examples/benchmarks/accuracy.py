@@ -89,7 +89,9 @@ def other_memories():
 
 
 def judged(sol, exact, rtol):
-    return judged(sol, exact, rtol)
+    ratio = np.max(np.abs(sol.u[1:] - exact).max(axis=1) / np.abs(exact).max(axis=1)) / rtol
+    assert ratio <= 1
+    return f"{ratio:.0e} ({sol.stats.steps or 'K'})"
 
 
 def print_row(name, cells):

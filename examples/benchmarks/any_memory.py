@@ -29,7 +29,8 @@ def symbols():
             partial(run, M + Convolution(zener, case.K)),
             1 if method else 3,
         )
-        detail = f"{seconds:.3g} s, {theirs:.3g} s; error {excess(sol.u[-1:, case.free], [exact]):.1g} tol"
+        miss = excess(sol.u[-1:, case.free], [exact])
+        detail = f"{seconds:.3g} s, {theirs:.3g} s; error {miss:.1g} tol"
         report(f"Convolution over Caputo by {sol.stats.method}", seconds / theirs, "<= 1.5", detail)
 
 
