@@ -19,6 +19,7 @@ from .fields.norms import error
 from .fields.projection import project
 from .fields.reactions import reaction
 from .fractional.form import FractionalIntegralForm
+from .laplacian.integral_laplacian import fractional_laplacian
 from .memory.grids import graded
 from .memory.loop import Memory, differentiate
 from .methods.grid.l1 import L1
@@ -35,6 +36,7 @@ from .terms.kinds import (
     Caputo,
     Convolution,
     DistributedCaputo,
+    FractionalPower,
     Nonlinear,
     RiemannLiouville,
     TimeDependent,
@@ -49,6 +51,7 @@ __all__ = [
     "Dirichlet",
     "DistributedCaputo",
     "FractionalIntegralForm",
+    "FractionalPower",
     "Krylov",
     "L1",
     "L1BDF2",
@@ -73,6 +76,7 @@ __all__ = [
     "evolve",
     "export",
     "forms",
+    "fractional_laplacian",
     "graded",
     "iterate",
     "nonlinear_convection",

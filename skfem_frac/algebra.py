@@ -1,7 +1,7 @@
 """What the package computes with, once the input has been checked."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,18 @@ class Matrix(Protocol):
     def dtype(self) -> np.dtype: ...
 
     def __matmul__(self, columns: Any, /) -> np.ndarray: ...
+
+
+class PowerLike(NamedTuple):
+    """An operator is within a small factor of `factor` M (M⁻¹K)^power, and M⁻¹K has its eigenvalues
+    roughly between `lowest` and `highest`."""
+
+    factor: complex
+    power: float
+    K: Any
+    M: Any
+    lowest: float
+    highest: float
 
 
 def difference_steps(values: np.ndarray) -> np.ndarray:

@@ -155,3 +155,20 @@ def as_times(name: str, value: Any) -> np.ndarray:
             f"{name}[{i}] = {times[i]}; sort the times and drop repeats, with np.unique."
         )
     return times
+
+
+def as_coefficient(value: Any) -> complex:
+    """That of a fractional Laplacian."""
+    if callable(value) or np.size(value) != 1:
+        raise TypeError(
+            f"coefficient is {brief(value)}; pass one number. With a coefficient that varies in x "
+            "there are several different fractional operators: build yours with "
+            "FractionalIntegralForm, or put it into the K of a FractionalPower."
+        )
+    number = as_array("coefficient", value).item()
+    if number.real < 0:
+        raise ValueError(
+            f"coefficient is {brief(value)}; pass one that is not negative. The operator is "
+            "coefficient (-Δ)^(order/2), which is positive as it stands."
+        )
+    return number

@@ -27,6 +27,7 @@ MAY_IMPORT = {
     "checkpoint": {"methods", *TIME},
     "methods": TIME,
     "equation": {"memory", "linalg", "terms"},
+    "laplacian": {"fields", "terms", "skfem"},
     "fractional": {"fields", "skfem"},
     "fields": {"terms", "skfem"},
     "memory": set(),

@@ -46,7 +46,7 @@ RATES = np.geomspace(1, 1e10, 21)
 SYMBOLS = {
     "Zener": lambda s: (1 + 5 * (s / 100) ** 0.45) / (1 + (s / 100) ** 0.45),
     "Prony": lambda s: 0.1 + s / (s + 10) + 3 * s / (s + 1e4),
-    "Havriliak-Negami": lambda s: 1 + 9 / (1 + (s / 100) ** 0.8) ** 0.4,
+    "Havriliak-Negami": lambda s: 0.1 + 0.9 / (1 + (s / 100) ** 0.8) ** 0.4,
 }
 
 

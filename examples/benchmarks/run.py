@@ -5,6 +5,7 @@ import any_memory
 import classical
 import driven
 import hard_linear
+import laplacian
 import nonlinear
 import peers
 import riesz
@@ -18,6 +19,7 @@ if __name__ == "__main__":
         nonlinear,
         any_memory,
         riesz,
+        laplacian,
         accuracy,
     ):
         print(f"\n{benchmark.__doc__.splitlines()[0]}")

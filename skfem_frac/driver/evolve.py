@@ -48,7 +48,7 @@ def evolve(
     load: a vector, or a function of t that returns one.
     v0: the initial velocity, required when an order exceeds 1.
     D, x: constrained unknowns and their values, as in `skfem.condense`; x may be a function of t.
-    method: `Radau()`, `Krylov()`, `L1()`, `L2()` or `L1BDF2()`; None takes one of the first two.
+    method: `Radau()`, `Krylov()`, or a grid method such as `L1()`; None takes one of the first two.
     rtol, atol: with those two, the time-stepping error at each reported time is at most about
         atol + rtol max|u|, and never ten times that without a warning.
     breaks: times at which the data jump.
@@ -128,8 +128,8 @@ def _prepare(call: _Call) -> Run:
 def _check_options(method: Any, progress: Any) -> None:
     if method is not None and not isinstance(method, Method):
         raise TypeError(
-            f"method is {brief(method)}; pass None, Radau(), Krylov(), L1(), L2() or L1BDF2(), "
-            "with the parentheses."
+            f"method is {brief(method)}; pass None, Radau(), Krylov(), L1(), L2(), L1BDF2(), "
+            "L21Sigma() or Lubich(), with the parentheses."
         )
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress is {brief(progress)}; pass None, True or False.")

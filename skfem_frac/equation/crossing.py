@@ -56,9 +56,12 @@ class Until:
     def root(self, left: float, right: float, solution: Callable[[float], Vector]) -> End:
         """Within such a bracket."""
 
+        side = np.sign(self(left, solution(left)))
+
         def value(share: float) -> float:
             t = left + share * (right - left) if share < 1 else right
-            return self(t, solution(t))
+            # A function may arrive at zero and stay there.
+            return self(t, solution(t)) or -1e-300 * side
 
         ends = value(0), value(1)
         if np.sign(ends[0]) == np.sign(ends[1]):
@@ -68,3 +71,9 @@ class Until:
             share = brentq(value, 0, 1, xtol=1e-15, maxiter=200, disp=False)
         t = right if share == 1 else max(left + share * (right - left), np.nextafter(left, right))
         return End(float(t), solution(t))
+
+
+def is_under_way(first: float, later: float, size: float) -> bool:
+    """Whether the first look after the start has skipped nothing, given how far u has moved by then
+    and by a time some tens of times later: it has hardly moved, or is still gathering way."""
+    return first <= max(0.05 * size, 0.6 * later)

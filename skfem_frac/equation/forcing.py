@@ -12,10 +12,13 @@ from .unknowns import Unknowns, is_function
 
 
 class Forcing:
-    """The sum of `loads`, and `x` on the fixed unknowns. Each is constant or a function of t."""
+    """The sum of `loads`, and `x` on the fixed unknowns. Each is constant or a function of t.
+    `exterior` marks the values that must be zero."""
 
-    def __init__(self, unknowns: Unknowns, loads: Sequence[Any], x: Any) -> None:
-        self._unknowns, self._x = unknowns, x
+    def __init__(
+        self, unknowns: Unknowns, loads: Sequence[Any], x: Any, exterior: np.ndarray
+    ) -> None:
+        self._unknowns, self._x, self._exterior = unknowns, x, np.flatnonzero(exterior)
         self._functions: list[Callable] = [part for part in loads if is_function(part)]
         self.moving_load, self.moving_values = bool(self._functions), is_function(x)
         for load in self._functions:
@@ -92,5 +95,17 @@ class Forcing:
     def _on_fixed(self, name: str, x: Any) -> np.ndarray:
         fixed = self._unknowns.fixed
         if np.isscalar(x) or getattr(x, "ndim", None) == 0:
-            return np.full(fixed.size, as_vector(name, x, 1, finite=False)[0])
-        return self._unknowns.vector(name, x, finite=False)[fixed]
+            values = everywhere = np.full(fixed.size, as_vector(name, x, 1, finite=False)[0])
+        else:
+            values = (everywhere := self._unknowns.vector(name, x, finite=False))[fixed]
+        # A formula such as sin(πx) is zero there only to rounding.
+        if (
+            self._exterior.size
+            and np.abs(values[self._exterior]).max() > 1e-13 * np.abs(everywhere).max()
+        ):
+            raise ValueError(
+                f"{name} is not zero on the boundary, but fractional_laplacian takes u as zero "
+                "there and outside. For a constant c outside, solve for u - c; for other values, "
+                "mesh a strip around the domain and put it into D, or use FractionalPower."
+            )
+        return values

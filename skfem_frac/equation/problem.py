@@ -82,7 +82,14 @@ class Problem:
         return [np.broadcast_to(memory.at(t).symbol(np.e), self.unknowns.size) for memory in moving]
 
     def pencil(self, accuracy: float) -> Pencil:
-        return Pencil(self.ranks, self.matrices, self.unknowns.free, self.solver, accuracy)
+        return Pencil(
+            self.ranks,
+            self.matrices,
+            self.unknowns.free,
+            self.solver,
+            accuracy,
+            rough=bool(self.varying.nonlinear),
+        )
 
     def coefficients(self, shifts: Iterable[Any]) -> list[Any]:
         """A pencil's coefficients, given those of the time terms."""

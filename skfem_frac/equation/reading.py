@@ -5,12 +5,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ..algebra import Matrix, Vector
 from ..inputs import require_function, warn
+from ..linalg.powers.power_operator import PowerOperator
+from ..linalg.powers.spectrum import Spectrum
 from ..linalg.ranks import Ranks
-from ..terms.base import Constant, Operator, Term, as_matrix, is_distributed, parts_of, shape_of
-from ..terms.kinds import Derivative, Nonlinear, TimeDependent
+from ..terms.base import (
+    Constant,
+    Operator,
+    Term,
+    ZeroOutside,
+    as_matrix,
+    is_distributed,
+    parts_of,
+    shape_of,
+)
+from ..terms.kinds import Derivative, FractionalPower, Nonlinear, TimeDependent
 from .constraints import constrained_indices
 from .forcing import Forcing
 from .nonlinear.varying import Varying, merged
@@ -34,6 +46,9 @@ def ranks_for(lhs: Any) -> Ranks:
     parts = parts_of(lhs)
     matrices = [part.matrix for part in parts if isinstance(part, Constant)]
     matrices += [part._matrix for part in parts if isinstance(part, Derivative) and not part._moves]
+    matrices += [
+        A for part in parts if isinstance(part, FractionalPower) for A in (part._K, part._M)
+    ]
     if not any(map(is_distributed, matrices)):
         return Ranks()
     if not all(map(is_distributed, matrices)):
@@ -56,8 +71,16 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     masses = {part: ranks.matrix(part._matrix) for part in derivatives if not part._moves}
     stiffness = merged([ranks.matrix(part.matrix) for part in parts if isinstance(part, Constant)])
     total = _count_unknowns(parts, like, trial_time)
-    size = next((A.shape[0] for A in [*masses.values(), *stiffness]), total)
+    pairs = [
+        (part._power, ranks.matrix(part._K), ranks.matrix(part._M))
+        for part in parts
+        if isinstance(part, FractionalPower)
+    ]
+    size = next(
+        (A.shape[0] for A in [*masses.values(), *stiffness, *(K for _, K, _ in pairs)]), total
+    )
     unknowns = Unknowns(ranks, size, _fixed_rows(given.D, total, ranks))
+    stiffness += [_power(*pair, unknowns, given.solver) for pair in pairs]
     terms = [
         term
         for part in derivatives
@@ -66,10 +89,39 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     matrices = [term.matrix for term in terms] + stiffness
     loads = [part._load for part in parts if isinstance(part, Operator)]
     with ranks.together():
-        forcing = Forcing(unknowns, loads + ([] if given.load is None else [given.load]), given.x)
+        forcing = Forcing(
+            unknowns,
+            loads + ([] if given.load is None else [given.load]),
+            given.x,
+            _exterior(parts, unknowns),
+        )
     return Problem(
         unknowns, terms, stiffness, Varying(unknowns, parts, matrices), forcing, given.solver
     )
+
+
+def _power(power: float, K: Matrix, M: Matrix, unknowns: Unknowns, solver: Any) -> Matrix:
+    if power == 1:
+        return K
+    try:
+        return PowerOperator(power, Spectrum(K, M, unknowns.ranks, unknowns.free, solver))
+    except LinAlgError as error:
+        raise ValueError(f"FractionalPower cannot solve with K + pole M: {error}.") from error
+
+
+def _exterior(parts: Sequence[Term], unknowns: Unknowns) -> np.ndarray:
+    """Marks those of the fixed unknowns where u must be zero."""
+    marks = np.zeros(unknowns.fixed.size, bool)
+    for part in parts:
+        if isinstance(part, ZeroOutside):
+            if missing := np.setdiff1d(part._boundary, unknowns.fixed).size:
+                raise ValueError(
+                    f"{part._name} takes u as zero outside the mesh, but {missing} boundary "
+                    "unknowns are not in D; pass D=basis.get_dofs(). For no-flux walls use "
+                    "FractionalPower."
+                )
+            marks |= np.isin(unknowns.fixed, part._boundary)
+    return marks
 
 
 def _time_terms(

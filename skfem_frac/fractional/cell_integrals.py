@@ -7,7 +7,7 @@ high degrees and very unequal cells keep their digits.
 from math import comb, exp, lgamma, perm
 
 import numpy as np
-from scipy.special import ive
+from scipy.special import digamma, ive
 
 from .kernel_sum import KernelSum
 
@@ -27,6 +27,17 @@ def own_block(order: float, degree: int) -> np.ndarray:
             entry *= (m + n + 1 - order) / (m + n + 3 + order)
         first *= (order - offset) / (order + offset + 2)
     return block
+
+
+def diagonal_excess(order: float, degree: int, lengths: np.ndarray) -> np.ndarray:
+    """By how much `∫ P_n I^order P_n` exceeds `∫ P_n²`, on cells of these lengths."""
+    odd = 2 * np.arange(degree + 1) + 1
+    # ln Γ(2 + order), as the integral of ψ, since 2 + order rounds a small order away.
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    first = order / 2 * weights @ digamma(2 + order * (nodes + 1) / 2)
+    factors = np.log1p(-order / odd[:-1]) - np.log1p(order / odd[1:])
+    logarithms = np.append(0, np.cumsum(factors)) - first + order * np.log(lengths)[:, None]
+    return lengths[:, None] / odd * np.expm1(logarithms)
 
 
 def polynomial_beyond(degree: int) -> float:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..fields.legendre import block_diagonal, compact
 from ..machine import require_memory
-from .cell_integrals import own_block, polynomial_beyond, touching_remainder
+from .cell_integrals import diagonal_excess, own_block, polynomial_beyond, touching_remainder
 from .chunks import chunked, fading
 from .kernel_sum import kernel_sum
 
@@ -25,10 +25,19 @@ class LeftIntegral:
 
     It is `near`, which holds each cell's own block and the sharp part of its neighbour's, plus
     `chunks`. If `periodic`, the integral runs over all earlier periods as well. That is finite
-    only for functions of mean zero, and the matrix is right only for those.
+    only for functions of mean zero, and the matrix is right only for those. With `less_identity` it
+    is that of `I^order - 1`, to full relative precision however small the order.
     """
 
-    def __init__(self, lengths: np.ndarray, degree: int, order: float, *, periodic: bool) -> None:
+    def __init__(
+        self,
+        lengths: np.ndarray,
+        degree: int,
+        order: float,
+        *,
+        periodic: bool,
+        less_identity: bool = False,
+    ) -> None:
         if lengths.min() < _SHORTEST:
             raise ValueError(
                 f"The shortest cell is {lengths.min():.1e} of the whole mesh, too short for a "
@@ -46,7 +55,10 @@ class LeftIntegral:
             "use fewer cells or a lower degree",
         )
         self.chunks = chunked(lengths, degree, exponents, weights, self.width)
-        own = block_diagonal(own_block(order, degree) * lengths[:, None, None] ** (1 + order))
+        blocks = own_block(order, degree) * lengths[:, None, None] ** (1 + order)
+        if less_identity:
+            np.einsum("cii->ci", blocks)[:] = diagonal_excess(order, degree, lengths)
+        own = block_diagonal(blocks)
         cells = np.arange(0 if periodic else 1, len(lengths))
         sharp = touching_remainder(self.kernel, lengths[cells], lengths[cells - 1], degree)
         self.near = own + self.from_left_neighbours(cells, sharp)

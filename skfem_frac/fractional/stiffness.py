@@ -1,4 +1,5 @@
-"""The matrix `Dᵀ (left R + right Rᵀ) D + penalty` of a left integral R, dense or compressed."""
+"""The matrix `left H + right Hᵀ + penalty` with `H = testᵀ R trial` and a left integral R, dense or
+compressed."""
 
 from functools import cached_property
 
@@ -22,14 +23,14 @@ class FractionalStiffness(LinearOperator):
 
     def __init__(
         self,
-        derivative: sparse.csr_array,
+        sides: tuple[sparse.csr_array, sparse.csr_array],
         integral: LeftIntegral,
         weights: tuple[complex, complex],
         penalty: sparse.csr_array,
         places: np.ndarray,
     ) -> None:
         super().__init__(np.result_type(*weights, penalty.dtype), penalty.shape)
-        self._derivative, self._divergence = derivative, sparse.csr_array(derivative.T)
+        self._sides, self._transposed = sides, [sparse.csr_array(side.T) for side in sides]
         self._integral, self._weights, self._penalty = integral, weights, penalty
         self._places = places
 
@@ -39,33 +40,33 @@ class FractionalStiffness(LinearOperator):
         step = max(1, _BATCH // self._integral.chunks.decay.size)
         for start in range(0, columns.shape[1], step):
             batch = slice(start, start + step)
-            flux = self._flux(self._derivative @ columns[:, batch].astype(result.dtype))
-            result[:, batch] = self._divergence @ flux + self._penalty @ columns[:, batch]
+            own = columns[:, batch].astype(result.dtype)
+            result[:, batch] = self._penalty @ own
+            for i, weight in enumerate(self._weights):
+                if weight:
+                    # Real and imaginary parts go side by side, which spares a complex integral.
+                    real = np.ascontiguousarray(self._sides[1 - i] @ own).view(float)
+                    flux = self._integral.apply(real, transposed=bool(i)).view(own.dtype)
+                    result[:, batch] += weight * (self._transposed[i] @ flux)
         return result
-
-    def _flux(self, slopes: np.ndarray) -> np.ndarray:
-        # Real and imaginary parts go side by side, which spares a complex copy of the integral.
-        real = np.ascontiguousarray(slopes).view(float)
-        flux = np.zeros_like(slopes)
-        for weight, transposed in zip(self._weights, (False, True), strict=True):
-            if weight:
-                flux += weight * self._integral.apply(real, transposed=transposed).view(flux.dtype)
-        return flux
 
     def _adjoint(self) -> "FractionalStiffness":
         left, right = np.conj(self._weights)
         penalty = self._penalty.conj().T
         return FractionalStiffness(
-            self._derivative, self._integral, (right, left), penalty, self._places
+            self._sides, self._integral, (right, left), penalty, self._places
         )
 
     def toarray(self) -> np.ndarray:
         """The dense matrix."""
-        half = self._divergence @ self._integral.toarray()
+        half = self._transposed[0] @ self._integral.toarray()
         half = np.ascontiguousarray(half.T)
-        half = self._divergence @ half
+        half = self._transposed[1] @ half
         if self._integral.periodic:
-            test, trial = (self._divergence @ part for part in self._integral.earlier_periods())
+            test, trial = (
+                A @ part
+                for A, part in zip(self._transposed, self._integral.earlier_periods(), strict=True)
+            )
             half += trial @ test.T
         left, right = self._weights
         array = np.multiply(right, half, dtype=self.dtype)
@@ -77,9 +78,9 @@ class FractionalStiffness(LinearOperator):
     @cached_property
     def sparse_approximation(self) -> Approximation:
         """What `linalg` makes its preconditioner of."""
-        rough, derivative = approximate(self._integral), self._derivative
-        half = self._divergence @ (rough.near @ derivative)
-        spread, gather = self._divergence @ rough.spread, rough.gather @ derivative
+        rough, test, trial = approximate(self._integral), self._transposed[0], self._sides[1]
+        half = test @ (rough.near @ trial)
+        spread, gather = test @ rough.spread, rough.gather @ trial
         both = [
             (spread, rough.transfer, gather),
             (gather.T.tocsr(), rough.transfer.T, spread.T.tocsr()),

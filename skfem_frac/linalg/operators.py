@@ -6,6 +6,7 @@ too, shift and convection included, and its LU factors make an almost exact prec
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -34,7 +35,7 @@ def factorize_operators(
     It is accurate to near rounding, or raises `LinAlgError`.
     """
     size = operators[0][1].shape[0]
-    parts = [part for c, operator in operators for part in _summands(c, operator)]
+    parts = [part for c, operator in operators for part in summands(c, operator)]
     matrices = [c * op.A for c, op in parts if type(op) is type(_ONE)]
     matrices += [] if explicit is None else [explicit]
     parts = [(c, op) for c, op in parts if type(op) is not type(_ONE) and c != 0]
@@ -46,15 +47,20 @@ def factorize_operators(
     return expanded(_refining(system) if known else _iterating(system), free, system.real)
 
 
-def _summands(factor: complex, operator: LinearOperator) -> Iterator[Scaled]:
+def summands(factor: complex, operator: LinearOperator) -> Iterator[Scaled]:
     """Undo SciPy's wrapping of `2 * A + B`, which hides what A and B are."""
     if type(operator) is type(_ONE + _ONE):
         for part in operator.args:
-            yield from _summands(factor, part)
+            yield from summands(factor, part)
     elif type(operator) is type(2 * _ONE):
-        yield from _summands(factor * operator.args[1], operator.args[0])
+        yield from summands(factor * operator.args[1], operator.args[0])
     else:
         yield factor, operator
+
+
+def unwrapped(matrix: Any) -> Any:
+    """The matrix that `aslinearoperator` was given, if that is what this is."""
+    return matrix.A if type(matrix) is type(_ONE) else matrix
 
 
 def _is_known(operator: LinearOperator) -> bool:

@@ -18,6 +18,7 @@ _DECADES = np.arange(-30.0, 51.0)
 _BEYOND = 1e10
 # The accuracy of the check's own quadrature, and the most that a symbol may miss it by.
 _QUADRATURE, _MISFITS, _MISFIT_SHARE = 1e-14, (1e-12, 1e-8), 1e-2
+_NOTHING = 1e-5
 _REMEDY = (
     "The symbol must be analytic off the negative real axis. For a resonance, add an unknown with "
     "Caputo(2, M); a delay cannot be taken."
@@ -98,6 +99,8 @@ class Symbol(Kernel):
         )
         misfits = np.abs(terms.sum(axis=1) - values[:, -1] / point**2)
         sizes = np.abs(terms).sum(axis=1) + 1e-250
+        # Where a symbol has fallen to nothing, as exp(-√s) does, its shape no longer matters.
+        sizes = np.maximum(sizes, _NOTHING * np.maximum.accumulate(sizes))
         if not (fits := misfits <= np.clip(_MISFIT_SHARE * rtol, *_MISFITS) * sizes).all():
             worst = scales[np.argmax(np.where(fits, 0, misfits / sizes)), 0]
             raise ValueError(

@@ -135,6 +135,17 @@ class Operator(Constant):
         return f"<{self._setting.name}: {self._size} unknowns{ends}>"
 
 
+class ZeroOutside(Constant):
+    """An operator for functions that vanish outside the mesh, and so on its `boundary` unknowns."""
+
+    def __init__(self, name: str, matrix: Any, boundary: np.ndarray) -> None:
+        super().__init__(matrix)
+        self._name, self._boundary = name, boundary
+
+    def __repr__(self) -> str:
+        return f"<{self._name}: {self._size} unknowns>"
+
+
 class Sum(Term):
     """Terms that were added."""
 

@@ -11,7 +11,7 @@ from ..memory.kernel import TermMemory
 from ..memory.power_law import caputo_memory
 from ..memory.symbol import Symbol
 from ..memory.variable_order import memory_of_order
-from .base import Term, as_matrix, refuse_nonlinear_form, shape_of
+from .base import Operator, Term, as_matrix, refuse_nonlinear_form, shape_of
 from .orders import order_quadrature
 
 
@@ -117,6 +117,40 @@ class DistributedCaputo(Derivative):
 
     def __repr__(self) -> str:
         return f"DistributedCaputo(weight, {self._span}, {self._shown})"
+
+
+class FractionalPower(Term):
+    """M (M⁻¹K)^power u on the unknowns off D, for 0 < power <= 1: each mode of K φ = λ M φ is
+    multiplied by λ^power (Balakrishnan, Pacific J. Math. 10, 1960).
+
+    K is Hermitian and semidefinite, and M positive definite. Values x on D are lifted harmonically:
+    the power acts on u - w, where w = x on D and K w = 0 off D.
+    """
+
+    def __init__(self, power: float, K: Any, M: Any) -> None:
+        self._power = as_number("power", power)
+        if not 0 < self._power <= 1:
+            raise ValueError(
+                f"power is {brief(power)}; pass 0 < power <= 1. The order of fractional_laplacian "
+                "is twice the power."
+            )
+        if isinstance(K, Operator) and (callable(K._load) or K._load.any()):
+            raise ValueError(
+                "K has boundary data, which a power cannot carry; solve for u less their lift."
+            )
+        self._K, self._M = (
+            as_matrix("K", K.matrix if isinstance(K, Operator) else K),
+            as_matrix("M", M),
+        )
+        if shape_of(self._K) != shape_of(self._M):
+            raise ValueError("K and M differ in size; assemble both on the same basis.")
+
+    @property
+    def _size(self) -> int:
+        return shape_of(self._K)[0]
+
+    def __repr__(self) -> str:
+        return f"FractionalPower({digits(self._power)}, <{self._size}x{self._size}>)"
 
 
 class TimeDependent(Term):

@@ -169,8 +169,8 @@ def test_lost_digits_get_a_warning():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"order": 1}, "order is 1; pass 1 < order <= 2"),
-        ({"order": 0.5}, "order is 0.5"),
+        ({"order": 0}, "order is 0; pass 0 < order <= 2"),
+        ({"order": -0.5}, "order is -0.5"),
         ({"order": 2.01}, "order is 2.01"),
         ({"skew": 1.5}, "skew is 1.5"),
         ({"coefficient": -1}, "coefficient is -1"),

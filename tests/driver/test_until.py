@@ -91,3 +91,17 @@ def test_a_checkpoint_ends_at_the_same_crossing(method, tmp_path):
 def test_a_bad_function_is_named(until):
     with pytest.raises((TypeError, ValueError, SolverError), match="until"):
         evolve(DECAY, u0=[1], t=T, until=until)
+
+
+@pytest.mark.parametrize("method", [None, Radau()])
+@pytest.mark.parametrize("end", [10, 1e6, 1e15])
+def test_an_early_hump_in_a_generous_run(method, end):
+    lhs = Caputo(1, np.eye(2)) + [[1, 0], [-1, 1]]
+    sol = evolve(lhs, u0=[1, 0], t=[0, end], until=lambda t, u: u[1] - 0.1, method=method)
+    assert sol.t[-1] == pytest.approx(brentq(lambda t: t * np.exp(-t) - 0.1, 0, 1), rel=2e-5)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_function_that_arrives_at_zero_and_stays(method):
+    sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: max(u[0] - 0.5, 0), method=method)
+    assert sol.t[-1] == pytest.approx(HALF_LIFE, rel=1e-5)

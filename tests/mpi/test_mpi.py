@@ -50,6 +50,7 @@ def test_runs_match_scipy(tmp_path, ranks, case):
     "case",
     [
         "moving_data_match_scipy",
+        "powers_match_scipy",
         "options_database_is_followed",
         "refusals_reach_all_ranks",
         "errors_reach_all_ranks",

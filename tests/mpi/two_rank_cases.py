@@ -152,6 +152,17 @@ def varying_terms_match_scipy():
     assert WORLD.allreduce(ended.u[-1].sum()) == pytest.approx(20)
 
 
+def powers_match_scipy():
+    ours, serial = sf.FractionalPower(0.4, K, M), sf.FractionalPower(0.4, k, m)
+    expected = sf.steady(serial, f, D=WALLS, x=START)
+    assert sf.steady(ours, F, D=D, x=spread(START)) == pytest.approx(expected[OWN], abs=1e-8)
+    weights = 0.01 * (1 + START)
+    for mass_here, mass_there in ((M, m), (diagonal(weights[OWN]), np.diag(weights))):
+        expected = evolve(Caputo(0.6, mass_there) + serial, f, u0=START, t=TIMES[:2], rtol=1e-7)
+        found = evolve(Caputo(0.6, mass_here) + ours, F, u0=spread(START), t=TIMES[:2], rtol=1e-3)
+        assert_matches(found, expected, 1e-3)
+
+
 def refusals_reach_all_ranks():
     lhs, u0 = Caputo(0.6, M) + K, spread(START)
     with pytest.raises(ValueError, match="TimeDependent"):

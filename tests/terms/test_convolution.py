@@ -178,3 +178,16 @@ def test_other_refusals_name_the_remedy():
         evolve(RiemannLiouville(0.5, ONE), u0=0, t=[0, 1], method=L1())
     with pytest.raises(ValueError, match="function as M"):
         evolve(RiemannLiouville(0.5, lambda t: ONE), u0=0, t=[0, 1], method=Krylov())
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_a_growing_kernel_over_a_long_run(rtol):
+    t = np.array([0, 1, 1e6])
+    lhs = Caputo(1, ONE) + 3 * ONE + RiemannLiouville(-1, 2 * ONE)
+    sol = evolve(lhs, [1], u0=0, t=t, rtol=rtol, method=Radau())
+    assert excess(sol.u, (np.exp(-t) - np.exp(-2 * t))[:, None], rtol, 1e-9) <= 1
+
+
+def test_a_symbol_that_falls_to_nothing():
+    sol = evolve(Caputo(1, ONE) + Convolution(lambda s: np.exp(-(s**0.5)), ONE), u0=[1], t=TIMES)
+    assert excess(sol.u[1:], inverted(lambda s: 1 / (s + mpmath.exp(-(s**0.5)))), 1e-6, 1e-9) <= 1

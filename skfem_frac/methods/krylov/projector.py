@@ -8,9 +8,11 @@ import numpy as np
 from ...algebra import Solve
 from ...equation.failures import StepFailure
 from ...equation.task import Task
+from ...linalg.powers.power_operator import PowerOperator
 from ...machine import require_memory
 from .convergence_check import converged
 from .demand import Demand
+from .eigenspace import Eigenspace, lone_power
 from .growth import Growth
 from .records.drive import Drive, sample_drive
 from .small.modes import has_modes, modes_of
@@ -47,19 +49,29 @@ class Projector:
         self._span = float(task.times[-1] - task.times[0])
         self._memories = [term.memory for term in task.problem.terms]
         self._pencil = task.problem.pencil(task.solve_accuracy)
+        self._power = lone_power(task.problem)
         self._solves: dict[float, Solve] = {}
         self._small_solver = SmallSolver(task.rtol or _USUAL_RTOL)
 
     @property
     def factorizations(self) -> int:
-        return self._pencil.factorizations
+        return (self._power.spectrum.pencil if self._power else self._pencil).factorizations
 
     def trajectory(self, times: np.ndarray) -> Trajectory:
         """At these times, which have the first and the last in common with the task's."""
         self._task = replace(self._task, times=times)
         if needs_steps(self._memories, self._span):
             self._require_stepping_to_pay()
-        self._structure = Structure(self._task, self._pencil)
+        task = self._task
+        if self._power is not None:
+            # Sizes and rounding are judged on K itself, whose products are cheap.
+            stand_ins = [
+                self._power.spectrum.K if A is self._power else A for A in task.problem.stiffness
+            ]
+            task = replace(task, problem=replace(task.problem, stiffness=stand_ins))
+        self._structure = Structure(
+            task, self._pencil if task is self._task else task.problem.pencil(1e-3)
+        )
         accuracy, floor = (
             min(_DATA_SHARE * (self._task.rtol or _USUAL_RTOL), _COARSEST),
             _DATA_FLOOR,
@@ -80,6 +92,8 @@ class Projector:
         ).checked()
 
     def _solve(self, drive: Drive) -> Trajectory:
+        if self._power is not None:
+            return self._in_eigenspace(drive, self._power)
         try:
             if self._is_within(_SMALL):
                 return self._small_solver.solve(self._whole_space(drive))
@@ -97,6 +111,14 @@ class Projector:
                 return self._small_solver.solve(space)
             except Uninvertible:
                 raise error from None
+
+    def _in_eigenspace(self, drive: Drive, power: PowerOperator) -> Trajectory:
+        try:
+            return Eigenspace(self._task, self._structure, drive, power).converged(
+                self._small_solver
+            )
+        except Uninvertible:
+            raise StepFailure("waves with several time terms cannot be inverted") from None
 
     def _affordable(self, most: int, always: int) -> int:
         return min(most, max(self._free // 4, always)) if self._thrifty else most

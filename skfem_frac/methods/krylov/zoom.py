@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...algebra import Vector
-from ...equation.crossing import End, Until
+from ...equation.crossing import End, Until, is_under_way
+from ...equation.failures import StepFailure
 from ...equation.task import Task
 from ...memory.grids import margin
 from .projector import Projector
@@ -22,7 +23,7 @@ def search(projector: Projector, task: Task, until: Until) -> tuple[Trajectory, 
     """A trajectory that has all reported times among its own, and the end."""
     looks = np.linspace(task.times[0], task.times[-1], _FIRST_LOOKS + 1)
     whole = projector.trajectory(_with(np.union1d(task.times, task.breaks), looks))
-    trajectory, first = whole, 0
+    trajectory, first = _with_early_change(projector, task, until, whole) or whole, 0
     for zoom in range(_ZOOMS + 1):
         times, solution = trajectory.space.task.times, _Solution(task, trajectory)
         i = until.bracket(times[first:], partial(solution.after, first))
@@ -33,12 +34,34 @@ def search(projector: Projector, task: Task, until: Until) -> tuple[Trajectory, 
             i = min(_LOOKS, len(times) - first - 1) - 1
         i += first
         left, right, ends = times[i], times[i + 1], (solution(i), solution(i + 1))
+        if zoom == _ZOOMS and not solution.is_flat(i + 1):
+            raise StepFailure("until changes sign too soon after the start for a projection")
         if zoom == _ZOOMS or right - left < _LOOKS * margin(right) or solution.is_straight(i):
             break
         finer = np.union1d(np.linspace(left, right, _LOOKS + 1), task.times[[0, -1]])
         trajectory, first = projector.trajectory(finer), int(left > task.times[0])
     slope = (ends[1] - ends[0]) / (right - left)
     return whole, until.root(left, right, lambda t: ends[1] + (t - right) * slope)
+
+
+def _with_early_change(
+    projector: Projector, task: Task, until: Until, whole: Trajectory
+) -> Trajectory | None:
+    """If a transient is over by the first look, look closer; the closest that shows a change."""
+    found, trajectory, norm = None, whole, task.problem.unknowns.norm
+    for _ in range(_ZOOMS):
+        times, solution = trajectory.space.task.times, _Solution(task, trajectory)
+        first, later = (norm(solution(i) - task.u0) for i in (1, _LOOKS // 2))
+        if is_under_way(first, later, norm(task.u0)) or times[1] - times[0] < _LOOKS * margin(
+            times[1]
+        ):
+            break
+        trajectory = projector.trajectory(
+            np.append(np.linspace(times[0], times[1], _LOOKS + 1), times[-1])
+        )
+        if until.bracket(trajectory.space.task.times[:-1], _Solution(task, trajectory)) is not None:
+            found = trajectory
+    return found
 
 
 def _with(times: np.ndarray, looks: np.ndarray) -> np.ndarray:
@@ -58,6 +81,11 @@ class _Solution:
 
     def after(self, first: int, i: int) -> Vector:
         return self(first + i)
+
+    def is_flat(self, i: int) -> bool:
+        return (
+            self._task.problem.unknowns.norm(self(i + 1) - self(i)) <= self._trajectory.allowed[i]
+        )
 
     def is_straight(self, i: int) -> bool:
         """Whether a line from times[i] to the next time also meets u at a neighbouring time."""

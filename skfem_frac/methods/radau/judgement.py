@@ -6,6 +6,7 @@ from math import log
 import numpy as np
 
 from ...algebra import Vectors
+from ...equation.crossing import is_under_way
 from ...equation.lasting_modes import fastest_lasting_mode
 from ...equation.task import Task
 from .between_stages import BetweenStages
@@ -26,6 +27,9 @@ _ABOVE_NOISE, _LEAST_ERROR = 30, 1e-13
 _NOISE_INTERVAL = 16
 # A polynomial's slope at its end is about this many times less accurate than its values.
 _SLOPE_ERROR = 10
+# For `until`, an opening pair that skips a transient is far too long, down to this share of the
+# run.
+_FAR_TOO_LONG, _LEAST_OPENING = 1e6, 1e-17
 # The data are looked at on about this many of the reported times in one pair.
 _MOST_LOOKS = 256
 
@@ -76,6 +80,10 @@ class Judge:
         if strict > _NEGLIGIBLE and (ratio := min(2 * of_double, ROUGH)) > schedule.error_per_gap:
             schedule = replace(schedule, error_per_gap=ratio)
         verdict = Verdict(strict, eased, of_double, schedule)
+        if self._task.until and schedule.age == 0 and not schedule.is_instant(_LEAST_OPENING):
+            first, last = (self._norm(pair.nodes[i]) for i in (1, -1))
+            if not is_under_way(first, last, size):
+                return replace(verdict, strict=_FAR_TOO_LONG, eased=_FAR_TOO_LONG)
         if eased > 1 or not self._problem.is_driven:
             return verdict
         return self._with_unseen(verdict, pair, reported, allowed)

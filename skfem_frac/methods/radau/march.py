@@ -28,12 +28,14 @@ from .step_control import Controller, Verdict
 _LOOSE = 1e-4
 # The error of the memory relative to rtol, which leaves room for cancellation, and its limits.
 _MEMORY_SHARE, _MEMORY_ACCURACY = 1e-4, (1e-15, 1e-7)
+# Its growth is measured from steps this many times shorter than the run.
+_SHORT_STEPS = 1e8
 # The exponentials first serve steps of this share of the run; shorter steps add more.
 _FIRST_RESOLUTION = 1 / 64
 # A guess that is this many times larger than the step before it comes from something not smooth.
 _PLAUSIBLE_GROWTH = 4
-# A change of sign this soon after a singular point, relative to the run, is a jump there.
-_AT_ONCE = 1e-13
+# A change of sign this soon after a singular point, relative to the stretch, is a jump there.
+_AT_ONCE = 1e-40
 # What Newton's iteration leaves adds up, so after this many steps it has half the room. The second
 # solution gets more, since the gap tells the error only while that solution is the worse one.
 _HALF_ROOM, _DOUBLE_LEEWAY = 32, 4
@@ -186,9 +188,7 @@ class March:
         marks = np.union1d(moments, times[(times > moments[0]) & (times < moments[-1])])
         if (i := until.bracket(marks, lambda i: solution(marks[i]))) is None:
             return None
-        if schedule.age == 0 and schedule.length < _AT_ONCE * max(
-            times[-1] - times[0], 10 * abs(moments[0])
-        ):
+        if schedule.is_instant(_AT_ONCE):
             reports.expect_end(None)
             return End(moments[-1], solution(moments[-1]))
         end = until.root(marks[i], marks[i + 1], solution)
@@ -211,7 +211,13 @@ def _newton_share(schedule: Schedule) -> float:
 
 def _memory_for(task: Task) -> StageMemory:
     span = float(task.times[-1] - task.times[0])
-    accuracy = float(np.clip(_MEMORY_SHARE * task.rtol, *_MEMORY_ACCURACY))
+    # A kernel that grows, as an integral's does, errs by a share of its size at the end.
+    general = [term.memory for term in task.problem.terms if term.memory.is_general]
+    sizes = [
+        np.abs(memory.symbol(np.array([1, _SHORT_STEPS]) / span)) + 1e-300 for memory in general
+    ]
+    growth = max([1.0, *(late / early for late, early in sizes)])
+    accuracy = float(np.clip(_MEMORY_SHARE * task.rtol / growth, *_MEMORY_ACCURACY))
     exponentials = ExponentialSum.covering(_FIRST_RESOLUTION * span, span, accuracy, fast_tail=True)
     memory = StageMemory(
         [term.memory for term in task.problem.terms],

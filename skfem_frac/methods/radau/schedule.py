@@ -95,6 +95,11 @@ class Schedule:
             times, self.start + self.margin(self.start), self.end - self.margin(self.end)
         )
 
+    def is_instant(self, share: float) -> bool:
+        """Whether the pair is at the origin, and within this share of the stretch or the rounding
+        of t."""
+        return self.age == 0 and (self.width < share or self.length < 1e-12 * abs(self.start))
+
     def margin(self, t: float) -> float:
         return min(float(margin(t)), (self.end - self.start) / 4)
 

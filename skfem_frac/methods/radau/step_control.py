@@ -47,7 +47,7 @@ class Controller:
         self._order, self.reports = task.problem.highest_order, Reports(task.times)
         span = float(task.times[-1] - task.times[0])
         self._longest = (
-            span / ceil(_LEAST_SAMPLES / (3 * stages)) if task.problem.is_driven else span
+            span / ceil(_LEAST_SAMPLES / (2 * stages)) if task.problem.is_driven else span
         )
 
     def open_stretch(self, schedule: Schedule, breaks: np.ndarray) -> Schedule:

@@ -1,0 +1,1 @@
+"""Private: the integral fractional Laplacian for continuous P1 functions."""

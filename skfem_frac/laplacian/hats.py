@@ -1,0 +1,119 @@
+"""The hat functions off the boundary, and the exact entries between some of them.
+
+Δφ is a sum of masses J on the facets, and (-Δ)^(β/2) = Δ (-Δ)^(β/2-2) Δ. So the entries are
+c Jᵀ E J, where E holds the means of |x - y|^(4-β-d) over two facets, and nothing is integrated over
+the outside. Far apart that form cancels, and `hierarchy` takes over.
+"""
+
+from math import gamma, pi
+
+import numpy as np
+from scipy import sparse
+from scipy.special import exprel
+from skfem import Mesh
+
+from ..fields.rules import gauss_rule
+from .edge_means import EdgeMeans
+
+# A rule of this degree serves for a hat times the polynomials of its cluster.
+_EXACTNESS = 12
+# Across a thin triangle J is large and cancels, so E must be finer, by about this power of J.
+_CAUTION = 0.3
+
+
+class Hats:
+    """On the mesh moved and scaled to the size 1. Hat i belongs to the node `nodes[i]`, and its
+    support lies between `lows[i]` and `highs[i]`."""
+
+    def __init__(self, mesh: Mesh, nodes: np.ndarray, order: float) -> None:
+        self.nodes, self.order, self.dim = nodes, order, len(mesh.p)
+        # A power of two, so that scaling rounds nothing.
+        self.length = 2.0 ** np.ceil(np.log2(np.ptp(mesh.p, axis=1).max()))
+        p, t = (mesh.p - _origin(mesh.p)) / self.length, mesh.t
+        self._corners, self._cells, self._rule = p.T[t.T], t.T, gauss_rule(mesh.refdom, _EXACTNESS)
+        sides = self._corners[:, 1:] - self._corners[:, :1]
+        self._volumes = np.abs(np.linalg.det(sides))
+        if not self._volumes.min() > 0:
+            raise ValueError("The mesh has a cell of size zero; remove it, or merge its nodes.")
+        self.places, self.lows, self.highs = (
+            p.T[nodes],
+            *_supports(self._corners, t.T, nodes, p.shape[1]),
+        )
+        marks = np.arange(1, t.size + 1), (t.T.ravel(), np.arange(t.size))
+        self._incidence = sparse.csr_array(marks, shape=(p.shape[1], t.size))[nodes]
+        self._jumps = sparse.csr_array(_jumps(mesh, sides, self._volumes)[nodes])
+        ends = p.T[mesh.facets]
+        if self.dim == 1:
+            self._points = ends[0, :, 0]
+        else:
+            caution = np.maximum(abs(self._jumps).max(axis=0).toarray().ravel() / 3, 1) ** _CAUTION
+            starts, finishes = ends @ [1, 1j]
+            self._means = EdgeMeans(starts, finishes, 2 - order, caution)
+
+    def entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        (first, left), (second, right) = self._masses(rows), self._masses(columns)
+        return (right @ (left @ self._between(first, second)).T).T
+
+    def far_kernel(self, squares: np.ndarray) -> np.ndarray:
+        """-C |x - y|^(-d-β), whose integral against two hats that do not overlap is their entry."""
+        d, order = self.dim, self.order
+        factor = 2**order * gamma((d + order) / 2) / (pi ** (d / 2) * gamma(-order / 2))
+        return factor * np.power(squares, -(d + order) / 2, out=squares)
+
+    def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points (cells, points, d) and weights for integrals against these hats, and where each
+        hat's cells begin."""
+        own, (X, W) = self._incidence[hats], self._rule
+        cells, corners = np.divmod(own.indices, self.dim + 1)
+        shapes = np.vstack([1 - X.sum(axis=0), X])
+        weights = shapes[corners] * W * self._volumes[cells, None]
+        return shapes.T @ self._corners[cells], weights, own.indptr[:-1]
+
+    def _masses(self, hats: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        own = self._jumps[hats]
+        facets, places = np.unique(own.indices, return_inverse=True)
+        return facets, sparse.csr_array((own.data, places, own.indptr), (len(hats), len(facets)))
+
+    def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        order = self.order
+        if self.dim == 2:
+            factor = gamma(order / 2 - 1) / (4 ** (2 - order / 2) * pi * gamma(2 - order / 2))
+            return factor * self._means.block(first, second)
+        # J does not see r², and without it the pole of c at order 1 cancels.
+        r = np.abs(self._points[first, None] - self._points[second])
+        unit = r.max()
+        logarithms = np.log(r / unit, where=r > 0, out=np.zeros_like(r))
+        factor = unit ** (1 - order) / (pi * gamma(4 - order) * np.sinc((1 - order) / 2))
+        return factor * r**2 * logarithms * exprel((1 - order) * logarithms)
+
+
+def _origin(p: np.ndarray) -> np.ndarray:
+    """Zero if that is near, since cells are often tiny only there."""
+    low, high = p.min(axis=1, keepdims=True), p.max(axis=1, keepdims=True)
+    return np.clip(0, low, high)
+
+
+def _supports(
+    corners: np.ndarray, cells: np.ndarray, nodes: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    lows, highs = (
+        np.full((count, corners.shape[2]), np.inf),
+        np.full((count, corners.shape[2]), -np.inf),
+    )
+    np.minimum.at(lows, cells, corners.min(axis=1, keepdims=True))
+    np.maximum.at(highs, cells, corners.max(axis=1, keepdims=True))
+    return lows[nodes], highs[nodes]
+
+
+def _jumps(mesh: Mesh, sides: np.ndarray, volumes: np.ndarray) -> sparse.csr_array:
+    """Entry (i, e) is the jump of hat i's normal derivative at facet e, times its size. In a cell,
+    the facet's outward normal times its size is -d |cell| ∇λ of the opposite corner."""
+    slopes = np.linalg.inv(sides).swapaxes(1, 2)
+    slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+    products = slopes @ slopes.swapaxes(1, 2) * volumes[:, None, None]
+    opposite = [
+        next(k for k in range(len(mesh.t)) if k not in facet) for facet in mesh.refdom.facets
+    ]
+    rows, columns = np.broadcast_arrays(mesh.t.T[:, :, None], mesh.t2f.T[:, None, :])
+    entries = products[:, :, opposite].ravel(), (rows.ravel(), columns.ravel())
+    return sparse.csr_array(entries, shape=(mesh.p.shape[1], mesh.facets.shape[1]))

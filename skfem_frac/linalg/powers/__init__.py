@@ -1,0 +1,1 @@
+"""Private: solves and products with fractional powers of a matrix pair."""
