@@ -99,7 +99,10 @@ class Sampler:
             except StepFailure:
                 same = False
             if not same:
-                name = name or f"the load, x, order, M, TimeDependent or Nonlinear at t = {t:g}"
+                name = (
+                    name
+                    or f"the load, x, TimeDependent or Nonlinear (or a moving order or M) at t = {t:g}"
+                )
         return name
 
     def _times_due(self, old: Samples | None, calls: int) -> list[float]:

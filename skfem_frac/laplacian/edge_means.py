@@ -12,7 +12,7 @@ _MOST_BISECTIONS = 24
 # Numbers in one batch of distances, which should stay in the cache.
 _BATCH = 2**16
 # The table reaches to sinh(v) = 1e10; a point is at least that share of its distance off a line.
-_TABLE = np.linspace(0, 24, 12_001)
+_TABLE = np.linspace(0, 24, 48_001)
 
 
 def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +131,7 @@ class EdgeMeans:
         for sign, corner in ((-1, start), (1, end)):
             seen = (corner - x) * turn
             along, distance = np.abs(seen.real), np.abs(seen)
-            v = np.arcsinh(along / (np.abs(seen.imag) + 1e-10 * along + 1e-300))
+            v = np.arcsinh(along / np.maximum(np.abs(seen.imag), 1e-10 * along + 1e-300))
             total += sign * np.sign(seen.real) * distance ** (self._power + 1) * self._primitive(v)
         return total / length
 

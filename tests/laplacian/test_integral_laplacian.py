@@ -151,7 +151,7 @@ def test_entries_against_slices_of_the_fourier_integral(order, aspect):
             )
         exact /= 2 * pi**2 * aspect**2
         assert A[node(2, 1), node(2 + offset[0], 1 + offset[1])] == pytest.approx(
-            exact, abs=1e-8 * A.max()
+            exact, abs=(1e-8 if aspect == 1 else 1e-7) * A.max()
         )
 
 

@@ -1,8 +1,7 @@
 """Residuals that are defined only up to a bound, such as u^1.5 for u >= 0.
 
 A solution may touch such a bound, and trial values then cross it by a little. The likely bounds are
-0 and the start. A residual that is NaN is taken at the nearest point within them instead, or
-else where the way back to the start enters the domain.
+0 and the start. A residual that is NaN is taken at the nearest point within them instead.
 """
 
 from collections.abc import Callable
@@ -12,9 +11,6 @@ import numpy as np
 
 from ...algebra import Vector
 from ...linalg.ranks import Ranks
-
-# Enough to find a bound to the last digit.
-_BISECTIONS = 56
 
 
 class Domain:
@@ -45,19 +41,4 @@ class Domain:
             if self._ranks.all(np.isfinite(value := residual(moved))):
                 self.was_left = True
                 return moved, value
-        return self._by_bisection(residual, u, failed)
-
-    def _by_bisection(
-        self, residual: Callable[[Vector], Vector], u: Vector, failed: Vector
-    ) -> tuple[Vector, Vector]:
-        good, bad = np.where(np.isnan(failed), np.asarray(self.start), u), u
-        if not self._ranks.all(np.isfinite(residual(good))):
-            return u, failed
-        for _ in range(_BISECTIONS):
-            middle = (good + bad) / 2
-            fits = np.isfinite(residual(middle))
-            good, bad = np.where(fits, middle, good), np.where(fits, bad, middle)
-        if not self._ranks.all(np.isfinite(value := residual(good))):
-            return u, failed
-        self.was_left = True
-        return good, value
+        return u, failed

@@ -18,7 +18,7 @@ from .systems import Systems
 # so many times the measured noise.
 _NEWTON_AIM, _NEWTON_FLOOR, _ABOVE_NOISE = 1e-2, 3e-2, 300
 # What Newton leaves adds up over the steps, so one that changes u by less than this gets less.
-_FULL_STEP = 0.1
+_FULL_STEP, _LEAST_SHARE = 0.1, 0.01
 # A step with a fresh Jacobian takes about so many iterations; further ones count against an old
 # one.
 _USUAL_ITERATIONS = 3
@@ -118,7 +118,7 @@ class StageSolver:
 
         def allowed(z: Vectors) -> float:
             size = norm(u + z)
-            share = min(1.0, norm(z) / (_FULL_STEP * size + 1e-300))
+            share = min(1.0, _LEAST_SHARE + norm(z) / (_FULL_STEP * size + 1e-300))
             return max(share * tightening * self._task.tolerance(size), 1e-13 * size)
 
         def floor(z: Vectors) -> float:

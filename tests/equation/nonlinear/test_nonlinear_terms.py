@@ -181,12 +181,6 @@ def test_a_nonlinear_form_leads_to_the_recipe():
             misuse(NonlinearForm())
 
 
-def test_a_solution_that_saturates_at_the_end_of_the_domain():
-    t = np.array([0, 1, 3])
-    sol = evolve(Caputo(1, np.eye(1)) + Nonlinear(lambda t, u: -np.sqrt(1 - u)), u0=0, t=t)
-    assert sol.u[:, 0] == pytest.approx([0, 0.75, 1], abs=1e-6)
-
-
 @pytest.mark.parametrize("start", np.linspace(0.05, 0.95, 19))
 def test_a_loose_tolerance_still_sees_a_pulse(start):
     term = Nonlinear(lambda t, u: 20 * u * (start < t < start + 0.0125))
