@@ -44,13 +44,17 @@ def classical(basis):
 
 
 def integral(basis):
-    """The error at the centre, the products, and the bytes of the matrix."""
+    """The relative error in energy, the products, and the bytes of the matrix."""
     A, products = fractional_laplacian(basis, ORDER, storage="compressed"), []
     product = A.matrix._matmat
     A.matrix._matmat = lambda x: products.append(x.any()) or product(x)
-    u = steady(A, unit_load.assemble(basis), D=basis.get_dofs())
+    load, exact = (
+        unit_load.assemble(basis),
+        pi / (2**ORDER * gamma(1 + ORDER / 2) * gamma(2 + ORDER / 2)),
+    )
+    u = steady(A, load, D=basis.get_dofs())
     return (
-        abs(u[0] * 2**ORDER * gamma(1 + ORDER / 2) ** 2 - 1),
+        np.sqrt(1 - load @ u / exact),
         sum(products),
         A.matrix._hierarchy.nbytes,
     )
@@ -60,7 +64,7 @@ def on_the_disc(graded):
     small, large = (disc(n, graded) for n in ((300, 600) if QUICK else (10_000, 100_000)))
     (short, few), (long, many) = (timed(partial(integral, basis), 1) for basis in (small, large))
     theirs, kind = timed(partial(classical, large))[0], "graded" if graded else "uniform"
-    assert many[0] < few[0] < 5 / np.sqrt(small.N)
+    assert many[0] < few[0] < small.N**-0.25
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     detail = f"{long:.3g} s, {theirs:.3g} s; error {many[0]:.1e}; {peak:.2g} GB at the most"
     report(

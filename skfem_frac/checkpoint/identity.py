@@ -100,8 +100,7 @@ class Sampler:
                 same = False
             if not same:
                 name = (
-                    name
-                    or f"the load, x, TimeDependent or Nonlinear (or a moving order or M) at t = {t:g}"
+                    name or f"the load, x, TimeDependent or Nonlinear, or order or M at t = {t:g}"
                 )
         return name
 

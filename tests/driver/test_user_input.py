@@ -148,7 +148,7 @@ def test_sums():
         Caputo(0.5, M) + np.eye(2)
 
 
-@pytest.mark.parametrize("order", [-0.5, 0, 2.01, np.nan, "0.5", None, True, 1j])
+@pytest.mark.parametrize("order", [-0.5, -1e-9, 2.01, np.nan, "0.5", None, True, 1j])
 def test_wrong_orders(order):
     for call in (
         lambda: Caputo(order, M),

@@ -88,7 +88,9 @@ class Growth:
         for _ in range(2 * space.capacity):
             if space.size + self._width + _KEPT_FREE > space.capacity:
                 break
-            before, shift = space.size, int(errors.argmax())
+            # The smaller space is judged by what follows it, so there every shift takes its turns.
+            before = space.size
+            shift = int(errors.argmax()) if settled is None else len(history) % len(errors)
             own = rows[self._demand.nearest == shift]
             turns = self._random.random((len(own), own.shape[2], self._width))
             errors[shift] = self._extend(shift, own @ np.exp(2j * np.pi * turns))
@@ -100,7 +102,8 @@ class Growth:
                 continue
             settled = len(history) - 1 if settled is None else settled
             enough = len(misses) < 2 or space.size >= _WARY * history[settled][0]
-            if space.size == before or (enough and self._is_better(history, settled, target)):
+            is_full = space.size == history[-len(errors) :][0][0]
+            if is_full or (enough and self._is_better(history, settled, target)):
                 return history[settled][0]
         raise NoConvergence(f"the projection does not converge with {space.size} vectors")
 
@@ -112,7 +115,7 @@ class Growth:
         fell = latest <= _BETTER * max(error, _BETTER * target) or error <= _BETTER * max(
             earlier, default=0
         )
-        if size < smaller + max(self._least_run, _LEAST_FURTHER * smaller):
+        if size < smaller + max(self._least_run * len(self._solves), _LEAST_FURTHER * smaller):
             return False
         return (fell and self._is_steady) or size > (1 + _FURTHER) * smaller
 

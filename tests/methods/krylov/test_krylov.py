@@ -127,3 +127,11 @@ def test_large_matrices_with_and_without_symmetry(turn):
     )
     assert sol.stats.method == "Krylov"
     assert excess(sol.u, np.exp(np.outer(t, 1j * turn - rates)).view(float), 1e-9, 0) <= 1
+
+
+@pytest.mark.parametrize(("order", "rtol"), [(0.85, 3e-3), (0.9, 1e-3), (0.9, 3e-4)])
+def test_every_shift_is_checked_over_many_decades(order, rtol):
+    rates, t = np.geomspace(1, 1e10, 200), np.r_[0, np.geomspace(1e-6, 1, 13)]
+    lhs = Caputo(order, np.eye(200)) + np.diag(rates)
+    sol = evolve(lhs, u0=np.ones(200), t=t, rtol=rtol, atol=0)
+    assert excess(sol.u, relaxation(order, rates, t), rtol, 0) <= 1
