@@ -1,8 +1,10 @@
 """The price of a driven linear problem, in steady solves, and its memory."""
 
+import re
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -92,12 +94,11 @@ def peak_memory(name):
 
 
 def run_for_memory(name):
-    import resource
-
     case = Square(4 if QUICK else 8)
     arguments = problems(case)[name][0]
     evolve(Caputo(0.5, case.M) + case.K, u0=case.u0, t=TIMES, D=case.D, **arguments)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    # getrusage would give the parent's peak, which a new process inherits.
+    print(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def memory():
@@ -107,7 +108,7 @@ def memory():
             f"peak memory, {name} over constant",
             peak_memory(name) / constant,
             "<= 1.5",
-            "order 0.5",
+            f"order 0.5, against {constant / 1e6:.2g} GB",
         )
 
 
@@ -127,7 +128,7 @@ def too_many_directions():
 
 def main():
     in_steady_solves()
-    if sys.platform != "win32":
+    if sys.platform == "linux":
         memory()
     if not QUICK:
         too_many_directions()
