@@ -18,6 +18,7 @@ _DECADES = np.arange(-30.0, 51.0)
 _BEYOND = 1e10
 # The accuracy of the check's own quadrature, and the most that a symbol may miss it by.
 _QUADRATURE, _MISFITS, _MISFIT_SHARE = 1e-14, (1e-12, 1e-8), 1e-2
+# Below this share of its size at lower frequencies, a symbol counts as nothing.
 _NOTHING = 1e-5
 _REMEDY = (
     "The symbol must be analytic off the negative real axis. For a resonance, add an unknown with "

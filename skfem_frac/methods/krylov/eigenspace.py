@@ -39,18 +39,14 @@ class Eigenspace(TrialSpace):
     ) -> None:
         super().__init__(task, structure, drive)
         self._power, given = power, self._given()
-        plain = [[term.matrix] for term in task.problem.terms] + [
-            [A for A in task.problem.stiffness if A is not power]
-        ]
-        self._shares = np.array(
-            [
-                sum((np.asarray(power.spectrum.combination(A)) for A in own), np.zeros(2))
-                for own in plain
-            ]
-        )
-        self._images = np.array(
-            [sum(((A @ given.T).T for A in own), 0 * given) for own in [*plain, [power.spectrum.K]]]
-        )
+        spectrum, problem = power.spectrum, task.problem
+        plain = [[term.matrix] for term in problem.terms]
+        plain.append([A for A in problem.stiffness if A is not power])
+        # Each group as a combination of M and K, and what it and K make of the given vectors.
+        shares = ([np.asarray(spectrum.combination(A)) for A in own] for own in plain)
+        self._shares = np.array([sum(own, np.zeros(2)) for own in shares])
+        groups = [*plain, [spectrum.K]]
+        self._images = np.array([sum(((A @ given.T).T for A in own), 0 * given) for own in groups])
         # The stiffness acts on the lifts only.
         self._images[-2:, :2] = 0
         sources = np.vstack([*self._images, drive.loads]) * power.spectrum.mask
@@ -60,10 +56,8 @@ class Eigenspace(TrialSpace):
         )
         self._values, self._turns = np.empty(0), np.empty((0, 0))
         # The norm of each vector, and the entries at which the size of u is read.
-        self._peaks, self._watched = (
-            np.empty(0),
-            np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _WATCHED),
-        )
+        self._peaks = np.empty(0)
+        self._watched = np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _WATCHED)
 
     def converged(self, solver: SmallSolver) -> Trajectory:
         last, agreed = np.zeros((len(self.drive.times), 0)), 0

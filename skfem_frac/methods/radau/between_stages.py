@@ -20,6 +20,9 @@ _SURPRISE = 100
 _FALLING = 1.2
 # A load like t^-0.99 does this many times more before a time t than its value there suggests.
 _SINGULAR_EXCESS = 100
+# A layer at zero is looked for within this share of what an unknown moves, and is one if it keeps
+# that share of its height from half as far.
+_BESIDE_ZERO, _SHARP = 0.1, 0.75
 
 
 class Trend:
@@ -66,6 +69,32 @@ class BetweenStages:
                 if share == 1:
                     raise
         return 0.0
+
+    def spike(self) -> float:
+        """What a thin layer of the residual at u = 0 would do, for the unknowns that cross it.
+
+        A saturation such as u / (K + u) looks smooth from both sides, and yet stops u there.
+        """
+        problem, values = self._problem, self._pair.u + self._pair.nodes
+        if not problem.varying.nonlinear or values.dtype.kind == "c":
+            return 0.0
+        low, high = values.min(axis=0), values.max(axis=0)
+        if problem.ranks.all(low * high >= 0):
+            return 0.0
+        t, widths = self._stages[-1][0], _BESIDE_ZERO * (high - low) * (low * high < 0)
+        centre = np.where(widths > 0, 0.0, values[-1])
+        middle = problem.varying.residual(t, centre)
+
+        def height(offsets: Vector) -> Vector:
+            sides = [problem.varying.residual(t, centre + sign * offsets) for sign in (-1, 1)]
+            return middle - np.clip(middle, np.minimum(*sides), np.maximum(*sides))
+
+        near = np.nan_to_num(height(widths / 2), posinf=0, neginf=0)
+        if problem.ranks.all(near == 0):
+            return 0.0
+        # A smooth extremum or a kink is much lower seen from half as far.
+        near *= np.abs(near) > _SHARP * np.abs(height(widths))
+        return 0.0 if problem.ranks.all(near == 0) else problem.unknowns.norm(self._solve(near))
 
     def is_singular(self) -> bool:
         """Whether the data grow without bound towards the start of the pair."""

@@ -146,7 +146,7 @@ class Estimate:
             gap, covered.peak_gap * (covered.age / (covered.age + covered.length)) ** FADING[0]
         )
         least, most = _SLACK
-        if covered.attempt or self._task.until is not None:
+        if covered.attempt or self._task.until is not None or covered.fastest_seen == np.inf:
             most = 1.0
         # Soon after a singular point the gap is large, and expected to fade. Once the tolerance is
         # lost, shorter steps do not bring it back.
@@ -169,7 +169,7 @@ class Estimate:
         norms, covered, worst = self._task.problem.unknowns.row_norms, self._verdict.schedule, Gap()
         if (
             not covered.attempt
-            and covered.age * covered.fastest_seen > _PICKED_UP
+            and covered.age > _PICKED_UP / (covered.fastest_seen + 1e-300)
             and 1 < covered.least_gap < np.inf
         ):
             # The error of the start has not faded and never will, so do not wait for a report.

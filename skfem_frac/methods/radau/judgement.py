@@ -139,6 +139,10 @@ class Judge:
         later = waited ** (self._problem.highest_order - 1)
         if share := unseen.pulse(reported[:: 1 + len(reported) // _MOST_LOOKS], tolerance / later):
             return replace(verdict, strict=2 / share**2, eased=2 / share**2)
+        if unseen.spike() > tolerance:
+            # An error in such a layer lasts, since it decides on which side u goes on.
+            wary = replace(schedule, fastest_seen=np.inf, slack=min(schedule.slack, 1.0))
+            return replace(verdict, strict=2.0, eased=2.0, schedule=wary)
         if schedule.age > 0:
             return verdict
         lost = max(schedule.lost, later * unseen.lost_impulse())

@@ -12,6 +12,7 @@ from .schedule import Schedule
 
 # It is asked after this many steps and at each doubling of them, if so many more lie ahead.
 _FIRST_ASKED, _VERY_LONG = 64, 25_000
+# Steps count as even if they are within this factor of their mean.
 _EVEN = 4
 # A wave that turns by between so many radians in a pair is what holds the step back.
 _TURNING = (1.5, 30.0)

@@ -50,7 +50,8 @@ class Schedule:
     # What rounding does to a step, relative to the solution, and the length it was seen at.
     noise: float = 0.0
     noise_length: float = 0.0
-    # The speed of the modes that last: in the latest error, and the most since the origin.
+    # The speed of the modes that last: in the latest error, and the most since the origin, which is
+    # infinite once no error may be counted on to fade.
     fastest_mode: float = 0.0
     fastest_seen: float = 0.0
     # The effect of what a singular load does closer to its origin than t can tell.

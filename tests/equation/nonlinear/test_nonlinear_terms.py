@@ -186,3 +186,10 @@ def test_a_loose_tolerance_still_sees_a_pulse(start):
     term = Nonlinear(lambda t, u: 20 * u * (start < t < start + 0.0125))
     sol = evolve(Caputo(1, np.eye(1)) + term, u0=[1], t=[0, 1], rtol=1e-3)
     assert sol.u[-1, 0] == pytest.approx(np.exp(-0.25), rel=1e-3)
+
+
+@pytest.mark.parametrize(("half", "rtol"), [(1e-3, 1e-3), (1e-5, 1e-4), (1e-7, 1e-6)])
+@pytest.mark.parametrize("end", [2, 3, 5])
+def test_a_saturating_uptake_stops_at_zero(half, rtol, end):
+    lhs = Caputo(1, np.eye(1)) + Nonlinear(lambda t, u: u / (half + u))
+    assert evolve(lhs, u0=[1], t=[0, end], rtol=rtol).u[-1, 0] == pytest.approx(0, abs=1e-9)
