@@ -13,7 +13,7 @@ from .spectrum import Spectrum
 # The spacing and the tails of the trapezoidal rule in ln t, which make it exact to rounding.
 _SPACING, _TAIL = 0.3, 36.0
 # The bound on Zolotarev's error, which the function's own exceeds up to a few hundred times.
-_ACCURACY = 1e-13
+_ACCURACY = 2e-14
 # The first products are one at a time, which needs no factorisations of their own.
 _SINGLE_PRODUCTS = 2
 
