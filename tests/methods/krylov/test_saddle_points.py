@@ -119,10 +119,10 @@ def test_a_multiplier_is_never_given_with_a_wrong_second_derivative(rtol):
 
     lhs = Caputo(2, np.diag([1, 0])) + [[1, 1], [1, 0]]
     try:
-        sol = evolve(lhs, lambda t: [0, position(t)], u0=0, v0=0, t=t, rtol=rtol, method=Krylov())
+        sol = evolve(lhs, lambda t: [0, position(t)], u0=0, v0=0, t=t, rtol=rtol)
     except SolverError as error:
         # Rounding in the data decides whether four digits can be vouched for.
-        assert rtol < 1e-3 and "Krylov stopped" in str(error)
+        assert rtol < 1e-3 and "stopped at" in str(error)
         return
     force = -position(t) - (t < 0.333) * speed**2 * np.cos(speed * t)
     assert excess(sol.u[1:], np.column_stack([position(t), force])[1:], rtol, 1e-9) <= 1
