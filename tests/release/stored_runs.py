@@ -1,7 +1,7 @@
 """The calls whose checkpoints lie in checkpoints/, and their exact solutions.
 
 Each file was saved by the release of its format version, by leaving the loop over `iterate` at
-t = 0.25. Never write one anew.
+t = 0.25, but for "v2-restarted". Never write one anew.
 """
 
 from math import gamma
@@ -16,8 +16,11 @@ from skfem_frac import (
     L2,
     Caputo,
     Krylov,
+    L21Sigma,
+    Lubich,
     Nonlinear,
     Radau,
+    RiemannLiouville,
     TimeDependent,
     graded,
 )
@@ -72,6 +75,37 @@ def rough_waves():
     return {"lhs": lhs, "u0": np.ones(400), "rtol": 1e-4}, lambda t: np.exp(-np.outer(t, rates))
 
 
+def by_symbol(method, rate=2.0):
+    lhs = Caputo(1, [[1]]) + RiemannLiouville(0.4, [[rate]])
+    call = {"lhs": lhs, "u0": [1], "method": method, "rtol": 1e-8}
+    return call, lambda t: relaxation(0.6, [rate], t)
+
+
+def two_orders(method):
+    call = {"lhs": Caputo([0.4, 1.5], np.eye(2)) + np.eye(2), "u0": [1, 1], "v0": 0, "rtol": 1e-8}
+    return call | {"method": method}, lambda t: np.hstack(
+        [relaxation(order, [1], t) for order in (0.4, 1.5)]
+    )
+
+
+def moving_order(method):
+    """u = 1 + t."""
+    call = {"lhs": Caputo(lambda t: 0.3 + t / 2, [[1]]), "u0": [1], "method": method, "rtol": 1e-8}
+    call["load"] = lambda t: [t ** (0.7 - t / 2) / gamma(1.7 - t / 2)]
+    return call, lambda t: 1 + t[:, None]
+
+
+def restarted():
+    """An exception in the load struck just after the run had begun again, beyond t = 0.25."""
+    call = {"lhs": Caputo(1, [[1]]) + Nonlinear(lambda t, u: -9 * (u - np.sin(9 * t)))}
+    call |= {"load": lambda t: [9 * np.cos(9 * t)], "u0": [0], "rtol": 1e-4}
+    return call, lambda t: np.sin(9 * t)[:, None]
+
+
+def changed(run, **changes):
+    return run[0] | changes, run[1]
+
+
 UNIFORM = np.linspace(0, 1, 401)
 # The call with its exact solution, the method that began the file, and the error allowed.
 RUNS = {
@@ -91,4 +125,44 @@ RUNS = {
     "v1-default-nonlinear": (manufactured(2, "nonlinear"), "Radau", 1e-8),
     "v1-default-wave": (relaxing(1.5, None), "Radau", 1e-8),
     "v1-default-tempered-wave": (relaxing(1.7, None, tempering=0.5), "Radau", 1e-8),
+}
+RUNS |= {
+    "v2-radau": (relaxing(0.5, Radau()), "Radau", 1e-8),
+    "v2-radau-four-stages": (relaxing(0.5, Radau(), rtol=1e-4), "Radau", 1e-4),
+    "v2-radau-classical": (relaxing(1, Radau()), "Radau", 1e-8),
+    "v2-radau-tempered-wave": (relaxing(1.7, Radau(), tempering=0.5), "Radau", 1e-8),
+    "v2-radau-switched": (changed(switched(), method=Radau()), "Radau", 1e-8),
+    "v2-radau-at-a-break": (changed(relaxing(0.5, Radau()), breaks=[0.25]), "Radau", 1e-8),
+    "v2-radau-symbol": (by_symbol(Radau()), "Radau", 1e-8),
+    "v2-radau-complex-symbol": (by_symbol(Radau(), 1 + 1j), "Radau", 1e-8),
+    # Its last pair of steps holds times that were not yet reported.
+    "v2-radau-many-times": (
+        changed(relaxing(0.5, Radau()), t=np.r_[0, np.linspace(0.25, 1, 301)]),
+        "Radau",
+        1e-8,
+    ),
+    "v2-radau-until": (
+        changed(relaxing(0.5, Radau()), until=lambda t, u: u[0] - 0.5),
+        "Radau",
+        1e-8,
+    ),
+    "v2-restarted": (restarted(), "Radau", 1e-4),
+    "v2-default-nonlinear": (manufactured(2, "nonlinear"), "Radau", 1e-8),
+    "v2-default-varying": (manufactured(2, "varying"), "Radau", 1e-8),
+    "v2-default-two-orders": (two_orders(None), "Radau", 1e-8),
+    "v2-default-moving-order": (moving_order(None), "Radau", 1e-8),
+    "v2-default-driven": (manufactured(120), "Krylov", 1e-8),
+    "v2-krylov": (relaxing(0.5, Krylov()), "Krylov", 1e-8),
+    "v2-l1-fast": (relaxing(0.5, L1(graded(1, 400, 2), history="fast")), "L1", 1e-4),
+    "v2-l1-moving-order": (moving_order(L1(UNIFORM, history="fast")), "L1", 1e-8),
+    "v2-l2-direct": (relaxing(1.5, L2(UNIFORM, history="direct")), "L2", 1e-2),
+    "v2-l1bdf2-two-orders": (two_orders(L1BDF2(UNIFORM, history="fast")), "L1BDF2", 1e-2),
+    **{
+        f"v2-{name.lower()}-{history}": (run, name, 1e-4)
+        for history in ("fast", "direct")
+        for name, run in {
+            "L21Sigma": relaxing(0.5, L21Sigma(graded(1, 400, 2), history=history)),
+            "Lubich": by_symbol(Lubich(UNIFORM, history=history)),
+        }.items()
+    },
 }

@@ -1,6 +1,6 @@
 """A program written against a release keeps working: arguments may be added, and nothing else.
 
-interface.json holds `describe` of every public name of commit 2a3798e. A release adds to it.
+interfaces/ holds `describe` of every public name, in a file for each released commit.
 """
 
 import json
@@ -14,7 +14,11 @@ from skfem import BilinearForm, MeshLine
 
 import skfem_frac as sf
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+RELEASED = {
+    (path.stem, name): released
+    for path in sorted(Path(__file__).with_name("interfaces").iterdir())
+    for name, released in json.loads(path.read_text(encoding="utf-8")).items()
+}
 
 
 def describe(thing):
@@ -25,9 +29,9 @@ def describe(thing):
     ]
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_released_calls_mean_the_same(name):
-    thing, released = attrgetter(name)(sf), RELEASED[name]
+@pytest.mark.parametrize(("commit", "name"), RELEASED)
+def test_released_calls_mean_the_same(commit, name):
+    thing, released = attrgetter(name)(sf), RELEASED[commit, name]
     module, _, last = name.rpartition(".")
     if module in ("", "forms", "plot"):
         assert last in (getattr(sf, module) if module else sf).__all__
@@ -85,6 +89,8 @@ def test_released_attributes():
         (sf.Neumann(0), "flux"),
         (sf.Robin(1, 0), "coefficient value"),
         *((method(), "grid history") for method in (sf.L1, sf.L2, sf.L1BDF2)),
+        *((method(), "grid history") for method in (sf.L21Sigma, sf.Lubich)),
+        (sf, "__version__"),
         *((op(basis, 1.5), "matrix load") for op in (sf.convection, sf.diffusion, sf.riesz)),
     ]
     missing = [(x, name) for x, names in members for name in names.split() if not hasattr(x, name)]

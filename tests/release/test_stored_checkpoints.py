@@ -19,11 +19,13 @@ def test_a_stored_run_finishes(tmp_path, stored):
     path = shutil.copy(stored, tmp_path)
     with np.load(stored) as arrays:
         saved, steps = arrays["reported"], arrays.get("state.work", [0])[0]
+        steps = arrays.get("state.schedule.steps", arrays.get("state.steps", steps))
     # The second call opens what the first has saved.
     for _ in range(2):
-        sol = evolve(**call, t=TIMES, checkpoint=path)
+        sol = evolve(**({"t": TIMES} | call), checkpoint=path)
         assert np.array_equal(sol.u[1:2], saved)
-        assert np.allclose(sol.u, exact(TIMES), rtol=0, atol=allowed)
+        assert np.allclose(sol.u, exact(sol.t), rtol=0, atol=allowed)
+        assert sol.t[-1] == 1 or call["until"](sol.t[-1], sol.u[-1]) == pytest.approx(0)
         assert sol.stats.method == method
         assert sol.stats.steps >= steps
 
