@@ -13,19 +13,27 @@ from skfem.models import laplace, mass
 from skfem_frac import Caputo, Memory, Nonlinear, evolve, graded
 
 
+class AllenCahn:
+    def __init__(self):
+        basis = fem.Basis(fem.MeshTri().refined(3 if QUICK else 7), fem.ElementTriP1())
+        self.m, self.K = mass.assemble(basis) @ basis.ones(), 0.02**2 * laplace.assemble(basis)
+        (x, y), self.t = np.pi * basis.doflocs, np.linspace(0, 5 if QUICK else 50, 11)
+        waves = np.cos(3 * x) * np.cos(2 * y) + 0.7 * np.cos(x + 4 * y) + 0.5 * np.sin(5 * x - y)
+        self.u0 = 0.1 * waves
+
+    def run(self, order, rtol):
+        m = self.m
+        term = Nonlinear(lambda t, u: m * (u**3 - u), lambda t, u: sparse.diags(m * (3 * u**2 - 1)))
+        lhs = Caputo(order, sparse.diags(m)) + self.K + term
+        return evolve(lhs, u0=self.u0, t=self.t, rtol=rtol)
+
+
 def allen_cahn():
-    basis = fem.Basis(fem.MeshTri().refined(3 if QUICK else 7), fem.ElementTriP1())
-    m, K = mass.assemble(basis) @ basis.ones(), 0.02**2 * laplace.assemble(basis)
-    (x, y), t, rates = (
-        np.pi * basis.doflocs,
-        np.linspace(0, 5 if QUICK else 50, 11),
-        sparse.diags(1 / m) @ K,
-    )
-    u0 = 0.1 * (np.cos(3 * x) * np.cos(2 * y) + 0.7 * np.cos(x + 4 * y) + 0.5 * np.sin(5 * x - y))
-    term = Nonlinear(lambda t, u: m * (u**3 - u), lambda t, u: sparse.diags(m * (3 * u**2 - 1)))
+    case = AllenCahn()
+    t, u0, rates = case.t, case.u0, sparse.diags(1 / case.m) @ case.K
 
     def ours(order, rtol):
-        return evolve(Caputo(order, sparse.diags(m)) + K + term, u0=u0, t=t, rtol=rtol).u
+        return case.run(order, rtol).u
 
     def scipy(method, rtol, **options):
         def slope(t, u):

@@ -1,0 +1,295 @@
+"""The corpus's ODEs: stiff test sets, oscillators, chaos, constraints and rough data.
+
+Each function takes an order and a random generator, which varies the problem.
+"""
+
+from math import gamma
+
+import mpmath
+import numpy as np
+from _case import Case, ramp_response, system
+from scipy.integrate import quad
+
+from skfem_frac import Caputo, Convolution, Nonlinear, TimeDependent
+
+
+def ode(order, slope, u0, t, **options):
+    """With the Jacobian by a complex step, which is exact."""
+
+    def jacobian(t, u):
+        return -np.array([slope(*moved) for moved in u + 1e-30j * np.eye(len(u))]).imag.T / 1e-30
+
+    return system(order, lambda t, u: -np.array(slope(*u)), jacobian, u0, t, **options)
+
+
+def robertson(order, random):
+    def slope(x, y, z):
+        return 1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2
+
+    return ode(order, slope, [1, 0, 0], np.r_[0, np.geomspace(0.4, 4e5, 7)] * random.uniform(1, 2))
+
+
+def hires(order, random):
+    def slope(a, b, c, d, e, f, g, h):
+        return (
+            -1.71 * a + 0.43 * b + 8.32 * c + 0.0007,
+            1.71 * a - 8.75 * b,
+            -10.03 * c + 0.43 * d + 0.035 * e,
+            8.32 * b + 1.71 * c - 1.12 * d,
+            -1.745 * e + 0.43 * f + 0.43 * g,
+            -280 * f * h + 0.69 * d + 1.71 * e - 0.43 * f + 0.69 * g,
+            280 * f * h - 1.81 * g,
+            1.81 * g - 280 * f * h,
+        )
+
+    t = np.linspace(0, random.uniform(300, 420), 9)
+    return ode(order, slope, [1, 0, 0, 0, 0, 0, 0, 0.0057], t)
+
+
+def oregonator(order, random):
+    def slope(x, y, z):
+        return 77.27 * (y + x * (1 - 8.375e-6 * x - y)), (z - (1 + x) * y) / 77.27, 0.161 * (x - z)
+
+    return ode(order, slope, [1, 2, 3], np.linspace(0, random.uniform(330, 390), 13))
+
+
+def van_der_pol(order, random):
+    mu = random.uniform(20, 100) if order == 1 else random.uniform(2, 5)
+    t = np.linspace(0, 3 * mu, 12)
+    return ode(order, lambda x, y: (y, mu * (1 - x**2) * y - x), [2, 0], t)
+
+
+def brusselator(order, random):
+    def slope(x, y):
+        return 1 - 4 * x + x**2 * y, 3 * x - x**2 * y
+
+    u0 = [random.uniform(1.1, 1.5), 2.8]
+    return ode(order, slope, u0, np.linspace(0, 40, 21), stiff=False, rtols=(1e-3, 1e-5, 1e-7))
+
+
+def lotka_volterra(order, random):
+    u0, t = [random.uniform(5, 10), 5], np.linspace(0, 30, 31)
+    return ode(order, lambda x, y: (1.5 * x - x * y, x * y - 3 * y), u0, t, stiff=False)
+
+
+def kepler(order, random):
+    def slope(x, y, u, v):
+        return u, v, -x / (x**2 + y**2) ** 1.5, -y / (x**2 + y**2) ** 1.5
+
+    e = random.uniform(0.3, 0.8)
+    u0 = [1 - e, 0, 0, np.sqrt((1 + e) / (1 - e))]
+    return ode(order, slope, u0, np.linspace(0, 40, 17), stiff=False, rtols=(1e-3, 1e-6, 1e-8))
+
+
+def ignition(order, random):
+    radius = 10 ** random.uniform(-3, -2)
+    t = np.linspace(0, 2 / radius ** (1 / order), 20)
+    return ode(order, lambda u: (u**2 - u**3,), [radius], t)
+
+
+def uptake(order, random):
+    half = 10 ** random.uniform(-6, -3)
+    return ode(order, lambda u: (-u / (half + u),), [1], np.linspace(0, random.uniform(2, 5), 4))
+
+
+def lorenz(order, random):
+    def slope(x, y, z):
+        return 10 * (y - x), x * (28 - z) - y, x * y - 8 * z / 3
+
+    u0, t = [-8, 8, random.uniform(26, 28)], np.linspace(0, 12, 25)
+    return ode(order, slope, u0, t, stiff=False, is_chaotic=True, rtols=(1e-3, 1e-5))
+
+
+def liu(order, random):
+    def slope(x, y, z):
+        return -x - y**2, 2.5 * y - 4 * x * z, 4 * x * y - 5 * z
+
+    u0 = [0.2, 0, 0.5 + 0.01 * random.uniform()]
+    return ode(order, slope, u0, np.arange(31.0), is_chaotic=True, rtols=(1e-3, 1e-5))
+
+
+def linear(order, rates, load, t, exact, **options):
+    """D^order u + rates u = load(t) from rest."""
+    size = len(rates)
+    call = {"lhs": Caputo(order, np.eye(size)) + np.diag(rates), "u0": 0, "t": t}
+    call |= {"load": lambda t: load(t) * np.ones(size), "v0": 0 if order > 1 else None}
+    return Case(call, exact, **options)
+
+
+def onset(order, random):
+    start, width, t = random.uniform(0.2, 0.6), random.uniform(0.2, 0.4), np.linspace(0, 1, 21)
+
+    def load(t):
+        return 10 * np.sin(np.pi * (t - start) / width) ** 2 * (start < t < start + width)
+
+    def response(t):
+        def integrand(r):
+            return load(r) * ramp_response(order, [10], t - r, -1)[0]
+
+        return quad(integrand, start, np.clip(t, start, start + width), epsabs=1e-14, limit=200)[0]
+
+    return linear(order, [10.0], load, t, lambda: np.array([[response(x)] for x in t]))
+
+
+def record(order, random):
+    """Piecewise linear, with kinks that are not named."""
+    knots = np.sort(np.r_[0, random.uniform(0, 1, 12), 1])
+    values, t, rates = np.r_[0, random.normal(size=13)], np.linspace(0, 1, 41), [3.0, 30.0]
+    bends = np.diff(np.r_[0, np.diff(values) / np.diff(knots)])
+
+    def exact():
+        ramps = [ramp_response(order, rates, t[:, None] - knot, 1) for knot in knots[:-1]]
+        return np.tensordot(bends, ramps, 1)
+
+    return linear(order, rates, lambda t: np.interp(t, knots, values), t, exact)
+
+
+def switches(order, random):
+    """Jumps that are not named."""
+    moments, heights = (np.arange(5) + random.uniform(0, 0.8, 5)) / 5, random.normal(size=5)
+    t, rates = np.linspace(0, 1, 31), [1.0, 100.0]
+
+    def exact():
+        steps = [ramp_response(order, rates, t[:, None] - moment, 0) for moment in moments]
+        return np.tensordot(heights, steps, 1)
+
+    return linear(order, rates, lambda t: heights @ (t > moments), t, exact)
+
+
+def cusp(order, random):
+    """A load that sets in like a root."""
+    start, power, t = random.uniform(0.2, 0.7), random.uniform(0.3, 1.7), np.linspace(0, 1, 26)
+
+    def load(t):
+        return 1 + max(t - start, 0) ** power / gamma(1 + power)
+
+    def exact():
+        late = ramp_response(order, [5.0], t[:, None] - start, power)
+        return ramp_response(order, [5.0], t[:, None], 0) + late
+
+    return linear(order, [5.0], load, t, exact)
+
+
+def singular_load(order, random):
+    power, t = random.uniform(-0.85, -0.3), np.linspace(0, 1, 6)
+
+    def exact():
+        with np.errstate(all="ignore"):
+            return ramp_response(order, [1.0, 50.0], t[:, None], power)
+
+    return linear(order, [1.0, 50.0], lambda t: t**power / gamma(1 + power), t, exact)
+
+
+def singular_matrix(order, random, sign=-1):
+    """D^a u + c t^p u = 0, whose solution is a power series in t^(a + p) (Kilbas and Saigo)."""
+    power = 0.9 * sign * order
+    t, factor = np.linspace(0, 1, 6), random.uniform(0.5, 2) * min(order + power, 1)
+
+    def exact():
+        total, term = 0 * t, 1 + 0 * t
+        for k in range(1, 80):
+            total, exponent = total + term, k * (order + power)
+            term = -term * factor * t ** (order + power) * gamma(exponent + 1 - order)
+            term /= gamma(exponent + 1)
+        return total[:, None]
+
+    lhs = Caputo(order, [[1]]) + TimeDependent(lambda t: [[factor * t**power]])
+    return Case({"lhs": lhs, "u0": [1], "t": t}, exact)
+
+
+def root_matrix(order, random):
+    return singular_matrix(order, random, 1)
+
+
+def vanishing_mass(order, random):
+    """t^0.9 u' + c u = 0."""
+    factor, t = random.uniform(0.05, 0.3), np.linspace(0, 1, 6)
+    lhs = Caputo(order, lambda t: [[t**0.9]]) + [[factor]]
+    return Case({"lhs": lhs, "u0": [1], "t": t}, lambda: np.exp(-10 * factor * t[:, None] ** 0.1))
+
+
+def stiff_relaxation(order, random):
+    rates = np.geomspace(1, 1e8 if order < 1.6 else 1e3, 9) * random.uniform(1, 3)
+    t = np.r_[0, np.geomspace(1e-4, 1, 9)]
+
+    def exact():
+        return ramp_response(order, rates, t[:, None], 0)
+
+    return linear(order, rates, lambda t: 1.0, t, exact, rtols=(1e-3, 1e-6, 1e-9), atol=0)
+
+
+def cubic(order, random):
+    """Manufactured, with the singular start that real solutions have."""
+    rates, t = np.array([1, random.uniform(10, 1000)]), np.linspace(0, 1, 6)
+
+    def exact(t=t[:, None]):
+        return (1 + t**order + t**2) * np.ones(2)
+
+    def load(t):
+        return gamma(1 + order) + 2 * t ** (2 - order) / gamma(3 - order) + rates * exact(t) ** 3
+
+    lhs = Caputo(order, np.eye(2)) + Nonlinear(lambda t, u: rates * u**3)
+    call = {"lhs": lhs, "load": load, "u0": [1, 1], "v0": 0 if order > 1 else None, "t": t}
+    return Case(call, exact, (1e-3, 1e-6, 1e-9))
+
+
+def massless_joint(order, random):
+    """An index 1 constraint with memory, which makes the joint jump at the start."""
+    tau, t = random.uniform(0.5, 2), np.linspace(0, 5, 6)
+
+    def modulus(s):
+        return 1 + tau * s / (1 + tau * s)
+
+    def exact():
+        def body(s):
+            return 1 / s / (s**order + modulus(s))
+
+        parts = body, lambda s: body(s) + 1 / s / modulus(s)
+        with mpmath.workdps(30):
+            rows = [[float(mpmath.invertlaplace(part, x)) for part in parts] for x in t[1:]]
+        return np.array([[0, 0], *rows])
+
+    lhs = Caputo(order, np.diag([1, 0])) + Convolution(modulus, [[2, -1], [-1, 1]])
+    return Case({"lhs": lhs, "load": [0, 1], "u0": 0, "v0": 0, "t": t}, exact)
+
+
+def multiplier(order, random):
+    """An index 2 constraint: the multiplier makes u follow a Gaussian."""
+    centre, width, t = random.uniform(0.4, 0.6), random.uniform(0.02, 0.05), np.linspace(0, 1, 41)
+
+    def path(t):
+        return 1 + np.exp(-(((t - centre) / width) ** 2))
+
+    def exact():
+        slope = -2 * (t - centre) / width**2 * (path(t) - 1)
+        return np.column_stack([path(t), -slope - path(t)])
+
+    lhs = Caputo(order, np.diag([1, 0])) + [[1, 1], [1, 0]]
+    return Case({"lhs": lhs, "load": lambda t: [0, path(t)], "u0": [1, -1], "t": t}, exact)
+
+
+ORDERS = {
+    robertson: (1, 0.8),
+    hires: (1, 0.8),
+    oregonator: (1,),
+    van_der_pol: (1, 0.9),
+    brusselator: (1, 0.8),
+    lotka_volterra: (1, 0.95),
+    kepler: (1,),
+    ignition: (1, 0.7),
+    uptake: (1, 0.7),
+    lorenz: (1,),
+    liu: (0.95,),
+    onset: (1, 0.6),
+    record: (0.3, 0.7, 1, 1.5),
+    switches: (0.3, 1, 1.7),
+    cusp: (0.5, 1, 1.5),
+    singular_load: (0.9, 1, 1.5),
+    singular_matrix: (1, 0.7),
+    root_matrix: (1, 0.5),
+    vanishing_mass: (1,),
+    stiff_relaxation: (0.1, 0.5, 1, 1.5, 2),
+    cubic: (0.2, 0.6, 1.5),
+    massless_joint: (2, 1.5),
+    multiplier: (1,),
+}
