@@ -1,7 +1,8 @@
 """A method's typed state as named arrays, and back.
 
 A field `a` of a dataclass becomes `<name>.a`. A tuple has its length under its own name and its
-entries under `<name>.0`, `<name>.1`, and so on. None leaves no trace.
+entries under `<name>.0`, `<name>.1`, and so on. None leaves no trace. A field named `hints` that is
+not all there gets its default.
 """
 
 from dataclasses import fields, is_dataclass
@@ -36,10 +37,14 @@ def decode(name: str, kind: Any, arrays: Arrays) -> Any:
         count = int(arrays[name])
         return tuple(decode(f"{name}.{i}", get_args(kind)[0], arrays) for i in range(count))
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(
-            **{f.name: decode(f"{name}.{f.name}", hints[f.name], arrays) for f in fields(kind)}
-        )
+        kinds, members = get_type_hints(kind), {}
+        for field in fields(kind):
+            try:
+                members[field.name] = decode(f"{name}.{field.name}", kinds[field.name], arrays)
+            except KeyError:
+                if field.name != "hints":
+                    raise
+        return kind(**members)
     return arrays[name] if kind is np.ndarray else kind(arrays[name].item())
 
 

@@ -6,12 +6,38 @@ import numpy as np
 
 from .encoding import Arrays, below, encode
 
-VERSION = 2
+VERSION = 3
 
 
 def migrated(arrays: Arrays) -> Arrays:
     """The arrays of a file of any released version, as those of `VERSION`."""
-    return _from_version_1(arrays) if int(arrays["version"]) == 1 else arrays
+    for migrate in (_from_version_1, _from_version_2)[int(arrays["version"]) - 1 :]:
+        arrays = migrate(arrays)
+    return arrays
+
+
+def _from_version_2(arrays: Arrays) -> Arrays:
+    """`Radau` keeps its two solutions, and loses the fields of its controller."""
+    if str(arrays["method"]) != "Radau":
+        return arrays
+    old = below("state", arrays)
+    state = {key: old[key] for key in ("breaks", "factorizations")}
+    state |= {key: old[f"schedule.{key}"] for key in ("steps", "rejected")}
+    state["worst_miss"] = old["schedule.worst"] * (old["schedule.told"] > 0)
+    for before, now in (("solution", "solution"), ("shadow", "reference")):
+        state |= {f"{now}.past.{key}": array for key, array in below(before, old).items()}
+        state |= {f"{now}.{key}": old[key] for key in old if key.startswith("exponentials.")}
+    place = ("origin", "start", "end", "position", "width")
+    state |= {f"step.{key}": old[f"schedule.{key}"] for key in place}
+    if len(old["nodes"]):
+        state["last.values"] = old["nodes"]
+        state |= {f"last.step.{key}": old[f"covered.{key}"] for key in place}
+    return _with_state(arrays, state)
+
+
+def _with_state(arrays: Arrays, state: Arrays) -> Arrays:
+    kept = {name: array for name, array in arrays.items() if not name.startswith("state.")}
+    return kept | {f"state.{key}": array for key, array in state.items()}
 
 
 def _from_version_1(arrays: Arrays) -> Arrays:
@@ -25,8 +51,7 @@ def _from_version_1(arrays: Arrays) -> Arrays:
         state = old
     else:
         state = _grid_state(old, terms=int(arrays["problem.the terms"][0]))
-    kept = {name: array for name, array in arrays.items() if not name.startswith("state.")}
-    return kept | {"method": np.array(method)} | {f"state.{k}": x for k, x in state.items()}
+    return _with_state(arrays, state) | {"method": np.array(method)}
 
 
 def _grid_state(old: Arrays, terms: int) -> Arrays:
@@ -40,23 +65,15 @@ def _grid_state(old: Arrays, terms: int) -> Arrays:
 
 
 def _radau_state(old: Arrays) -> Arrays:
+    """As much of version 2 as `_from_version_2` reads."""
     state = {key: old[key] for key in ("breaks", "nodes")}
     state["factorizations"] = old["work"][2] + old.get("wasted", 0)
     names = ("span", "spacing", "count", "slow", "fast")
     state |= {f"exponentials.{k}": x for k, x in zip(names, old["kernel"], strict=True)}
-    for before, now in (("course", "schedule"), ("covered", "covered"), ("jacobian", "jacobian")):
+    for before, now in (("course", "schedule"), ("covered", "covered")):
         state |= {f"{now}.{key}": array for key, array in below(before, old).items()}
-    for name in ("schedule", "covered"):
-        # It warned from four times the tolerance on, and kept no figure.
-        told = 4.0 * state.pop(f"{name}.warned")
-        added = {"worst": told, "told": told, "worst_time": 0.0, "last_miss": -np.inf}
-        # It took every run to be singular, and so does the rest of this one.
-        added |= {"slack": 1.0, "error_per_gap": 5.0, "is_long": False, "fastest_seen": 0.0}
-        added |= {"least_gap": 0.0, "peak_gap": 0.0}
-        state |= {f"{name}.{key}": np.array(value) for key, value in added.items()}
-    if "jacobian.t" in state:
-        length = old["course.width"] * (old["course.end"] - old["course.start"])
-        state |= {"jacobian.step": length / 2, "jacobian.debt": np.zeros(())}
+    # It warned from four times the tolerance on, and kept no figure.
+    state["schedule.worst"] = state["schedule.told"] = 4.0 * old["course.warned"]
     for name in ("solution", "shadow"):
         past = below(name, old)
         state[f"{name}.u"], state[f"{name}.has_begun"] = past["u"], np.array(True)

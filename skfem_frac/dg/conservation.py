@@ -107,6 +107,9 @@ class NonlinearConvection(Nonlinear):
                 f"flux gave shape {values.shape} for u of shape {u.shape}; return one value for "
                 "each entry of u, as lambda u: u**2 / 2 does."
             )
+        # A polynomial undershoots at a wetting front, where a flux like u^(5/3) has no value.
+        if (dry := np.isnan(values)).any() and (dry := dry & (u < 0)).any():
+            values = self._values(np.where(dry, 0.0, u))
         return _real(values)
 
     def _speeds(self, u: np.ndarray) -> np.ndarray:

@@ -12,6 +12,18 @@ _LEAST_JUMP = 0.01
 _REPEATABLE = 1e-3
 # Within fewer roundings of t than this, any function is a staircase.
 _STAIRCASE = 1e3
+_RANDOM = (
+    "the data are rough: a function of t returns different values for the same t; "
+    "draw random numbers before the run, or use a grid method"
+)
+
+
+def require_repeatable(problem: Problem, t: float, rtol: float) -> None:
+    """Raise RoughData if two calls at this time differ by more than rtol."""
+    norm = problem.unknowns.norm
+    for first, second in zip(problem.data(t), problem.data(t), strict=True):
+        if norm(first - second) > rtol * norm(first):
+            raise RoughData(_RANDOM)
 
 
 def find_jump(problem: Problem, u: Vector, left: float, right: float, rtol: float) -> float | None:
@@ -45,10 +57,7 @@ def find_jump(problem: Problem, u: Vector, left: float, right: float, rtol: floa
             if norm(data(b)[k] - at_right) > _REPEATABLE * change:
                 if change < rtol * norm(at_left):
                     continue
-                raise RoughData(
-                    "the data are rough: a function of t returns different values for the same t; "
-                    "draw random numbers before the run, or use a grid method"
-                )
+                raise RoughData(_RANDOM)
             return b
     return None
 

@@ -17,6 +17,8 @@ _VECTORS = 6
 _TURNING = 0.75 * np.pi
 # A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.
 _REFINEMENTS = 4
+# Below this share of the largest, a number is rounding error.
+_ROUNDING = 1e-13
 
 # The memory of a term, or None for the stiffness, and its Rayleigh quotients.
 _Term = tuple[TermMemory | None, np.ndarray]
@@ -39,7 +41,11 @@ def fastest_lasting_mode(
     than exp(-least_decay t), and grows or turns faster than it decays. The search for the
     mode of a general symbol begins at `frequency`.
     """
-    basis = _krylov_basis(problem, shifted, unresolved)
+    shifts, solve = shifted
+    # The terms are weighed as in the derivative by s, so that those of different orders are told
+    # apart even where there is no stiffness.
+    slopes = [shift * term.memory.order for shift, term in zip(shifts, problem.terms, strict=True)]
+    basis = _krylov_basis(problem, (slopes, solve), unresolved)
     if not len(basis):
         return 0.0
 
@@ -47,14 +53,17 @@ def fastest_lasting_mode(
         return problem.ranks.sum(np.einsum("ij,jk", basis.conj(), matrix @ basis.T))
 
     masses = [projected(term.matrix) for term in problem.terms]
-    total = sum(np.abs(shift).mean() * mass for shift, mass in zip(shifted[0], masses, strict=True))
+    total, slope = (
+        sum(np.abs(x).mean() * mass for x, mass in zip(own, masses, strict=True))
+        for own in (shifts, slopes)
+    )
     K = sum(map(projected, stiffness), np.zeros_like(total))
-    vectors = eig(K, total, check_finite=False)[1]
+    vectors = eig(K + total, slope, check_finite=False)[1]
 
     def quotients(matrix: np.ndarray) -> np.ndarray:
         """Rayleigh quotients, and NaN where the matrix does not act."""
         values = np.sum(vectors.conj() * (matrix @ vectors), axis=0)
-        return np.where(np.abs(values) > 1e-13 * np.abs(matrix).max(), values, np.nan)
+        return np.where(np.abs(values) > _ROUNDING * np.abs(matrix).max(), values, np.nan)
 
     terms: list[_Term] = [(None, quotients(K))] + [
         (term.memory, quotients(mass)) for term, mass in zip(problem.terms, masses, strict=True)
@@ -93,6 +102,8 @@ def _krylov_basis(
     basis = np.empty((_VECTORS, start.size), complex)
     w = start.astype(complex)
     w[problem.unknowns.fixed] = 0
+    # Such an entry would lend a tiny mass, and so a huge speed, to an unknown that has none.
+    w[np.abs(w) < 10 * _ROUNDING * problem.unknowns.norm(w)] = 0
     for i in range(_VECTORS):
         w = w / max(problem.unknowns.norm(w), 1e-300)
         # BLAS would wake its threads for these short complex products, which costs far more.
@@ -100,7 +111,7 @@ def _krylov_basis(
             shares = problem.ranks.sum(np.einsum("ij,j", basis[:i], w.conj())).conj()
             w = w - np.einsum("i,ij", shares, basis[:i])
         length = np.sqrt(problem.ranks.sum(np.einsum("i,i", w, w.conj()).real))
-        if not length > 1e-8:
+        if not length > _ROUNDING:
             return basis[:i]
         basis[i] = w / length
         if i + 1 < _VECTORS:

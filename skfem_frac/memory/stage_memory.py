@@ -107,16 +107,6 @@ class StepRule:
         ]
         self._weigh_history()
 
-    def shifts(self, t: float) -> list[tuple[Any, ...]]:
-        """For each eigenvalue of the stages, the coefficients of the terms' matrices at this time:
-        numbers, or one for each column."""
-        terms = [term.at(t) for term in self._memory.terms]
-        columns = (
-            term.symbol(self._s) if term.has_one_order else map(term.symbol, self._s)
-            for term in terms
-        )
-        return list(zip(*columns, strict=True))
-
     def terms_after(self, past: Past, times: np.ndarray) -> Callable[[Vectors], list[Vectors]]:
         """The function from z to each term's values at these stages, before its matrix acts."""
         memory = self._memory
@@ -207,6 +197,14 @@ class StepRule:
             )
             for channel in memory.remembered
         }
+
+
+def shifts_at(terms: Sequence[TermMemory], s: np.ndarray, t: float) -> list[tuple[Any, ...]]:
+    """For each s, the coefficients of the terms' matrices at this time: numbers, or one for each
+    column."""
+    present = [term.at(t) for term in terms]
+    columns = (term.symbol(s) if term.has_one_order else map(term.symbol, s) for term in present)
+    return list(zip(*columns, strict=True))
 
 
 def _stacked(rows: list[np.ndarray]) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..solution import Stats
 from .krylov.krylov import KrylovState, KrylovStepper, obstacle
 from .protocol import Method, Stepper
 from .radau.radau import RadauStepper
-from .radau.snapshot import Snapshot
+from .radau.state import RadauState
 
 
 class Default(Method):
@@ -25,7 +25,7 @@ class Default(Method):
 class KrylovOrRadau:
     """Krylov, until it fails or finds steps to be cheaper, or until the data change."""
 
-    resumes = {"Krylov": KrylovState, "Radau": Snapshot}
+    resumes = {"Krylov": KrylovState, "Radau": RadauState}
     settings: dict[str, np.ndarray] = {}
     stays_on_grid = False
 
@@ -84,10 +84,10 @@ class KrylovOrRadau:
             self._active = radau
         return self._active.forget_data_after(t)
 
-    def state(self) -> KrylovState | Snapshot:
+    def state(self) -> KrylovState | RadauState:
         return self._active.state()
 
-    def restore(self, state: KrylovState | Snapshot) -> None:
-        if isinstance(state, Snapshot):
+    def restore(self, state: KrylovState | RadauState) -> None:
+        if isinstance(state, RadauState):
             self._active = RadauStepper(self._task)
         self._active.restore(state)

@@ -201,16 +201,16 @@ def test_another_grid_is_refused(path):
 def test_damaged_and_foreign_files_are_refused(path):
     evolve(**arguments(checkpoint=path))
     whole, arrays = path.read_bytes(), dict(np.load(path))
-    place = whole.index(arrays["state.solution.u"].tobytes())
+    place = whole.index(arrays["state.solution.past.u"].tobytes())
     flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
     for content in (b"", b"my notes", whole[: len(whole) // 2], flipped):
         path.write_bytes(content)
         assert_refused(path, "damaged or is no checkpoint")
-    for content in ({"a": [1]}, arrays | {"state.nodes": np.array([print])}):
+    for content in ({"a": [1]}, arrays | {"state.last.values": np.array([print])}):
         np.savez(path, **content)
         assert_refused(path, "damaged or is no checkpoint")
-    np.savez(path, **(arrays | {"version": 3}))
-    assert_refused(path, "version 3.*upgrade")
+    np.savez(path, **(arrays | {"version": 4}))
+    assert_refused(path, "version 4.*upgrade")
 
 
 def test_a_failed_save_keeps_the_earlier_file_and_the_run(path, monkeypatch):

@@ -91,7 +91,7 @@ class ImplicitSolver:
             residual=residual,
             correct=self._correct,
             ranks=self._problem.ranks,
-            price=self._linearization.price,
+            cost=self._linearization.cost,
             refresh=lambda z: self._refresh(t, u + z, varying, NEGLIGIBLE_CHANGE),
             norm=norm,
             tolerance=lambda z: _ACCURACY * max(before, norm(u + z)),

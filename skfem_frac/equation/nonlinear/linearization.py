@@ -13,8 +13,8 @@ NEGLIGIBLE_CHANGE = 1e-3
 # Differences miss a right Jacobian by less than this share.
 _WRONG = 0.05
 # A factorisation costs a solve for so many entries in a row of its factors. With the Jacobian
-# itself, the price is within these limits, in iterations.
-_ENTRIES_FOR_EACH, _PRICES = 12, (3.0, 30.0)
+# itself, the cost is within these limits, in iterations.
+_ENTRIES_FOR_EACH, _COSTS = 12, (3.0, 30.0)
 
 
 class Linearization:
@@ -52,10 +52,10 @@ class Linearization:
         return True
 
     @cached_property
-    def price(self) -> float:
+    def cost(self) -> float:
         """What a new Jacobian and its factorisations cost, in iterations."""
         entries = self.pencil.factor_entries / max(self._problem.unknowns.size, 1)
-        return float(self._problem.ranks.max(np.clip(entries / _ENTRIES_FOR_EACH, *_PRICES)))
+        return float(self._problem.ranks.max(np.clip(entries / _ENTRIES_FOR_EACH, *_COSTS)))
 
     @property
     def stiffness(self) -> list[Matrix]:

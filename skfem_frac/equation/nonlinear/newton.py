@@ -12,6 +12,9 @@ from ..failures import StepFailure
 # Below this rate the plain iteration is as good as the accelerated one. No rate is trusted to be
 # lower than that, since the parts that converge at once hide the others at first.
 _FAST, _LEAST_RATE = 0.05, 0.02
+# A rate from another equation is trusted below this, so that the first correction exceeds what it
+# leaves.
+_TRUSTED = 0.3
 # Corrections that shrink more slowly than this have stalled. The root is then looked for within so
 # many times the floor.
 _STALLED, _PAST_FLOOR = 0.9, 3.0
@@ -21,6 +24,14 @@ _RESIDUAL_DROP = 0.05
 _DEPTH = 6
 # With a fresh Jacobian, about this many more iterations are needed.
 _WHEN_FRESH = 2
+_NOT_FINITE = (
+    "residual(t, u) is NaN or infinite at the values that Newton's iteration tries; check its size, "
+    "and clip u to its domain, as in np.maximum(u, 0)**1.5"
+)
+_DIVERGES = (
+    "Newton's iteration does not converge; check that jacobian is the derivative of residual, that "
+    "residual has no jump or pole in u, and that the solution does not blow up"
+)
 
 
 class Acceleration:
@@ -54,7 +65,7 @@ class Acceleration:
 class Newton:
     """Finds a root of `residual`, which is minus the function that `correct` roughly inverts.
 
-    `refresh(z)` renews the Jacobian and tells whether it changed; it costs as much as `price`
+    `refresh(z)` renews the Jacobian and tells whether it changed; it costs as much as `cost`
     iterations. Steps are judged by the natural monotonicity test (Deuflhard, Newton Methods for
     Nonlinear Problems, 2004). The iteration aims at `tolerance(z)`, and settles for `floor(z)` when
     rounding stops it.
@@ -67,17 +78,28 @@ class Newton:
     tolerance: Callable[[np.ndarray], float]
     floor: Callable[[np.ndarray], float]
     ranks: Ranks
-    price: float
+    cost: float
     iterations: int
     refreshes: int
     least_damping: float
     # Corrections made since the Jacobian was last renewed.
     count: int = 0
+    # Hairer and Wanner's Θ. One that is known from a like equation can spare the second iteration;
+    # afterwards it is the worst that was seen.
+    contraction: float = 1.0
+
+    @property
+    def extra_iterations(self) -> int:
+        """Those that a fresh Jacobian would have saved; the first correction is never saved."""
+        return self.count - 1 - _WHEN_FRESH
 
     def solve(self, z: np.ndarray) -> np.ndarray:
         r, dz, size = self._evaluate(z)
         if size == np.inf:
-            raise StepFailure("residual(t, u) is NaN or infinite; check its domain and its size")
+            raise StepFailure(_NOT_FINITE)
+        known, self.contraction = self.contraction, _LEAST_RATE
+        if known < _TRUSTED and size * known / (1 - known) <= self.tolerance(z + dz):
+            return z + dz
         mixing, first = Acceleration(self.ranks), self.norm(r)
         step, damping, fresh = dz, 1.0, False
         mixing.remember(z, dz)
@@ -87,6 +109,7 @@ class Newton:
             trial = z + (step if damping == 1 else damping * step)
             trial_r, trial_dz, trial_size = self._evaluate(trial)
             rate, renew = trial_size / size, not fresh
+            self.contraction = max(self.contraction, rate)
             if rate < 1:
                 # The step that was taken tells the distance, even if the Jacobian is far too large.
                 ahead = rate * (size if step is dz else max(size, self.norm(step))) / (1 - rate)
@@ -97,7 +120,7 @@ class Newton:
                 if excess <= 1 and (fresh or self.norm(r) <= _RESIDUAL_DROP * first):
                     return z + step
                 remaining = log(max(excess, 1)) / -log(max(rate, _LEAST_RATE))
-                renew, fresh = excess <= 1 or remaining > self.price + _WHEN_FRESH, False
+                renew, fresh = excess <= 1 or remaining > self.cost + _WHEN_FRESH, False
             if renew and self._renew(z):
                 step = dz = self.correct(r)
                 size, fresh, mixing.pairs = self.norm(dz), True, [(z, dz)]
@@ -111,10 +134,7 @@ class Newton:
                 step, fresh, mixing.pairs = dz, True, [(z, dz)]
                 if damping < self.least_damping:
                     break
-        raise StepFailure(
-            "Newton's iteration does not converge; check that jacobian is the derivative of "
-            "residual, and that the solution does not blow up"
-        )
+        raise StepFailure(_NOT_FINITE if trial_size == np.inf else _DIVERGES)
 
     def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         r = self.residual(z)

@@ -1,234 +1,150 @@
-"""One attempt at a pair of steps: take it, judge it, check it against the second solution."""
+"""One attempt at a step, and the state that it leads to."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...algebra import Vector, Vectors
 from ...equation.crossing import End
 from ...equation.failures import BadData, RoughData, StepFailure
-from ...equation.task import Task
-from ...machine import require_memory
-from ...memory.exponentials import ExponentialSum
-from ...memory.stage_memory import StageMemory
-from .error_estimate import Estimate
-from .judgement import Judge
-from .long_runs import length_warning
-from .pairs import Pair, Step, pair_rule
-from .schedule import Schedule
-from .setbacks import Setbacks
-from .snapshot import Snapshot
-from .stages import StageSolver
-from .step_control import Controller, Verdict
+from ...equation.jumps import find_bad_data, find_jump
+from ...equation.task import Task, snap
+from ...memory.grids import rounding_of
+from .controller import Controller
+from .doubling import Doubling, Trial
+from .events import Events
+from .global_error import GlobalError, tightened
+from .local_error import Estimate, LocalError
+from .pace import Pace
+from .state import Hints, RadauState
 
 # From this rtol up, four stages cost less than six, except for waves.
 _LOOSE = 1e-4
-# The error of the memory relative to rtol, which leaves room for cancellation, and its limits.
-_MEMORY_SHARE, _MEMORY_ACCURACY = 1e-4, (1e-15, 1e-7)
-# Its growth is measured from steps this many times shorter than the run.
-_SHORT_STEPS = 1e8
-# The exponentials first serve steps of this share of the run; shorter steps add more.
-_FIRST_RESOLUTION = 1 / 64
-# A guess that is this many times larger than the step before it comes from something not smooth.
-_PLAUSIBLE_GROWTH = 4
-# A change of sign this soon after a singular point, relative to the stretch, is a jump there.
-_AT_ONCE = 1e-40
-# What Newton's iteration leaves adds up, so after this many steps it has half the room. The second
-# solution gets more, since the gap tells the error only while that solution is the worse one.
-_HALF_ROOM, _DOUBLE_LEEWAY = 32, 4
 
 
 class March:
-    """Takes a `Snapshot` to the next."""
+    """One pass through the run, at the local tolerance that so many `restarts` have led to."""
 
-    def __init__(self, task: Task, complain: Callable[[str], None], stages: int = 0) -> None:
-        self._task, self._problem, self._complain = task, task.problem, complain
-        self._rule = pair_rule(stages or (_stages_for(task)))
-        self._memory = _memory_for(task)
-        self._stages = StageSolver(task, self._memory, self._rule)
-        self.systems = self._stages.systems
-        self._control = Controller(task, self._rule.stages)
-        self._judge = Judge(task, self.systems, self._control)
-        self._setbacks = Setbacks(task, self._control)
-        # Where a new attempt begins, if the data before that can no longer be read.
-        self._anchor: Snapshot | None = None
+    def __init__(
+        self, task: Task, restarts: int, events: Events, complain: Callable[[str], None]
+    ) -> None:
+        self._task, self._events, self._complain = task, events, complain
+        tight = tightened(task, restarts)
+        stages = 4 if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else 6
+        self._doubling = Doubling(tight, stages)
+        self.systems, self._local = self._doubling.systems, LocalError(tight, self._doubling)
+        self._control = Controller(tight, stages, restarts, self.systems.keeps_factors)
+        self._pace = Pace(task, self._local, complain)
 
-    def start(self, schedule: Schedule | None = None, breaks: np.ndarray | None = None) -> Snapshot:
-        """The first attempt, or another with this schedule and the breaks found so far."""
-        t = self._anchor.schedule.time if self._anchor else float(self._task.times[0])
-        breaks = self._task.breaks if breaks is None else breaks
-        schedule = replace(schedule or Schedule(t, t, t, 0.0, 1.0), origin=t, start=t, position=0.0)
-        schedule = self._control.open_stretch(replace(schedule, misses=0, failures=0), breaks)
-        if self._anchor:
-            return replace(self._anchor, schedule=schedule, breaks=breaks)
-        past = self._memory.start(self._task.u0, self._task.v0)
-        return Snapshot(
-            schedule, self._memory.exponentials, breaks, past, past, schedule, np.empty(0)
-        )
+    def start(self, breaks: np.ndarray) -> RadauState:
+        t = float(self._task.times[0])
+        step = self._control.first(t, self._stop_after(t, breaks), self._events.times)
+        solution, reference = self._doubling.start()
+        return RadauState(step, solution, reference, breaks)
 
-    def anchor(self, now: Snapshot) -> Snapshot:
-        """Make a break here, and never go back beyond it."""
-        breaks = np.union1d(now.breaks, now.schedule.time)
-        self._anchor = replace(
-            now, schedule=self._control.open_stretch(now.schedule, breaks), breaks=breaks
-        )
-        return self._anchor
+    def opened(self, now: RadauState) -> RadauState:
+        """With a break at the present time."""
+        t = now.step.time
+        step = self._control.first(t, self._stop_after(t, now.breaks), self._events.times)
+        now = replace(now, step=step, breaks=np.union1d(now.breaks, t))
+        return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
-    def solution_at(self, now: Snapshot, t: float) -> Vector:
-        """Within the last accepted pair."""
-        return self._interpolated(now.covered, now.nodes, t)
-
-    def attempt(self, now: Snapshot) -> tuple[Snapshot, End | None]:
-        now = now.resolving_step(self._memory)
-        if now.exponentials != self._memory.exponentials:
-            self._memory.use(now.exponentials)
+    def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
+        """The next state, and where `until` ends the run. One with more restarts in its
+        hints is to begin again."""
+        if stall := self._pace.stall(now):
+            # A loose tolerance may have led either solution astray.
+            norm, u = self._task.problem.unknowns.norm, now.solution.past.u
+            if now.hints.restarts or norm(u - now.reference.past.u) <= self._task.tolerance(
+                norm(u)
+            ):
+                raise stall
+            return replace(now, hints=Hints(restarts=1)), None
         try:
-            pair = self._take_pair(now)
-        except BadData as error:
-            return self._setbacks.stop_before(now, error), None
-        except (StepFailure, LinAlgError) as error:
-            return self._setbacks.recover(now, error), None
-        end = self._end_within(now.schedule, pair)
+            return self._judged(now)
+        except BadData as failure:
+            return self._stopped_before(now, failure), None
+
+    def _judged(self, now: RadauState) -> tuple[RadauState, End | None]:
         try:
-            after = self._judged(now, pair)
-        except BadData as error:
-            return self._setbacks.stop_before(now, error), None
-        except RoughData:
-            raise
-        except (StepFailure, LinAlgError) as error:
-            return self._setbacks.recover(now, error), None
-        return after, end if after.solution is pair.second.end else None
+            trial = self._doubling.trial(now.step, now.solution, now.reference, now.last)
+        except (StepFailure, LinAlgError) as failure:
+            return self._failed(now, failure), None
+        end = self._events.end_within(trial.output)
+        try:
+            local = self._local.estimate(trial, self._events.times, now.hints)
+        except (StepFailure, LinAlgError) as failure:
+            return self._failed(now, failure), None
+        if (error := self._local.left(local, now.step, self._events.times)) > 1:
+            return self._rejected(replace(now, hints=local.hints), error), None
+        if self._events.may_skip(trial):
+            return self._rejected(now, None), None
+        if len(reported := now.step.among(self._events.times)):
+            tolerance = self._task.tolerance(local.size)
+            whole = GlobalError.of(trial, float(reported[0]), local.rounding, tolerance)
+            if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
+                return self._rejected(now, None) if whole.is_new else whole.restarted(now), None
+            is_last = end is not None or reported[-1] == self._task.times[-1]
+            now = whole.noted(now, is_last, self._complain)
+        return self._accepted(now, trial, local), end
 
-    def _take_pair(self, now: Snapshot) -> Pair:
-        schedule, stages = now.schedule, self._rule.stages
-        times, step = schedule.data_times(self._rule.nodes[1:]), schedule.length / 2
-        take = partial(
-            self._stages.step, tightening=_newton_share(schedule), patient=schedule.age == 0
-        )
-        guess = self._guess(schedule, now.nodes[stages:], now.covered.length)
-        first = take(now.solution, times[:stages], step, guess)
-        nodes = np.vstack([np.zeros_like(first.end.u), first.increments])
-        second = take(
-            first.end, times[stages:], step, self._guess(schedule, nodes, schedule.length)
-        )
-        nodes = np.vstack([nodes, first.increments[-1] + second.increments])
-        return Pair(self._rule, now.solution.u, nodes, first, second)
+    def _accepted(self, now: RadauState, trial: Trial, local: Estimate) -> RadauState:
+        done, control = now.step, self._control
+        # A longer step leaves its error less time to fade.
+        ahead = replace(done, position=done.position + done.width, width=2 * done.width)
+        error = self._local.left(local, ahead, self._events.times)
+        step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
+        now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
+        now = replace(now, step=step, steps=now.steps + 2)
+        now = replace(now, hints=replace(local.hints, rejections=0, rounding=local.rounding))
+        if step.position < 1 or step.end == self._task.times[-1]:
+            return now
+        if step.end in now.breaks:
+            return self.opened(now)
+        return replace(now, step=control.towards(step, self._stop_after(step.end, now.breaks)))
 
-    def _guess(self, schedule: Schedule, before: Vectors, length: float) -> Vectors | None:
-        """The increments of the next step, from the values in the last, of a pair of this
-        length."""
-        if self._problem.is_constant or schedule.age == 0:
+    def _failed(self, now: RadauState, failure: Exception) -> RadauState:
+        """After the equations of a step could not be solved."""
+        if isinstance(failure, BadData | RoughData):
+            raise failure
+        # The Jacobian may have been taken at a trial value that is far off.
+        self.systems.count_extra(np.inf)
+        self._pace.failure = failure
+        return self._rejected(now, None)
+
+    def _rejected(self, now: RadauState, error: float | None) -> RadauState:
+        """Go on with a shorter step, or to a jump in the data within this one."""
+        jump, rejections = self._jump_within(now), now.hints.rejections + 1
+        now = replace(now, rejected=now.rejected + 2).hinted(rejections=rejections)
+        if jump is None:
+            return replace(now, step=self._control.after_rejection(now.step, error, rejections))
+        if jump == now.step.time:
+            return self.opened(now)
+        step = self._control.towards(now.step, jump)
+        return replace(now, step=step, breaks=np.union1d(now.breaks, jump))
+
+    def _jump_within(self, now: RadauState) -> float | None:
+        """A time in the step where the data jump, unless that is known."""
+        step, task = now.step, self._task
+        if not task.problem.is_driven:
             return None
-        norm, ratio = self._problem.unknowns.norm, float(f"{schedule.length / length:.9g}")
-        changes = before - before[0]
-        guess = self._rule.extrapolation(ratio) @ changes
-        return guess if norm(guess) <= _PLAUSIBLE_GROWTH * ratio * norm(changes) else None
-
-    def _judged(self, now: Snapshot, pair: Pair) -> Snapshot:
-        verdict = self._judge.verdict(now.schedule, pair)
-        if verdict.eased > 1:
-            return self._setbacks.retry(now, self._control.shortened(verdict))
-        # An error from a jump does not fade like one from the start.
-        if verdict.strict > 1 and (broken := self._setbacks.break_at_jump(now, now.schedule)):
-            return broken
-        covered, nodes, double = verdict.schedule, pair.u + pair.nodes, self._double_step(now, pair)
-        shadow = now.shadow.u + np.vstack([pair.nodes[:1], double.increments])
-        estimate = Estimate(self._task, self._rule, verdict, nodes, shadow)
-        if estimate.was_too_bold:
-            return self._setbacks.retry(now, replace(covered, slack=1.0, width=covered.width / 2))
-        reported = self._control.reports.within(covered)
-        gap = estimate.worst(reported[reported > self._task.times[covered.ready - 1]])
-        if gap.calls_for_another_attempt(covered):
-            return self.start(gap.next_attempt(now.schedule), now.breaks)
-        ahead = self._moved_on(now, pair, verdict, estimate.steered())
-        ahead, message = gap.noted(ahead, is_last=ahead.ready == len(self._task.times))
-        if message:
-            self._complain(message)
-        return Snapshot(
-            ahead, now.exponentials, now.breaks, pair.second.end, double.end, covered, nodes
-        )
-
-    def _double_step(self, now: Snapshot, pair: Pair) -> Step:
-        schedule, rule = now.schedule, self._rule
-        return self._stages.step(
-            now.shadow,
-            schedule.data_times(rule.tableau.nodes[1:]),
-            schedule.length,
-            None if self._problem.is_constant else rule.double_stages @ pair.nodes,
-            tightening=_newton_share(schedule) * _DOUBLE_LEEWAY,
-            patient=schedule.age == 0,
-            is_double=True,
-        )
-
-    def _moved_on(self, now: Snapshot, pair: Pair, verdict: Verdict, steered: Schedule) -> Schedule:
-        covered, times = verdict.schedule, self._task.times
-        crawl = self._setbacks.crawl(now, covered, pair.second.end.u)
-        ready = max(covered.ready, int(times.searchsorted(covered.time_at(1.0), side="right")))
-        ahead = self._control.next_schedule(verdict, steered)
-        ahead = replace(
-            ahead, ready=ready, steps=ahead.steps + 2, misses=0, failures=0, crawl=crawl
-        )
-        if message := length_warning(self._task, self._judge, covered, pair):
-            self._complain(message)
-            ahead = replace(ahead, is_long=True)
-        if ahead.position == 1 and ahead.end < times[-1]:
-            return self._control.open_stretch(ahead, now.breaks)
-        return ahead
-
-    def _end_within(self, schedule: Schedule, pair: Pair) -> End | None:
-        """Where `until` changes sign. The pair is then judged as if that time were reported."""
-        until, reports, times = self._task.until, self._control.reports, self._task.times
-        if until is None:
+        # The data may have no value at an origin.
+        ends = step.data_times(np.array([0.0 if step.age else np.spacing(1) ** 0.5, 1.0]))
+        if (jump := find_jump(task.problem, now.solution.past.u, *ends, task.rtol)) is None:
             return None
-        nodes, moments = pair.u + pair.nodes, [schedule.time_at(x) for x in self._rule.nodes]
-        solution = partial(self._interpolated, schedule, nodes)
-        marks = np.union1d(moments, times[(times > moments[0]) & (times < moments[-1])])
-        if (i := until.bracket(marks, lambda i: solution(marks[i]))) is None:
-            return None
-        if schedule.is_instant(_AT_ONCE):
-            reports.expect_end(None)
-            return End(moments[-1], solution(moments[-1]))
-        end = until.root(marks[i], marks[i + 1], solution)
-        reports.expect_end(end.t)
-        return end
+        jump = step.time if jump - step.time <= rounding_of(ends) else snap(jump, task.times)
+        is_new = jump not in now.breaks and jump != step.origin and step.time <= jump < step.end
+        return jump if is_new else None
 
-    def _interpolated(self, schedule: Schedule, nodes: Vectors, t: float) -> Vector:
-        u = (self._rule.interpolation(schedule.fraction_at(np.array([t]))) @ nodes)[0]
-        u[self._problem.unknowns.fixed] = self._problem.forcing.values(t)
-        return u
+    def _stopped_before(self, now: RadauState, failure: BadData) -> RadauState:
+        """Reach the reported times that come before the bad data, and then give up."""
+        step, times = now.step, self._task.times
+        good, failure = find_bad_data(self._task.problem, step.time, failure)
+        last = float(times[times.searchsorted(snap(good, times), side="right") - 1])
+        if not step.time < last < step.end:
+            raise failure
+        return replace(now, step=self._control.towards(step, last))
 
-
-def _stages_for(task: Task) -> int:
-    return 4 if task.rtol >= _LOOSE and task.problem.highest_order <= 1 else 6
-
-
-def _newton_share(schedule: Schedule) -> float:
-    return schedule.tightening / (1 + schedule.steps / _HALF_ROOM)
-
-
-def _memory_for(task: Task) -> StageMemory:
-    span = float(task.times[-1] - task.times[0])
-    # A kernel that grows, as an integral's does, errs by a share of its size at the end.
-    general = [term.memory for term in task.problem.terms if term.memory.is_general]
-    sizes = [
-        np.abs(memory.symbol(np.array([1, _SHORT_STEPS]) / span)) + 1e-300 for memory in general
-    ]
-    growth = max([1.0, *(late / early for late, early in sizes)])
-    accuracy = float(np.clip(_MEMORY_SHARE * task.rtol / growth, *_MEMORY_ACCURACY))
-    exponentials = ExponentialSum.covering(_FIRST_RESOLUTION * span, span, accuracy, fast_tail=True)
-    memory = StageMemory(
-        [term.memory for term in task.problem.terms],
-        exponentials,
-        is_complex=task.u0.dtype.kind == "c",
-    )
-    with task.problem.ranks.together():
-        # Two solutions, before and after a step.
-        require_memory(
-            f"The history of {task.u0.size} unknowns",
-            4.0 * memory.mode_count * task.u0.nbytes,
-            "use fewer unknowns, or spread them over several machines with PETSc",
-        )
-    return memory
+    def _stop_after(self, t: float, breaks: np.ndarray) -> float:
+        return float(breaks[breaks > t].min(initial=self._task.times[-1]))

@@ -11,18 +11,26 @@ from ...equation.task import Task
 from ...inputs import warn
 from ...solution import Stats
 from ..protocol import Method
+from .events import Events
 from .march import March
-from .snapshot import Snapshot
+from .state import RadauState
 
 
 @dataclass(frozen=True)
 class Radau(Method):
     """Radau IIA for any terms, with steps chosen to meet `rtol` and `atol`.
 
-    Steps are taken in equal pairs, and a second solution takes each pair as one double step. The
-    two differ by more than the error of the first, the error carried over from earlier steps
-    included. As that gap grows the steps shorten. Where it exceeds the tolerance at a reported
-    time, the run begins again, and if that does not help it warns.
+    A reference solution takes one step for every two, with a cruder kernel and a looser Newton
+    iteration. The gap between the two estimates the global error (Hairer, Nørsett and Wanner,
+    Solving ODEs I, section II.4). Where it is too large at a reported time, the run restarts with
+    tighter tolerances, and if that does not help it warns.
+
+    Examples
+    --------
+    >>> from skfem_frac import Caputo, Radau, evolve
+    >>> sol = evolve(Caputo(0.5, [[1]]) + [[1]], u0=[1], t=[0, 1], method=Radau())
+    >>> print(f"{sol.u[-1, 0]:.5f}")
+    0.42758
     """
 
     def _stepper(self, task: Task) -> "RadauStepper":
@@ -30,24 +38,26 @@ class Radau(Method):
 
 
 class RadauStepper:
-    """Tries one pair of steps at each call."""
+    """Tries one step at each call."""
 
-    resumes = {"Radau": Snapshot}
+    resumes = {"Radau": RadauState}
     settings: dict[str, np.ndarray] = {}
     stays_on_grid = False
 
     def __init__(self, task: Task, complain: Callable[[str], None] = warn, spent: int = 0) -> None:
         """`spent` counts the factorisations that the run has made before."""
-        self._task, self._complain, self._earlier_factorizations = task, complain, spent
-        self._march = March(task, complain)
-        # What is saved stops short of the pair in which the run ends by `until`, so that a resumed
+        self._task, self._complain, self._events = task, complain, Events(task)
+        self._march, self._spent = March(task, 0, self._events, complain), spent
+        # What is saved stops short of the step in which the run ends by `until`, so that a resumed
         # run finds that end again.
-        self._now = self._saved = replace(self._march.start(), factorizations=spent)
+        self._now = self._saved = replace(self._march.start(task.breaks), factorizations=spent)
+        # Where a restart begins, if the data before that can no longer be read.
+        self._anchor: RadauState | None = None
         self.end: End | None = None
 
     @property
     def time(self) -> float:
-        return self._now.schedule.time
+        return self._now.step.time
 
     reach = time
 
@@ -62,20 +72,22 @@ class RadauStepper:
 
     @property
     def stats(self) -> Stats:
-        schedule, pencil = self._now.schedule, self._march.systems.linearization.pencil
-        made = self._earlier_factorizations + pencil.factorizations
-        return Stats("Radau", schedule.steps, schedule.rejected, made)
+        made = self._spent + self._march.systems.linearization.pencil.factorizations
+        return Stats("Radau", self._now.steps, self._now.rejected, made)
 
     @property
     def current(self) -> Vector:
-        return self._now.solution.u
+        return self._now.solution.past.u
 
     def advance(self, index: int) -> Vector | None:
-        if index < self._now.schedule.ready:
-            return self._march.solution_at(self._now, float(self._task.times[index]))
+        times, last = self._task.times, self._now.last
+        if last and index < len(times) and times[index] <= self.time:
+            return last.at(self._task.problem, float(times[index]))
         now, self.end = self._march.attempt(self._now)
-        held = self._march.systems.held
-        self._now = replace(now, jacobian=held, factorizations=self.stats.factorizations)
+        if now.hints.restarts > self._now.hints.restarts:
+            now = self._restarted(now)
+        now = now.hinted(jacobian=self._march.systems.point)
+        self._now = replace(now, factorizations=self.stats.factorizations)
         if self.end is None:
             self._saved = self._now
         return None
@@ -83,22 +95,28 @@ class RadauStepper:
     def forget_data_after(self, t: float) -> bool:
         if self.time != t:
             return False
-        self._now = self._saved = self._march.anchor(self._now)
+        self._now = self._saved = self._anchor = self._march.opened(self._now)
         return True
 
-    def state(self) -> Snapshot:
+    def state(self) -> RadauState:
         return self._saved
 
-    def restore(self, state: Snapshot) -> None:
-        if len(state.nodes):
-            # A run keeps the number of stages that it began with.
-            self._march = March(self._task, self._complain, len(state.nodes) // 2)
-        if state.jacobian is not None:
-            self._march.systems.restore(state.jacobian)
+    def restore(self, state: RadauState) -> None:
         self._now = self._saved = state
-        self._earlier_factorizations = state.factorizations
-        if state.schedule.told:
+        self._march = March(self._task, state.hints.restarts, self._events, self._complain)
+        self._spent = state.factorizations
+        if state.hints.jacobian is not None:
+            self._march.systems.restore(state.hints.jacobian)
+        if state.worst_miss:
             self._complain(
                 "Radau may miss the tolerance, as it found before this checkpoint, by an estimated "
-                f"factor of {state.schedule.worst:.2g} or more."
+                f"factor of {state.worst_miss:.2g} or more."
             )
+
+    def _restarted(self, old: RadauState) -> RadauState:
+        self._spent = self.stats.factorizations
+        self._march = march = March(self._task, old.hints.restarts, self._events, self._complain)
+        anchor = self._anchor and march.opened(replace(self._anchor, breaks=old.breaks))
+        new = anchor or march.start(old.breaks)
+        rejected = old.rejected + old.steps + 2 - new.steps
+        return replace(new, rejected=rejected, hints=old.hints)

@@ -1,149 +1,185 @@
 """One Radau IIA step with memory."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from math import ulp
 from operator import matmul
 
 import numpy as np
 
-from ...algebra import Vectors
+from ...algebra import Vector, Vectors
 from ...equation.failures import StepFailure
 from ...equation.nonlinear.newton import Newton
 from ...equation.task import Task
+from ...memory.collocation import Tableau
+from ...memory.exponentials import ExponentialSum
 from ...memory.stage_memory import Past, StageMemory, StepRule
-from .pairs import PairRule, Step
 from .systems import Systems
 
-# Newton's iteration aims at this share of the tolerance, and settles for that if it stalls, or for
-# so many times the measured noise.
-_NEWTON_AIM, _NEWTON_FLOOR, _ABOVE_NOISE = 1e-2, 3e-2, 300
-# What Newton leaves adds up over the steps, so one that changes u by less than this gets less.
-_FULL_STEP, _LEAST_SHARE = 0.1, 0.01
-# A step with a fresh Jacobian takes about so many iterations; further ones count against an old
-# one.
-_USUAL_ITERATIONS = 3
-# Iterations, new Jacobians and the least damping. A failure in mid-run only shortens the step, but
-# at a singular point u may jump, which no shorter step avoids.
-_PATIENCE = {False: (30, 2, 0.5), True: (60, 20, 1e-3)}
+# The error of the kernel, relative to rtol.
+_KERNEL_SHARE = 1e-4
+# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step that
+# changes u wholly. What it leaves adds up, so a smaller change gets less, down to that share of it.
+_KAPPA, _LEAST_CHANGE = 0.01, 0.1
+# The most iterations, and the most new Jacobians and halvings of a correction. Where u jumps, which
+# no shorter step avoids, only the first limit holds.
+_ITERATIONS, _RETRIES = 40, 2
+# Differences within this many times the measured rounding error say nothing.
+ABOVE_ROUNDING = 30
+NOT_FINITE = "a step gives NaN or infinity; check the sizes of the terms"
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A solution at one time, with its past on a sum of exponentials."""
+
+    past: Past
+    exponentials: ExponentialSum
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The stage values less the start value, `StageSolver.sources` there, what the next step starts
+    from, and the contraction of Newton's iteration."""
+
+    increments: Vectors
+    sources: Vectors
+    end: History
+    contraction: float
 
 
 class StageSolver:
-    """Takes steps from any `Past`."""
+    """Takes the steps of one solution, with a kernel and an iteration so many times `cruder`."""
 
-    def __init__(self, task: Task, memory: StageMemory, rule: PairRule) -> None:
-        self._task, self._problem, self._memory = task, task.problem, memory
-        self._tableau = rule.tableau
-        self.systems = Systems(task, memory, rule.tableau)
+    def __init__(self, task: Task, tableau: Tableau, systems: Systems, cruder: float) -> None:
+        self._task, self._problem, self._systems = task, task.problem, systems
+        self._kappa, span = cruder * _KAPPA, float(task.times[-1] - task.times[0])
+        accuracy = cruder * max(_KERNEL_SHARE * task.rtol, float(np.spacing(1)))
+        exponentials = ExponentialSum.covering(span, span, accuracy, fast_tail=True)
+        memories = [term.memory for term in task.problem.terms]
+        self.memory = StageMemory(memories, exponentials, is_complex=task.u0.dtype.kind == "c")
+        self._rule = lru_cache(partial(StepRule, self.memory, tableau))
 
     def step(
         self,
-        past: Past,
+        start: History,
         times: np.ndarray,
-        step: float,
-        guess: Vectors | None,
-        *,
-        tightening: float,
-        patient: bool,
-        is_double: bool = False,
+        length: float,
+        guess: Vectors,
+        may_jump: bool,
+        contraction: float = 1.0,
     ) -> Step:
-        """A step with these stage times. A `patient` Newton iteration can cross a jump. A double
-        step of the second solution gets no factorisations of its own unless they are cheap."""
-        problem, rule, u = self._problem, self.systems.rule(step), past.u
-        forcing, fixed = problem.forcing, problem.unknowns.fixed
-        loads = np.array([forcing.load(t) for t in (times if forcing.moves else times[:1])])
-        values = np.array([forcing.values(t) for t in times]) if forcing.moving_values else None
-        z = np.zeros((len(times), u.size), u.dtype) if guess is None else guess.copy()
-        if guess is None and not patient and (v := self._memory.velocity(past)) is not None:
-            z += np.outer(step * self._tableau.nodes[1:], v)
-        z[:, fixed] = 0 if values is None else values - u[fixed]
-        residual = self._residual(past, times, rule, loads)
-        if not problem.is_constant:
-            own = step / 2 if is_double else step
-            z = self._iterate(past, z, times, (step, own), residual, tightening, patient)
-        else:
-            z += self.systems.correct(step, residual(z))
-        if not problem.ranks.all(np.isfinite(z)):
-            raise StepFailure("the solution blows up; check the signs of the terms")
-        return Step(z, loads, z[:, :0] if values is None else values, rule.end(past, z))
+        """A step with these stage times. Newton's iteration begins at `guess`, with this
+        `contraction` if that is known."""
+        problem, past = self._problem, self._resolving(start, length)
+        forcing, fixed, rule = problem.forcing, problem.unknowns.fixed, self._rule(length)
+        z, moments = guess.copy(), times.tolist()
+        if fixed.size:
+            z[:, fixed] = np.array([forcing.values(t) for t in moments]) - past.u[fixed]
+        sources, left_side = self.sources(moments), self._left_side(past, times, rule)
+        latest = z
 
-    def _residual(
-        self, past: Past, times: np.ndarray, rule: StepRule, loads: Vectors
+        def residual(z: Vectors) -> Vectors:
+            nonlocal latest
+            latest = sources(past.u + z)
+            r = latest - left_side(z)
+            r[:, fixed] = 0
+            return r
+
+        if problem.is_constant:
+            z += self._systems.correct(length, residual(z))
+        else:
+            newton = self._newton(past.u, z, moments, length, residual, may_jump)
+            newton.contraction = contraction
+            z, contraction = newton.solve(z), newton.contraction
+            self._systems.count_extra(newton.extra_iterations)
+        if not problem.ranks.all(np.isfinite(z)):
+            raise StepFailure(NOT_FINITE)
+        return Step(z, latest, History(rule.end(past, z), self.memory.exponentials), contraction)
+
+    def sources(self, times: list[float]) -> Callable[[Vectors], Vectors]:
+        """The function from u at these times to the load less the terms that are no constant
+        matrix."""
+        forcing, varying = self._problem.forcing, self._problem.varying
+        loads = np.array([forcing.load(t) for t in (times if forcing.moving_load else times[:1])])
+        matrices = [varying.matrices(t) for t in times] if varying.linear else []
+
+        def at(values: Vectors) -> Vectors:
+            total = loads - varying.residuals(times, values) if varying.nonlinear else loads
+            if matrices:
+                total = total - [
+                    sum(A @ u for A in own) for own, u in zip(matrices, values, strict=True)
+                ]
+            return total
+
+        return at
+
+    def _resolving(self, start: History, length: float) -> Past:
+        """With more exponentials, if the step is too short for the present ones."""
+        old, wider = start.exponentials, start.exponentials.reaching(length)
+        if wider != self.memory.exponentials:
+            self.memory.use(wider)
+        return start.past if wider is old else self.memory.carried(start.past, old, wider)
+
+    def _left_side(
+        self, past: Past, times: np.ndarray, rule: StepRule
     ) -> Callable[[Vectors], Vectors]:
-        problem, varying, terms = (
-            self._problem,
-            self._problem.varying,
-            rule.terms_after(past, times),
-        )
-        matrices_at = [varying.matrices(t) for t in times] if varying.linear else []
-        moments = times.tolist()
+        """The function from the increments to the time terms and the constant matrices."""
+        problem, terms = self._problem, rule.terms_after(past, times)
         masses = [
-            [problem.matrix_of(term, t) for t in moments] if term.outer else []
+            [problem.matrix_of(term, t) for t in times.tolist()] if term.outer else []
             for term in problem.terms
         ]
 
-        def residual(z: Vectors) -> Vectors:
-            r, stages = loads, past.u + z
-            for term, own, values in zip(problem.terms, masses, terms(z), strict=True):
-                r = r - (
-                    np.array(list(map(matmul, own, values))) if own else (term.matrix @ values.T).T
-                )
-            for matrix in problem.stiffness:
-                r -= (matrix @ stages.T).T
-            for i, matrices in enumerate(matrices_at):
-                r[i] -= sum(matrix @ stages[i] for matrix in matrices)
-            if varying.nonlinear:
-                r -= varying.residuals(moments, stages)
-            if problem.unknowns.free is not None:
-                r[:, problem.unknowns.fixed] = 0
-            return r
+        def at(z: Vectors) -> Vectors:
+            parts = [
+                np.array(list(map(matmul, own, values))) if own else (term.matrix @ values.T).T
+                for term, own, values in zip(problem.terms, masses, terms(z), strict=True)
+            ]
+            parts += [(matrix @ (past.u + z).T).T for matrix in problem.stiffness]
+            return sum(parts[1:], parts[0])
 
-        return residual
+        return at
 
-    def _iterate(
+    def _newton(
         self,
-        past: Past,
-        z: Vectors,
-        times: np.ndarray,
-        steps: tuple[float, float],
+        u: Vector,
+        guess: Vectors,
+        times: list[float],
+        length: float,
         residual: Callable[[Vectors], Vectors],
-        tightening: float,
-        patient: bool,
-    ) -> Vectors:
-        """`steps` are the length of this step, and the one to factorise for."""
-        systems, norm, u = self.systems, self._problem.unknowns.norm, past.u
-        middle = len(times) // 2
+        may_jump: bool,
+    ) -> Newton:
+        systems, norm, middle = self._systems, self._problem.unknowns.norm, len(times) // 2
 
         def refresh(z: Vectors) -> bool:
-            return systems.linearize(float(times[middle]), u + z[middle], steps[1])
+            return systems.linearize(times[middle], u + z[middle])
 
-        def allowed(z: Vectors) -> float:
-            size = norm(u + z)
-            share = min(1.0, _LEAST_SHARE + norm(z) / (_FULL_STEP * size + 1e-300))
-            return max(share * tightening * self._task.tolerance(size), 1e-13 * size)
+        def tolerance(z: Vectors) -> float:
+            size = norm(u + z[-1])
+            change = min(max(norm(z) / (size + 1e-300), _LEAST_CHANGE), 1.0)
+            return max(
+                self._kappa * change * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size)
+            )
 
         def floor(z: Vectors) -> float:
-            noise = systems.linearization.noise(systems.shifted_solve(steps[0])[1], u + z[-1])
-            return max(_NEWTON_FLOOR * allowed(z), _ABOVE_NOISE * noise)
+            noise = systems.linearization.noise(systems.shifted(length)[1], u + z[-1])
+            return ABOVE_ROUNDING * (noise + ulp(norm(u + z))) + tolerance(z)
 
-        if systems.is_stale_for(steps[1]):
-            refresh(z)
-        iterations, refreshes, least_damping = _PATIENCE[patient]
-        newton = Newton(
+        if systems.is_stale:
+            refresh(guess)
+        retries = _ITERATIONS if may_jump else _RETRIES
+        return Newton(
             residual=residual,
-            correct=partial(systems.correct, steps[0]),
+            correct=partial(systems.correct, length),
             refresh=refresh,
             norm=norm,
-            tolerance=lambda z: _NEWTON_AIM * allowed(z),
+            tolerance=tolerance,
             floor=floor,
             ranks=self._problem.ranks,
-            price=systems.linearization.price,
-            iterations=iterations,
-            refreshes=refreshes,
-            least_damping=least_damping,
+            cost=systems.linearization.cost,
+            iterations=_ITERATIONS,
+            refreshes=retries,
+            least_damping=2 ** (1 - retries),
         )
-        z = newton.solve(z)
-        systems.charge(newton.count - _USUAL_ITERATIONS)
-        self._problem.varying.require_inside(
-            float(times[-1]), u + z[-1], self._task.tolerance(norm(u))
-        )
-        return z

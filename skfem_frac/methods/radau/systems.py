@@ -1,122 +1,105 @@
 """The linear systems of the stages, and which factorisations are kept for them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...algebra import Solve, Vector, Vectors
 from ...equation.nonlinear.linearization import NEGLIGIBLE_CHANGE, Linearization
 from ...equation.task import Task
 from ...memory.collocation import Tableau
-from ...memory.stage_memory import StageMemory, StepRule
+from ...memory.stage_memory import shifts_at
 
-# Factorisations are kept up to this many numbers, but always for the step, its double and one more.
-_CACHED_ENTRIES, _LEAST_CACHED, _MOST_CACHED = 2e7, 3, 100
-# From this price on, in iterations, factorisations also serve steps so many times longer or
-# shorter.
-_DEAR, _REACH = 4.0, 4.0
+# Factorisations are kept up to this many numbers, but always for a step, its half and one more.
+_CACHED_ENTRIES = 2e7
+# Those that cost this many Newton iterations are worth more than the best step length.
+_EXPENSIVE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
-    """Where the Jacobian was taken, the step that it was factorised for, and the iterations that
-    have been spent since for want of newer ones."""
+class JacobianPoint:
+    """Where the Jacobian was taken, and the iterations that a newer one would have saved since."""
 
     t: float
     u: Vector
-    step: float
-    debt: float = 0.0
+    extra_iterations: float = 0.0
 
 
-@dataclass(eq=False)
-class _OfLength:
-    rule: StepRule
-    solves: list[Solve] = field(default_factory=list)
-    shifts: list[tuple[Any, ...]] = field(default_factory=list)
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """For each eigenvalue of the tableau, the coefficients of the time terms and a solve."""
+
+    shifts: list[tuple[Any, ...]]
+    solves: list[Solve]
 
 
 class Systems:
     """Solves the stage equations, linearised. The eigenvectors of the tableau uncouple them."""
 
-    def __init__(self, task: Task, memory: StageMemory, tableau: Tableau) -> None:
-        self._problem, self._memory, self._tableau = task.problem, memory, tableau
+    def __init__(self, task: Task, tableau: Tableau) -> None:
+        self._problem, self._tableau = task.problem, tableau
         self.linearization = Linearization(task.problem, task.solve_accuracy)
-        self.held: Held | None = None
+        self.point: JacobianPoint | None = None
         # A real problem has conjugate solutions for conjugate eigenvalues.
         self._is_real = task.u0.dtype.kind != "c"
         count = tableau.stages // 2 if self._is_real else tableau.stages
         self._into = tableau.inverse_eigenvectors[:count]
         self._back = tableau.eigenvectors[:, :count] * (1 + self._is_real)
-        self._cache: list[_OfLength] = []
+        # The eigenvalue nearest to the real axis is the last in the upper half plane.
+        self._nearest = tableau.stages // 2 - 1
+        self.eigenvalue = tableau.eigenvalues[self._nearest]
+        self._cache: dict[str, Factors] = {}
 
-    def rule(self, step: float) -> StepRule:
-        return self._of_length(step).rule
+    def keeps_factors(self) -> bool:
+        return self.point is None or self.linearization.cost >= _EXPENSIVE
 
-    def linearize(self, t: float, u: Vector, step: float) -> bool:
-        """Renew the Jacobian for steps of this length; tell whether that changed anything."""
-        problem, before = self._problem, self.held
+    @property
+    def is_stale(self) -> bool:
+        """Whether the old Jacobian has cost as much as a new one would."""
+        return self.point is None or self.point.extra_iterations >= self.linearization.cost
+
+    def linearize(self, t: float, u: Vector) -> bool:
+        """Renew the Jacobian, and tell whether that changed anything."""
+        problem, before = self._problem, self.point
         changed = self.linearization.update(t, u, problem.varying.matrices(t), NEGLIGIBLE_CHANGE)
         if changed or before is None or not problem.has_same_orders(t, before.t):
-            self.held = Held(t, u, step)
-            for systems in self._cache:
-                systems.solves = []
+            self.point, self._cache = JacobianPoint(t, u), {}
             return True
-        self.held = replace(before, step=step, debt=0.0)
-        return before.step != step and self.linearization.price >= _DEAR
+        self.point = replace(before, extra_iterations=0.0)
+        return False
 
-    def restore(self, held: Held) -> None:
-        self.linearize(held.t, held.u, held.step)
-        self.held = held
+    def restore(self, point: JacobianPoint) -> None:
+        self.linearize(point.t, point.u)
+        self.point = point
 
-    def is_stale_for(self, step: float) -> bool:
-        """Whether renewing is cheaper than going on: rent is paid until it has reached the
-        price."""
-        if self.held is None or self.held.debt >= (price := self.linearization.price):
-            return True
-        return price >= _DEAR and not 1 / _REACH < step / self.held.step < _REACH
-
-    def charge(self, iterations: float) -> None:
-        if self.held is not None and iterations > 0:
-            self.held = replace(self.held, debt=self.held.debt + iterations)
+    def count_extra(self, iterations: float) -> None:
+        if self.point and iterations > 0:
+            total = self.point.extra_iterations + iterations
+            self.point = replace(self.point, extra_iterations=total)
 
     def correct(self, step: float, r: Vectors) -> Vectors:
-        systems = self._serving(step)
+        """The Newton correction for these residuals of the stages."""
         parts = self._into @ r
-        for i, solve in enumerate(self._solves(systems)):
+        for i, solve in enumerate(self._factors(step).solves):
             parts[i] = solve(parts[i])
-        z = (self._back @ parts).real if self._is_real else self._back @ parts
-        if abs(systems.rule.step - step) <= 1e-14 * step:
-            return z
-        # Slow parts are off by the ratio of the shifts and stiff ones not at all, so meet in
-        # between.
-        ratio = (systems.rule.step / step) ** self._problem.highest_order
-        return z * (2 / (1 + ratio))
+        return (self._back @ parts).real if self._is_real else self._back @ parts
 
-    def shifted_solve(self, step: float) -> tuple[tuple[Any, ...], Solve]:
-        """One of the systems for about this step: the time terms' coefficients, and its solve."""
-        systems, last = self._serving(step), self._tableau.stages // 2 - 1
-        solve = self._solves(systems)[last]
-        return systems.shifts[last], solve
+    def shifted(self, step: float) -> tuple[tuple[Any, ...], Solve]:
+        """The system of `eigenvalue`: its coefficients and its solve."""
+        factors = self._factors(step)
+        return factors.shifts[self._nearest], factors.solves[self._nearest]
 
-    def _serving(self, step: float) -> _OfLength:
-        borrows = self.held is not None and self.linearization.price >= _DEAR
-        return self._of_length(self.held.step if self.held and borrows else step)
-
-    def _solves(self, systems: _OfLength) -> list[Solve]:
-        if not systems.solves:
-            pencil, count = self.linearization.pencil, len(self._into)
-            room = _CACHED_ENTRIES / (count * pencil.factor_entries)
-            self._cache = self._cache[-min(max(int(room), _LEAST_CACHED), _MOST_CACHED) :]
-            systems.shifts = systems.rule.shifts(self.held.t if self.held else 0.0)
-            coefficients = map(self._problem.coefficients, systems.shifts[:count])
-            systems.solves = [pencil.factorize(own) for own in coefficients]
-        return systems.solves
-
-    def _of_length(self, step: float) -> _OfLength:
+    def _factors(self, step: float) -> Factors:
         # Stretches between breaks that differ by rounding share their factorisations.
-        for known in reversed(self._cache):
-            if abs(known.rule.step - step) <= 1e-14 * step:
-                if known is not self._cache[-1]:
-                    self._cache.append(self._cache.pop(self._cache.index(known)))
-                return known
-        self._cache.append(_OfLength(StepRule(self._memory, self._tableau, step)))
-        return self._cache[-1]
+        if (found := self._cache.pop(key := f"{step:.13e}", None)) is None:
+            problem, pencil, count = self._problem, self.linearization.pencil, len(self._into)
+            # A tiny system takes as much room as its Python objects.
+            room = _CACHED_ENTRIES / (count * max(pencil.factor_entries, _CACHED_ENTRIES**0.5))
+            self._cache = dict(list(self._cache.items())[-max(int(room), 2) :])
+            memories, t = (
+                [term.memory for term in problem.terms],
+                self.point.t if self.point else 0.0,
+            )
+            shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, t)
+            found = Factors(shifts, [pencil.factorize(problem.coefficients(x)) for x in shifts])
+        self._cache[key] = found
+        return found

@@ -1,0 +1,118 @@
+"""What the equation does where no stage samples it, which both solutions would miss alike."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ...algebra import Vector, Vectors
+from ...equation.failures import BadData
+from ...equation.problem import Problem
+from ...equation.task import Task
+from .doubling import Doubling, Trial, halves
+
+# Sources begin at an origin, and may be singular there, so look ever closer to it.
+_EARLY = 4.0 ** -np.arange(3, 28)
+# At a kink or a singularity half the step is hardly better than the whole, so the gap shows little
+# of the error, and the local control must be stricter.
+_ROUGH_WEIGHT = 4.0
+# A layer at zero is looked for within this share of what an unknown moves, and is one if it keeps
+# that share of its height from half as far.
+_BESIDE_ZERO, _SHARP = 0.1, 0.75
+
+
+def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarray) -> Vector:
+    """A quadrature, over the step, of how far the sources lie from their trend at the stages.
+
+    Its points are the `reported` times, and the start or, at an origin, times that approach it. The
+    values of the constrained unknowns count as sources too.
+    """
+    step, rule, problem = trial.output.step, doubling.rule, task.problem
+    if step.age > 0:
+        points, weights = np.zeros(1), rule.nodes[1:2]
+    else:
+        points, weights = _EARLY, _ROUGH_WEIGHT * _EARLY
+    points = np.append(points, step.fraction_at(reported))
+    weights = np.append(weights, np.ones(len(reported)) / max(len(reported), 1))
+    total, moved, to_values = 0.0, 0.0, rule.interpolation(points)
+    for k, t in enumerate(step.data_times(points).tolist()):
+        z = to_values[k] @ trial.increments
+        try:
+            source = doubling.solver.sources([t])((trial.output.values[0] + z)[None])
+            source = _with_other_data(task, trial, [t], source)[0]
+            is_usable = problem.ranks.all(np.isfinite(source))
+        except BadData:
+            if k >= len(points) - len(reported):
+                raise
+            is_usable = False
+        # Formulas such as t / (exp(t) - 1) give out close to an origin.
+        if is_usable:
+            total, moved = total + weights[k] * source, moved + weights[k] * z
+        else:
+            weights[k] = 0
+    to_trend, scatter = _fit(rule.stages)
+    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
+    # A kink shows in the stage that lies furthest from the trend.
+    furthest = scatter[np.argmax(problem.unknowns.row_norms(scatter @ sources))]
+    trend = (
+        weights @ legvander(2 * points - 1, rule.stages + 1) @ to_trend - _ROUGH_WEIGHT * furthest
+    )
+    defect = total - trend @ sources
+    fixed, linearization = problem.unknowns.fixed, doubling.systems.linearization
+    if problem.forcing.moving_values:
+        lift = np.zeros_like(defect)
+        lift[fixed] = defect[fixed]
+        defect = defect - sum(K @ lift for K in linearization.stiffness)
+    if linearization.jacobian is not None:
+        # What is linear in u has no quadrature error of its own.
+        defect = defect + linearization.jacobian @ (moved - trend @ trial.increments[1:])
+    return defect
+
+
+@cache
+def _fit(stages: int) -> tuple[np.ndarray, np.ndarray]:
+    """From values at the stages to the Legendre series of their trend, and to their scatter."""
+    basis = legvander(2 * halves(stages).nodes[1:] - 1, stages + 1)
+    return np.linalg.pinv(basis), np.eye(len(basis)) - basis @ np.linalg.pinv(basis)
+
+
+def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vectors) -> Vectors:
+    """Less the time terms that move, and with the values of the constrained unknowns."""
+    problem, step, rows = task.problem, trial.output.step, sources.copy()
+    for term in (term for term in problem.terms if term.moves):
+        # Roughly what the term is, if u has moved steadily since the origin.
+        moved = trial.output.values[-1] - (0 if term.memory.is_general else task.u0)
+        for row, t in zip(rows, times, strict=True):
+            symbol = term.memory.at(t).symbol
+            size = symbol(1 / (step.age + step.length)) * moved
+            row -= problem.matrix_of(term, t) @ (
+                size + symbol(1 / step.length) * trial.increments[-1]
+            )
+    forcing, fixed = problem.forcing, problem.unknowns.fixed
+    rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0
+    return rows
+
+
+def layer_at_zero(problem: Problem, t: float, values: Vectors) -> Vector | None:
+    """The height of a thin layer in the residual at u = 0, for the unknowns that cross it.
+
+    A saturation such as u / (K + u) looks smooth from both sides, and yet stops u there.
+    """
+    if not problem.varying.nonlinear or values.dtype.kind == "c":
+        return None
+    low, high = values.min(axis=0), values.max(axis=0)
+    if problem.ranks.all(low * high >= 0):
+        return None
+    widths = _BESIDE_ZERO * (high - low) * (low * high < 0)
+    centre = np.where(widths > 0, 0.0, values[-1])
+    middle = problem.varying.residual(t, centre)
+
+    def height(offsets: Vector) -> Vector:
+        sides = [problem.varying.residual(t, centre + sign * offsets) for sign in (-1, 1)]
+        return middle - np.clip(middle, np.minimum(*sides), np.maximum(*sides))
+
+    near = np.nan_to_num(height(widths / 2), posinf=0, neginf=0)
+    if problem.ranks.all(near == 0):
+        return None
+    # A smooth extremum or a kink is much lower seen from half as far.
+    return near * (np.abs(near) > _SHARP * np.abs(height(widths)))

@@ -1,0 +1,50 @@
+"""Event location: where `until` changes sign within a step."""
+
+from functools import partial
+
+import numpy as np
+
+from ...equation.crossing import End, is_under_way
+from ...equation.task import Task
+from ...memory.grids import margin
+from .doubling import DenseOutput, Trial
+
+# A change of sign this soon after an origin, relative to the stretch, is a jump there. Transients
+# are looked for down to that share.
+_AT_ONCE, _FASTEST_TRANSIENT = 1e-40, 1e-17
+
+
+class Events:
+    """`times` are the reported ones, and that at which the run is expected to end."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self.times = task, task.times
+
+    def end_within(self, output: DenseOutput) -> End | None:
+        until, step, times = self._task.until, output.step, self._task.times
+        if until is None:
+            return None
+        solution = partial(output.at, self._task.problem)
+        marks = np.union1d([step.time_at(x) for x in output.rule.nodes], step.among(times))
+        if (i := until.bracket(marks, lambda i: solution(marks[i]))) is None:
+            return None
+        if _is_instant(output, _AT_ONCE):
+            self.times = times
+            return End(float(marks[-1]), solution(marks[-1]))
+        end = until.root(marks[i], marks[i + 1], solution)
+        self.times = np.union1d(times, end.t)
+        return end
+
+    def may_skip(self, trial: Trial) -> bool:
+        """Whether a first step passes over a transient, which fades and yet may hold the event."""
+        output, norm = trial.output, self._task.problem.unknowns.norm
+        if not self._task.until or output.step.age or _is_instant(output, _FASTEST_TRANSIENT):
+            return False
+        return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
+
+
+def _is_instant(output: DenseOutput, share: float) -> bool:
+    """Whether the step is at an origin, and within this share or too short for the digits of t."""
+    step = output.step
+    first_stage = step.length * output.rule.nodes[1]
+    return step.age == 0 and (step.width < share or first_stage < margin(step.start))

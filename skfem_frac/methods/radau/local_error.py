@@ -1,0 +1,161 @@
+"""The local error of a step, and how much of it is left at the next reported time."""
+
+from dataclasses import dataclass, replace
+from math import log
+
+import numpy as np
+
+from ...algebra import Vector, Vectors
+from ...equation.failures import StepFailure
+from ...equation.jumps import require_repeatable
+from ...equation.lasting_modes import fastest_lasting_mode
+from ...equation.nonlinear.linearization import rounding_in_products
+from ...equation.task import Task
+from .defect import layer_at_zero, mean_defect
+from .doubling import DenseOutput, Doubling, Trial
+from .interval import Interval
+from .stages import ABOVE_ROUNDING, NOT_FINITE
+from .state import Hints
+
+# Within a step the reference errs at least this many times more than the reported solution.
+WITHIN_STEP = 4.0
+# A step resolves a mode exp(st) up to this |s| times its length, for each stage.
+_RESOLVED = 0.5
+# A mode has died out once it is this many powers of e below the tolerance.
+_DIED_OUT = 7
+# An error that falls only like h^0.1 is this many times its difference between h and h / 2.
+_SLOWEST_FALL = 14
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Errors over the tolerance: one that may fade, and one that lasts. `size` is the least max|u|
+    at the reported times in the step, and `rounding` the rounding error in u."""
+
+    fading: float
+    lasting: float
+    size: float
+    rounding: float
+    hints: Hints
+
+
+class LocalError:
+    """That of the polynomial of a whole step, against the half steps, and that of the defect."""
+
+    def __init__(self, task: Task, doubling: Doubling) -> None:
+        self._task, self._problem, self._doubling = task, task.problem, doubling
+        self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
+
+    def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
+        step, rule, wait = trial.output.step, trial.output.rule, trial.output.step.wait(reports)
+        reported = step.among(reports)
+        size = trial.output.least_size(self._norm, reported)
+        crosses_a_layer = self._crosses_a_layer(trial.output)
+        # A solution that sets out from zero is held to the size that it is about to have.
+        if step.age == 0 and step.time_at(1.0) > hints.time_ahead and wait and not crosses_a_layer:
+            hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=size)
+        ahead = hints.size_ahead if wait and step.time < hints.time_ahead else 0.0
+        tolerance, rounding = self._task.tolerance(max(size, ahead)), self._rounding(trial)
+        if rounding > tolerance:
+            require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
+        misses = rule.interpolation_error @ trial.increments
+        if step.time == self._task.times[0] and self._task.v0 is not None:
+            misses = np.vstack([misses, self._slope_error(trial)])
+        at_once, lasting = self._from_defect(trial, reported, wait, tolerance)
+        # A gap that more than doubles shows what has happened to the reference alone.
+        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
+        errors = max(own / WITHIN_STEP, at_once), lasting
+        noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
+        fading, lasting = (max(x - noise, 0.0) / tolerance for x in errors)
+        if crosses_a_layer:
+            # From here on no error fades, since it may decide on which side u goes on.
+            return Estimate(fading, np.inf, size, rounding, replace(hints, fastest_mode=np.inf))
+        # At an origin, the modes that a longer trial saw may have been artefacts of a jump.
+        known = hints.fastest_mode if step.age else 0.0
+        found = Estimate(fading, lasting, size, rounding, replace(hints, fastest_mode=known))
+        if fading > 1 >= self.left(found, step, reports):
+            known = max(known, self.fastest_mode(step, misses, (log(fading) + _DIED_OUT) / wait))
+        elif not step.age:
+            known = hints.fastest_mode
+        return replace(found, hints=replace(hints, fastest_mode=known))
+
+    def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
+        """What is left at the next report, if this step makes that error.
+
+        An error made at age t fades like t^(stages + 1), as in convolution quadrature, until a mode
+        that swings or grows picks it up. Each restart counts on that less.
+        """
+        stages, speed = self._doubling.rule.stages, estimate.hints.fastest_mode
+        is_resolved = speed * step.length <= _RESOLVED * stages
+        wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
+        share = (step.age + step.length) / (step.age + step.length + wait)
+        rate = (stages + 1) / (1 + estimate.hints.restarts)
+        return max(estimate.fading * max(share**rate, 1e-300), estimate.lasting)
+
+    def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
+        """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""
+        problem, point = self._problem, self._systems.point
+        return fastest_lasting_mode(
+            problem.frozen(point.t) if point else problem,
+            self._systems.linearization.stiffness,
+            self._systems.shifted(step.length / 2),
+            misses[np.argmax(problem.unknowns.row_norms(misses))],
+            least_decay,
+            1 / step.length,
+        )
+
+    def _from_defect(
+        self, trial: Trial, reported: np.ndarray, wait: float, tolerance: float
+    ) -> tuple[float, float]:
+        """How far the defect moves u at once, and after the wait."""
+        problem, step, rule = self._problem, trial.output.step, trial.output.rule
+        if not problem.is_driven:
+            return 0.0, 0.0
+        (shifts, solve), t = self._systems.shifted(step.length / 2), float(step.data_times(0.5))
+        at_once = solve(mean_defect(self._task, self._doubling, trial, reported))
+        # The solve gives what a part of the step does.
+        moved = at_once * (2 * abs(self._systems.eigenvalue)) ** problem.highest_order
+        if step.age == 0 and any(term.outer for term in problem.terms):
+            # M(t) may vanish here, which makes the solution singular though the data are not.
+            moved = moved + _SLOWEST_FALL * trial.gap_growth
+        # An impulse fades below order 1, and grows above it.
+        later = (1 + wait / step.length) ** (problem.highest_order - 1)
+        # Unknowns that have no inertia, or are too stiff for it, keep nothing. Each round shows
+        # that for one more index of constraint.
+        for _ in range(2):
+            if self._norm(moved) * later > tolerance / 2 ** (rule.stages + 1):
+                pairs = zip(shifts, problem.terms, strict=True)
+                moved = solve(sum(problem.matrix_of(term, t) @ (x * moved) for x, term in pairs))
+        return self._norm(at_once), self._norm(moved) * later
+
+    def _crosses_a_layer(self, output: DenseOutput) -> bool:
+        layer = layer_at_zero(self._problem, float(output.step.data_times(0.5)), output.values)
+        if layer is None:
+            return False
+        moved = self._systems.shifted(output.step.length / 2)[1](layer)
+        return self._norm(moved) > self._task.tolerance(self._norm(output.values))
+
+    def _slope_error(self, trial: Trial) -> Vector:
+        """A wave that starts from v0 alone and is too fast for the step shows in the slope only."""
+        step, rule = trial.output.step, trial.output.rule
+        slope = rule.tableau.differentiation[0] @ trial.increments[: rule.stages + 1]
+        error = (step.length / 2 * np.asarray(self._task.v0) - slope) / rule.stages
+        error[self._problem.unknowns.fixed] = 0
+        return error
+
+    def _rounding(self, trial: Trial) -> float:
+        """What rounding in the products, in the data and in t does to a step."""
+        problem, step, u = self._problem, trial.output.step, trial.output.values[-1]
+        errors = rounding_in_products(self._systems.linearization.stiffness, u)
+        errors += np.spacing(np.abs(trial.sources[-1])) * np.sign(problem.ranks.probes(u.size)[0])
+        in_values = float(np.spacing(self._norm(trial.output.values)))
+        if problem.is_driven:
+            t = float(step.data_times(trial.output.rule.nodes[2]))
+            times = [t, float(np.nextafter(t, np.inf))]
+            sources = self._doubling.solver.sources(times)(np.array([u, u]))
+            errors += sources[-1] - sources[0]
+            in_values += self._norm(np.subtract(*map(problem.forcing.values, times)))
+        rounding = in_values + self._norm(self._systems.shifted(step.length / 2)[1](errors))
+        if not rounding < np.inf:
+            raise StepFailure(NOT_FINITE)
+        return rounding

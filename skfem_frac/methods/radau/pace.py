@@ -1,0 +1,113 @@
+"""Say early, and with the cause, if a run will not reach its end."""
+
+from collections.abc import Callable
+from math import ceil, log10
+
+import numpy as np
+
+from ...equation.failures import StepFailure
+from ...equation.nonlinear.linearization import jacobian_is_wrong
+from ...equation.task import Task
+from ...memory.grids import margin
+from .global_error import LONG_RUN
+from .local_error import LocalError
+from .stages import ABOVE_ROUNDING
+from .state import RadauState
+
+# The pace is taken over so many attempts. A burst of short steps may last for that many windows.
+_WINDOW, _BURST = 128, 2
+# With so many steps ahead a run crawls, and with that many it is hopeless.
+_CRAWL, _HOPELESS = 1e6, 1e9
+# The narrowest step at the start of a stretch.
+_LEAST_WIDTH = 1e-100
+# A solution blows up if it has grown so many times while the step lost its last eight digits.
+_GROWN = 1.25
+# Slower waves hide behind the fastest and are larger, so the advice is so many times its height.
+_ALLOWANCE = 30
+
+
+class Pace:
+    """`failure` is the latest one within the present window."""
+
+    def __init__(self, task: Task, local: LocalError, complain: Callable[[str], None]) -> None:
+        self._task, self._local, self._complain = task, local, complain
+        self._norm, self._has_warned = task.problem.unknowns.norm, False
+        self.failure: Exception | None = None
+        self._attempts = self._slow_windows = 0
+        self._size_before_collapse = task.problem.unknowns.norm(task.u0)
+        # When the window began, and the most that the run had advanced in one, and that u had been.
+        self._time, self._advance, self._size = np.inf, 0.0, 0.0
+
+    def stall(self, now: RadauState) -> Exception | None:
+        """Before each attempt: why the run cannot go on, if that is so."""
+        step, size = now.step, self._norm(now.solution.past.u)
+        # The reference may get to a pole first, and hold the step back.
+        larger = max(size, self._norm(now.reference.past.u))
+        is_too_short = step.width < max(margin(step.position), _LEAST_WIDTH)
+        growth = larger - ABOVE_ROUNDING * now.hints.rounding - _GROWN * self._size_before_collapse
+        if size * size == np.inf or (is_too_short and growth > 0):
+            return StepFailure(
+                f"the solution blows up (max|u| has grown to {size:.3g}); "
+                "check the signs of the terms, or end the run earlier"
+            )
+        if is_too_short:
+            return self._cause(now, size)
+        if step.width**2 >= np.spacing(1) * step.position**2:
+            self._size_before_collapse = larger
+        self._attempts += 1
+        if self._attempts % _WINDOW != 1:
+            return None
+        advance = step.time - self._time
+        ahead = 2 * _WINDOW * (self._task.times[-1] - step.time) / (abs(advance) + 1e-300)
+        # After a singular start the steps soon grow, and a solution that grows soon ends.
+        is_even = 0 <= advance <= 2 * self._advance and size <= 2 * self._size
+        self._slow_windows = self._slow_windows + 1 if is_even and ahead > LONG_RUN else 0
+        stall = self._judged(now, size, ahead) if self._slow_windows else None
+        self._advance = max(advance, self._advance if self._slow_windows else 0.0)
+        self._time, self._size, self.failure = step.time, max(size, self._size), None
+        return stall
+
+    def _judged(self, now: RadauState, size: float, ahead: float) -> Exception | None:
+        """A slow run, with so many steps `ahead`, gets a warning, or an error if it is stuck."""
+        t = now.step.time_at(0.5)
+        if self.failure and jacobian_is_wrong(self._task.problem, t, now.solution.past.u):
+            return StepFailure(
+                "Newton's iteration keeps failing, and jacobian(t, u) disagrees with differences "
+                "of residual(t, u); make it the derivative of residual"
+            )
+        crawls = ahead > _CRAWL and self._slow_windows > _BURST
+        is_stuck = self.failure and ahead > _HOPELESS
+        if crawls and (is_stuck or 2 * _WINDOW * self._slow_windows > LONG_RUN):
+            return self._cause(now, size)
+        if not self._has_warned and (why := self._waves(now) or crawls and self._cause(now, size)):
+            self._has_warned = True
+            self._complain(f"At its pace at t = {t:.6g}, this run takes {ahead:.0e} steps: {why}.")
+        return None
+
+    def _cause(self, now: RadauState, size: float) -> Exception:
+        if self.failure and self._task.problem.varying.domain.was_left:
+            return StepFailure(f"{self.failure}. Also clip u to where residual(t, u) is not NaN")
+        return self.failure or StepFailure(
+            f"the step has shrunk to {now.step.length / 2:.3g} with max|u| = {size:.3g}, so the "
+            "solution or the data change too fast to follow; pass the times of jumps and kinks as breaks, "
+            "smooth the data, or raise rtol above their noise"
+        )
+
+    def _waves(self, now: RadauState) -> str:
+        """The advice, if waves that last to the end hold the step back."""
+        if (last := now.last) is None or self.failure:
+            return ""
+        misses, rest = (
+            last.rule.interpolation_error @ last.values,
+            self._task.times[-1] - now.step.time,
+        )
+        speed = self._local.fastest_mode(last.step, misses, 1 / rest)
+        if not 1 < speed * last.step.length < _ALLOWANCE:
+            return ""
+        height = self._norm(last.rule.to_series[3:] @ last.values) / self._norm(last.values)
+        rtol = 10.0 ** ceil(log10(_ALLOWANCE * max(height, self._task.rtol)))
+        advice = f"To pass over them, use rtol={rtol:g}; or smooth" if rtol < 1 else "Smooth"
+        return (
+            f"the tolerance makes it follow waves of period {2 * np.pi / speed:.1e} and {height:.0e} "
+            f"of the solution's size. {advice} the data, or use a grid method, which damps them"
+        )

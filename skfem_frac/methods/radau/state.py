@@ -1,0 +1,54 @@
+"""The state of `Radau`. docs/checkpoints.md has its format."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .doubling import DenseOutput
+from .interval import Interval
+from .stages import History
+from .systems import JacobianPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What steers the steps. Without them a run goes on as accurately, by other steps."""
+
+    restarts: int = 0
+    # The time and the global error estimate that led to the last restart.
+    missed_at: float = -np.inf
+    missed_by: float = 0.0
+    # Rejected steps since the last accepted one.
+    rejections: int = 0
+    # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
+    fastest_mode: float = 0.0
+    # The time that the first trial from the origin reached, and max|u| there.
+    time_ahead: float = -np.inf
+    size_ahead: float = 0.0
+    # The rounding error of the last accepted step, with which the next one starts.
+    rounding: float = 0.0
+    jacobian: JacobianPoint | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RadauState:
+    """All that a run goes on from. It is replaced whole, so an exception cannot tear it."""
+
+    # The next step to try, at whose start the two solutions stand.
+    step: Interval
+    solution: History
+    reference: History
+    # The jumps in the data, given and found.
+    breaks: np.ndarray
+    # The last accepted step, which may hold times that are yet to be reported.
+    last: DenseOutput | None = None
+    # The largest global error estimate in tolerances, once there has been a warning.
+    worst_miss: float = 0.0
+    steps: int = 0
+    rejected: int = 0
+    factorizations: int = 0
+    hints: Hints = Hints()
+
+    def hinted(self, **changes: Any) -> "RadauState":
+        return replace(self, hints=replace(self.hints, **changes))
