@@ -26,7 +26,13 @@ def robertson(order, random):
     def slope(x, y, z):
         return 1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2
 
-    return ode(order, slope, [1, 0, 0], np.r_[0, np.geomspace(0.4, 4e5, 7)] * random.uniform(1, 2), rtols=(1e-2, 1e-3, 1e-4, 1e-6))
+    return ode(
+        order,
+        slope,
+        [1, 0, 0],
+        np.r_[0, np.geomspace(0.4, 4e5, 7)] * random.uniform(1, 2),
+        rtols=(1e-2, 1e-3, 1e-4, 1e-6),
+    )
 
 
 def hires(order, random):
@@ -89,7 +95,13 @@ def ignition(order, random):
 
 def uptake(order, random):
     half = 10 ** random.uniform(-6, -3)
-    return ode(order, lambda u: (-u / (half + u),), [1], np.linspace(0, random.uniform(2, 5), 4), rtols=(1e-2, 1e-3, 1e-4, 1e-6))
+    return ode(
+        order,
+        lambda u: (-u / (half + u),),
+        [1],
+        np.linspace(0, random.uniform(2, 5), 4),
+        rtols=(1e-2, 1e-3, 1e-4, 1e-6),
+    )
 
 
 def lorenz(order, random):
@@ -284,7 +296,7 @@ ORDERS = {
     record: (0.3, 0.7, 1, 1.5),
     switches: (0.3, 1, 1.7),
     cusp: (0.5, 1, 1.5),
-    singular_load: (0.9, 1, 1.5),
+    singular_load: (0.5, 0.9, 1, 1.5),
     singular_matrix: (1, 0.7),
     root_matrix: (1, 0.5),
     vanishing_mass: (1,),

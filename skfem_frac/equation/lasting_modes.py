@@ -88,7 +88,7 @@ def _lasting_speed(lower: _Term, upper: _Term, frequency: float, least_decay: fl
             np.where(high > low, high - low, np.nan),
             -lower[1] * weak / (upper[1] * strong),
         )
-        found = np.clip(np.abs(power) ** (1 / order), 1e-100, 1e100)
+        found = np.clip(np.abs(power) ** (1 / order), 1e-150, 1e150)
         speed = np.where(found == found, found, frequency)
     angle = np.abs(np.angle(power)) / order
     lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from references import square
+from references import excess, square
 
 from skfem_frac import (
     L1,
@@ -92,6 +92,40 @@ def test_iterate_replays_what_it_had_reported(path, method):
     for _ in range(2):
         found = [u for _, u in iterate(**options, checkpoint=path)]
         assert np.allclose(found, evolve(**options).u, rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("name", ["radau", "radau-wave"])
+@pytest.mark.parametrize("dropped", ["state.hints.", "state.hints.rejections"])
+def test_a_run_goes_on_without_its_hints(path, name, dropped):
+    with pytest.raises(KeyboardInterrupt):
+        evolve(**arguments(name, CUBE, load=Load(0.8), checkpoint=path))
+    arrays = dict(np.load(path))
+    kept = {key: array for key, array in arrays.items() if not key.startswith(dropped)}
+    assert arrays["version"] == 3 and len(kept) < len(arrays)
+    np.savez(path, **kept)
+    straight, resumed = arguments(name, CUBE, rtol=1e-10), arguments(name, CUBE, checkpoint=path)
+    assert excess(evolve(**resumed).u, evolve(**straight).u, 1e-6, 1e-9) <= 1
+    assert resumed["load"].calls < 0.5 * straight["load"].calls
+
+
+def test_a_restarted_run_resumes_at_its_tighter_tolerance(path):
+    def load(t):
+        if np.any(np.array(seen[-1:]) > t + 0.5) and not restarts:
+            restarts.append(len(seen))
+        seen.append(t)
+        if restarts and len(seen) == restarts[0] + 300:
+            raise KeyboardInterrupt
+        return [9 * np.cos(9 * t)]
+
+    unstable = Nonlinear(lambda t, u: -15 * (u - np.sin(9 * t)))
+    call = {"lhs": Caputo(1, [[1]]) + unstable, "load": load, "u0": 0, "t": TIMES, "rtol": 1e-4}
+    seen, restarts = [], []
+    with pytest.raises(KeyboardInterrupt):
+        evolve(**call, checkpoint=path)
+    assert np.load(path)["state.hints.restarts"] == 1
+    resumed = evolve(**call, checkpoint=path)
+    assert excess(resumed.u, np.sin(9 * TIMES), 1e-4, 1e-9) <= 1
+    assert resumed.stats.steps == evolve(**call).stats.steps
 
 
 def test_a_mended_load_goes_on_from_the_solver_error(path):

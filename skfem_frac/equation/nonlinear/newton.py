@@ -12,9 +12,6 @@ from ..failures import StepFailure
 # Below this rate the plain iteration is as good as the accelerated one. No rate is trusted to be
 # lower than that, since the parts that converge at once hide the others at first.
 _FAST, _LEAST_RATE = 0.05, 0.02
-# A rate from another equation is trusted below this, so that the first correction exceeds what it
-# leaves.
-_TRUSTED = 0.3
 # Corrections that shrink more slowly than this have stalled. The root is then looked for within so
 # many times the floor.
 _STALLED, _PAST_FLOOR = 0.9, 3.0
@@ -25,8 +22,8 @@ _DEPTH = 6
 # With a fresh Jacobian, about this many more iterations are needed.
 _WHEN_FRESH = 2
 _NOT_FINITE = (
-    "residual(t, u) is NaN or infinite at the values that Newton's iteration tries; check its size, "
-    "and clip u to its domain, as in np.maximum(u, 0)**1.5"
+    "residual(t, u) is NaN or infinite at the values that Newton's iteration tries; check its "
+    "size, and clip u to its domain, as in np.maximum(u, 0)**1.5"
 )
 _DIVERGES = (
     "Newton's iteration does not converge; check that jacobian is the derivative of residual, that "
@@ -84,9 +81,6 @@ class Newton:
     least_damping: float
     # Corrections made since the Jacobian was last renewed.
     count: int = 0
-    # Hairer and Wanner's Θ. One that is known from a like equation can spare the second iteration;
-    # afterwards it is the worst that was seen.
-    contraction: float = 1.0
 
     @property
     def extra_iterations(self) -> int:
@@ -97,9 +91,6 @@ class Newton:
         r, dz, size = self._evaluate(z)
         if size == np.inf:
             raise StepFailure(_NOT_FINITE)
-        known, self.contraction = self.contraction, _LEAST_RATE
-        if known < _TRUSTED and size * known / (1 - known) <= self.tolerance(z + dz):
-            return z + dz
         mixing, first = Acceleration(self.ranks), self.norm(r)
         step, damping, fresh = dz, 1.0, False
         mixing.remember(z, dz)
@@ -109,16 +100,19 @@ class Newton:
             trial = z + (step if damping == 1 else damping * step)
             trial_r, trial_dz, trial_size = self._evaluate(trial)
             rate, renew = trial_size / size, not fresh
-            self.contraction = max(self.contraction, rate)
             if rate < 1:
                 # The step that was taken tells the distance, even if the Jacobian is far too large.
                 ahead = rate * (size if step is dz else max(size, self.norm(step))) / (1 - rate)
+                before = r
                 z, r, dz, size, damping = trial, trial_r, trial_dz, trial_size, 1.0
                 mixing.remember(z, dz)
                 step = dz if rate < _FAST else mixing.step(size)
                 excess = ahead * max(rate, _LEAST_RATE) / (self.tolerance(z) + 1e-300)
                 if excess <= 1 and (fresh or self.norm(r) <= _RESIDUAL_DROP * first):
                     return z + step
+                # From a good guess the corrections are small before the residual has had to fall.
+                if excess <= 1 and self.norm(r) < self.norm(before) / 2:
+                    continue
                 remaining = log(max(excess, 1)) / -log(max(rate, _LEAST_RATE))
                 renew, fresh = excess <= 1 or remaining > self.cost + _WHEN_FRESH, False
             if renew and self._renew(z):

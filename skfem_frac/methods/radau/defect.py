@@ -1,7 +1,5 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
-from functools import cache
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -9,7 +7,7 @@ from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.problem import Problem
 from ...equation.task import Task
-from .doubling import Doubling, Trial, halves
+from .doubling import Doubling, Trial
 
 # Sources begin at an origin, and may be singular there, so look ever closer to it.
 _EARLY = 4.0 ** -np.arange(3, 28)
@@ -24,56 +22,44 @@ _BESIDE_ZERO, _SHARP = 0.1, 0.75
 def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarray) -> Vector:
     """A quadrature, over the step, of how far the sources lie from their trend at the stages.
 
-    Its points are the `reported` times, and the start or, at an origin, times that approach it. The
-    values of the constrained unknowns count as sources too.
+    Its points are the `reported` times, the stage furthest from the trend, and the start or, at an
+    origin, times that approach it. The values of the constrained unknowns count as sources too.
     """
     step, rule, problem = trial.output.step, doubling.rule, task.problem
-    if step.age > 0:
-        points, weights = np.zeros(1), rule.nodes[1:2]
-    else:
-        points, weights = _EARLY, _ROUGH_WEIGHT * _EARLY
-    points = np.append(points, step.fraction_at(reported))
-    weights = np.append(weights, np.ones(len(reported)) / max(len(reported), 1))
-    total, moved, to_values = 0.0, 0.0, rule.interpolation(points)
+    early = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _ROUGH_WEIGHT * _EARLY)
+    points = np.append(early[0], step.fraction_at(reported))
+    weights = np.append(early[1], np.ones(len(reported)) / max(len(reported), 1))
+    to_points, defect = rule.interpolation(points), np.zeros_like(task.u0)
     for k, t in enumerate(step.data_times(points).tolist()):
-        z = to_values[k] @ trial.increments
         try:
-            source = doubling.solver.sources([t])((trial.output.values[0] + z)[None])
+            source = doubling.solver.sources([t])(to_points[k : k + 1] @ trial.output.values)
             source = _with_other_data(task, trial, [t], source)[0]
-            is_usable = problem.ranks.all(np.isfinite(source))
         except BadData:
-            if k >= len(points) - len(reported):
+            # Formulas such as t / (exp(t) - 1) give out close to an origin.
+            if k >= len(early[0]):
                 raise
-            is_usable = False
-        # Formulas such as t / (exp(t) - 1) give out close to an origin.
-        if is_usable:
-            total, moved = total + weights[k] * source, moved + weights[k] * z
+            source = np.full_like(defect, np.nan)
+        if problem.ranks.all(np.isfinite(source)):
+            defect += weights[k] * source
         else:
             weights[k] = 0
-    to_trend, scatter = _fit(rule.stages)
     sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
-    # A kink shows in the stage that lies furthest from the trend.
-    furthest = scatter[np.argmax(problem.unknowns.row_norms(scatter @ sources))]
-    trend = (
-        weights @ legvander(2 * points - 1, rule.stages + 1) @ to_trend - _ROUGH_WEIGHT * furthest
-    )
-    defect = total - trend @ sources
+    furthest = rule.scatter[np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
+    trend = weights @ legvander(2 * points - 1, rule.stages + 1) @ rule.to_trend
+    trend -= _ROUGH_WEIGHT * furthest
+    same_of_u = (weights @ to_points[:, 1:] - trend) @ trial.increments[1:]
+    return _as_load(problem, doubling, defect - trend @ sources, same_of_u)
+
+
+def _as_load(problem: Problem, doubling: Doubling, defect: Vector, same_of_u: Vector) -> Vector:
+    """With what the constrained values pass on, and without what is linear in u, since the steps
+    integrate that like the constant matrices."""
     fixed, linearization = problem.unknowns.fixed, doubling.systems.linearization
     if problem.forcing.moving_values:
         lift = np.zeros_like(defect)
         lift[fixed] = defect[fixed]
         defect = defect - sum(K @ lift for K in linearization.stiffness)
-    if linearization.jacobian is not None:
-        # What is linear in u has no quadrature error of its own.
-        defect = defect + linearization.jacobian @ (moved - trend @ trial.increments[1:])
-    return defect
-
-
-@cache
-def _fit(stages: int) -> tuple[np.ndarray, np.ndarray]:
-    """From values at the stages to the Legendre series of their trend, and to their scatter."""
-    basis = legvander(2 * halves(stages).nodes[1:] - 1, stages + 1)
-    return np.linalg.pinv(basis), np.eye(len(basis)) - basis @ np.linalg.pinv(basis)
+    return defect if linearization.jacobian is None else defect + linearization.jacobian @ same_of_u
 
 
 def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vectors) -> Vectors:
@@ -84,9 +70,9 @@ def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vect
         moved = trial.output.values[-1] - (0 if term.memory.is_general else task.u0)
         for row, t in zip(rows, times, strict=True):
             symbol = term.memory.at(t).symbol
-            size = symbol(1 / (step.age + step.length)) * moved
+            recent = symbol(1 / step.length) * trial.increments[-1]
             row -= problem.matrix_of(term, t) @ (
-                size + symbol(1 / step.length) * trial.increments[-1]
+                symbol(1 / (step.age + step.length)) * moved + recent
             )
     forcing, fixed = problem.forcing, problem.unknowns.fixed
     rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0

@@ -32,6 +32,10 @@ class Halves:
         whole = self.from_whole @ self.interpolation(tableau.nodes[1:])
         self.interpolation_error = np.eye(len(self.nodes)) - whole
         self.to_series = np.linalg.pinv(legvander(2 * self.nodes - 1, stages))
+        # Values at the stages have a trend of one more degree, and scatter about it.
+        trend = legvander(2 * self.nodes[1:] - 1, stages + 1)
+        self.to_trend = np.linalg.pinv(trend)
+        self.scatter = np.eye(len(trend)) - trend @ self.to_trend
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """To the two collocation polynomials at these points."""
@@ -113,10 +117,8 @@ class Doubling:
     ) -> Trial:
         """The reference goes first, and the half steps improve on its values."""
         rule, problem, u = self.rule, self._task.problem, solution.past.u
-        times, guess = (
-            step.data_times(rule.tableau.nodes[1:], _CRUDER),
-            self._predicted(step, last, u),
-        )
+        times = step.data_times(rule.tableau.nodes[1:], _CRUDER)
+        guess = self._predicted(step, last, u)
         # A damped iteration may end at a false root, so every shorter step is tried before it.
         may_jump = step.age == 0 and step.width < np.spacing(1)
         whole = self._reference.step(reference, times, step.length, guess, may_jump)
@@ -125,9 +127,7 @@ class Doubling:
         for first in (0, rule.stages):
             own = slice(first + 1, first + rule.stages + 1)
             guess = crude[own] - crude[first]
-            half = self.solver.step(
-                solution, times[own], step.length / 2, guess, may_jump, whole.contraction
-            )
+            half = self.solver.step(solution, times[own], step.length / 2, guess, may_jump)
             increments[own], sources[own] = increments[first] + half.increments, half.sources
             solution = half.end
         allowed = self._task.tolerance(problem.unknowns.norm(u))

@@ -77,10 +77,8 @@ class GlobalError:
         worst = max(now.worst_miss, self.estimate if self.is_too_large else 0.0)
         size = f"estimated at {worst:.2g} times atol + rtol * max|u|."
         if worst and not now.worst_miss:
-            reason = self.obstacle(now)
-            complain(
-                f"Radau may miss the tolerance from t = {self.t:.6g} on, by an error {size} {reason}"
-            )
+            miss = f"Radau may miss the tolerance from t = {self.t:.6g} on: the error there is"
+            complain(f"{miss} {size} {self.obstacle(now)}")
         elif worst and is_last:
             complain(f"Radau may miss the tolerance: the worst error of the run is {size}")
         return replace(now, worst_miss=worst)

@@ -56,5 +56,5 @@ class Interval:
 
     def wait(self, times: np.ndarray) -> float:
         """From its end to the first of these times after its start, or 0 if that lies in it."""
-        upcoming = times[min(times.searchsorted(self.time, side="right"), len(times) - 1)]
+        upcoming = times[min(int(times.searchsorted(self.time, side="right")), len(times) - 1)]
         return max(float(self.fraction_at(upcoming) - 1) * self.length, 0.0)

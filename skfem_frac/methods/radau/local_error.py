@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from ...algebra import Vector, Vectors
+from ...algebra import Vectors
 from ...equation.failures import StepFailure
 from ...equation.jumps import require_repeatable
 from ...equation.lasting_modes import fastest_lasting_mode
@@ -47,37 +47,46 @@ class LocalError:
         self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
-        step, rule, wait = trial.output.step, trial.output.rule, trial.output.step.wait(reports)
-        reported = step.among(reports)
-        size = trial.output.least_size(self._norm, reported)
-        crosses_a_layer = self._crosses_a_layer(trial.output)
-        # A solution that sets out from zero is held to the size that it is about to have.
-        if step.age == 0 and step.time_at(1.0) > hints.time_ahead and wait and not crosses_a_layer:
-            hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=size)
-        ahead = hints.size_ahead if wait and step.time < hints.time_ahead else 0.0
-        tolerance, rounding = self._task.tolerance(max(size, ahead)), self._rounding(trial)
+        step, wait = trial.output.step, trial.output.step.wait(reports)
+        size = trial.output.least_size(self._norm, reported := step.among(reports))
+        if self._crosses_a_layer(trial.output):
+            # From here on no error fades, since it may decide on which side u goes on.
+            return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
+        if step.age == 0 and wait and step.time_at(1.0) > hints.time_ahead:
+            ahead = self._norm(trial.output.values[-1])
+            hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=ahead)
+        # An impulse fades below order 1, and grows above it.
+        later = (1 + wait / step.length) ** (self._problem.highest_order - 1)
+        # A solution that sets out from zero or infinity is held to the size that it will have.
+        is_early = wait and step.time_at(1.0) < hints.time_ahead
+        expected = max(size * min(later, 1), hints.size_ahead) if is_early else size
+        tolerance, rounding = self._task.tolerance(max(size, expected)), self._rounding(trial)
         if rounding > tolerance:
             require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
-        misses = rule.interpolation_error @ trial.increments
-        if step.time == self._task.times[0] and self._task.v0 is not None:
-            misses = np.vstack([misses, self._slope_error(trial)])
-        at_once, lasting = self._from_defect(trial, reported, wait, tolerance)
+        misses = self._interpolation_errors(trial)
         # A gap that more than doubles shows what has happened to the reference alone.
-        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
-        errors = max(own / WITHIN_STEP, at_once), lasting
+        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0]) / WITHIN_STEP
+        impulse_tolerance = self._task.tolerance(expected) / later
+        at_once, kept = self._from_defect(trial, reported, impulse_tolerance)
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
-        fading, lasting = (max(x - noise, 0.0) / tolerance for x in errors)
-        if crosses_a_layer:
-            # From here on no error fades, since it may decide on which side u goes on.
-            return Estimate(fading, np.inf, size, rounding, replace(hints, fastest_mode=np.inf))
-        # At an origin, the modes that a longer trial saw may have been artefacts of a jump.
-        known = hints.fastest_mode if step.age else 0.0
-        found = Estimate(fading, lasting, size, rounding, replace(hints, fastest_mode=known))
-        if fading > 1 >= self.left(found, step, reports):
-            known = max(known, self.fastest_mode(step, misses, (log(fading) + _DIED_OUT) / wait))
-        elif not step.age:
-            known = hints.fastest_mode
-        return replace(found, hints=replace(hints, fastest_mode=known))
+        fading = max(own - noise, at_once - noise, 0.0) / tolerance
+        lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
+        return self._with_modes(
+            Estimate(fading, lasting, size, rounding, hints), step, reports, misses
+        )
+
+    def _with_modes(
+        self, found: Estimate, step: Interval, reports: np.ndarray, misses: Vectors
+    ) -> Estimate:
+        """With the modes that would keep the error, if the step passes only by its fading."""
+        # At an origin, those that a longer trial saw may have been artefacts of a jump.
+        known = found.hints if step.age else replace(found.hints, fastest_mode=0.0)
+        if not found.fading > 1 >= self.left(replace(found, hints=known), step, reports):
+            return found
+        speed = self.fastest_mode(
+            step, misses, (log(found.fading) + _DIED_OUT) / step.wait(reports)
+        )
+        return replace(found, hints=replace(known, fastest_mode=max(speed, known.fastest_mode)))
 
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
         """What is left at the next report, if this step makes that error.
@@ -90,7 +99,7 @@ class LocalError:
         wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
         share = (step.age + step.length) / (step.age + step.length + wait)
         rate = (stages + 1) / (1 + estimate.hints.restarts)
-        return max(estimate.fading * max(share**rate, 1e-300), estimate.lasting)
+        return max(estimate.lasting, estimate.fading * share**rate)
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""
@@ -105,9 +114,9 @@ class LocalError:
         )
 
     def _from_defect(
-        self, trial: Trial, reported: np.ndarray, wait: float, tolerance: float
+        self, trial: Trial, reported: np.ndarray, tolerance: float
     ) -> tuple[float, float]:
-        """How far the defect moves u at once, and after the wait."""
+        """How far the defect moves u at once, and how much of that u keeps."""
         problem, step, rule = self._problem, trial.output.step, trial.output.rule
         if not problem.is_driven:
             return 0.0, 0.0
@@ -118,15 +127,14 @@ class LocalError:
         if step.age == 0 and any(term.outer for term in problem.terms):
             # M(t) may vanish here, which makes the solution singular though the data are not.
             moved = moved + _SLOWEST_FALL * trial.gap_growth
-        # An impulse fades below order 1, and grows above it.
-        later = (1 + wait / step.length) ** (problem.highest_order - 1)
         # Unknowns that have no inertia, or are too stiff for it, keep nothing. Each round shows
         # that for one more index of constraint.
         for _ in range(2):
-            if self._norm(moved) * later > tolerance / 2 ** (rule.stages + 1):
+            if self._norm(moved) > tolerance / 2 ** (rule.stages + 1):
                 pairs = zip(shifts, problem.terms, strict=True)
-                moved = solve(sum(problem.matrix_of(term, t) @ (x * moved) for x, term in pairs))
-        return self._norm(at_once), self._norm(moved) * later
+                inertia = [problem.matrix_of(term, t) @ (x * moved) for x, term in pairs]
+                moved = solve(np.sum(inertia, axis=0))
+        return self._norm(at_once), self._norm(moved)
 
     def _crosses_a_layer(self, output: DenseOutput) -> bool:
         layer = layer_at_zero(self._problem, float(output.step.data_times(0.5)), output.values)
@@ -135,13 +143,15 @@ class LocalError:
         moved = self._systems.shifted(output.step.length / 2)[1](layer)
         return self._norm(moved) > self._task.tolerance(self._norm(output.values))
 
-    def _slope_error(self, trial: Trial) -> Vector:
-        """A wave that starts from v0 alone and is too fast for the step shows in the slope only."""
-        step, rule = trial.output.step, trial.output.rule
-        slope = rule.tableau.differentiation[0] @ trial.increments[: rule.stages + 1]
-        error = (step.length / 2 * np.asarray(self._task.v0) - slope) / rule.stages
-        error[self._problem.unknowns.fixed] = 0
-        return error
+    def _interpolation_errors(self, trial: Trial) -> Vectors:
+        step, rule, v0 = trial.output.step, trial.output.rule, self._task.v0
+        errors = rule.interpolation_error @ trial.increments
+        if v0 is not None and step.time == self._task.times[0] and not step.age:
+            # A wave that starts from v0 alone and is too fast for the step shows in the slope only.
+            slope = rule.tableau.differentiation[0] @ trial.increments[: rule.stages + 1]
+            errors[0] = (step.length / 2 * v0 - slope) / rule.stages
+            errors[0, self._problem.unknowns.fixed] = 0
+        return errors
 
     def _rounding(self, trial: Trial) -> float:
         """What rounding in the products, in the data and in t does to a step."""

@@ -131,7 +131,9 @@ class March:
             return None
         # The data may have no value at an origin.
         ends = step.data_times(np.array([0.0 if step.age else np.spacing(1) ** 0.5, 1.0]))
-        if (jump := find_jump(task.problem, now.solution.past.u, *ends, task.rtol)) is None:
+        if (
+            jump := find_jump(task.problem, now.solution.past.u, ends[0], ends[1], task.rtol)
+        ) is None:
             return None
         jump = step.time if jump - step.time <= rounding_of(ends) else snap(jump, task.times)
         is_new = jump not in now.breaks and jump != step.origin and step.time <= jump < step.end

@@ -19,8 +19,8 @@ _WINDOW, _BURST = 128, 2
 # With so many steps ahead a run crawls, and with that many it is hopeless.
 _CRAWL, _HOPELESS = 1e6, 1e9
 # The narrowest step at the start of a stretch.
-_LEAST_WIDTH = 1e-100
-# A solution blows up if it has grown so many times while the step lost its last eight digits.
+_LEAST_WIDTH = 1e-130
+# A solution blows up if it has outgrown its past so many times while the step lost its last digits.
 _GROWN = 1.25
 # Slower waves hide behind the fastest and are larger, so the advice is so many times its height.
 _ALLOWANCE = 30
@@ -53,7 +53,7 @@ class Pace:
         if is_too_short:
             return self._cause(now, size)
         if step.width**2 >= np.spacing(1) * step.position**2:
-            self._size_before_collapse = larger
+            self._size_before_collapse = max(larger, self._size_before_collapse)
         self._attempts += 1
         if self._attempts % _WINDOW != 1:
             return None
@@ -89,25 +89,27 @@ class Pace:
             return StepFailure(f"{self.failure}. Also clip u to where residual(t, u) is not NaN")
         return self.failure or StepFailure(
             f"the step has shrunk to {now.step.length / 2:.3g} with max|u| = {size:.3g}, so the "
-            "solution or the data change too fast to follow; pass the times of jumps and kinks as breaks, "
-            "smooth the data, or raise rtol above their noise"
+            "solution or the data change too fast to follow; pass the times of jumps and kinks as "
+            "breaks, smooth the data, or raise rtol above their noise"
         )
 
     def _waves(self, now: RadauState) -> str:
         """The advice, if waves that last to the end hold the step back."""
         if (last := now.last) is None or self.failure:
             return ""
-        misses, rest = (
-            last.rule.interpolation_error @ last.values,
-            self._task.times[-1] - now.step.time,
+        rule, rest = last.rule, self._task.times[-1] - now.step.time
+        speed = self._local.fastest_mode(
+            last.step, rule.interpolation_error @ last.values, 1 / rest
         )
-        speed = self._local.fastest_mode(last.step, misses, 1 / rest)
-        if not 1 < speed * last.step.length < _ALLOWANCE:
+        if not 1 < speed * last.step.length < len(rule.nodes):
             return ""
-        height = self._norm(last.rule.to_series[3:] @ last.values) / self._norm(last.values)
+        height = self._norm(rule.to_series[rule.stages // 2 :] @ last.values) / self._norm(
+            last.values
+        )
         rtol = 10.0 ** ceil(log10(_ALLOWANCE * max(height, self._task.rtol)))
         advice = f"To pass over them, use rtol={rtol:g}; or smooth" if rtol < 1 else "Smooth"
         return (
-            f"the tolerance makes it follow waves of period {2 * np.pi / speed:.1e} and {height:.0e} "
-            f"of the solution's size. {advice} the data, or use a grid method, which damps them"
+            f"the tolerance makes it follow waves of period {2 * np.pi / speed:.1e} and "
+            f"{height:.0e} of the solution's size. {advice} the data, or use a grid method, which "
+            "damps them"
         )

@@ -40,13 +40,12 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The stage values less the start value, `StageSolver.sources` there, what the next step starts
-    from, and the contraction of Newton's iteration."""
+    """The stage values less the start value, `StageSolver.sources` there, and what the next step
+    starts from."""
 
     increments: Vectors
     sources: Vectors
     end: History
-    contraction: float
 
 
 class StageSolver:
@@ -55,23 +54,16 @@ class StageSolver:
     def __init__(self, task: Task, tableau: Tableau, systems: Systems, cruder: float) -> None:
         self._task, self._problem, self._systems = task, task.problem, systems
         self._kappa, span = cruder * _KAPPA, float(task.times[-1] - task.times[0])
-        accuracy = cruder * max(_KERNEL_SHARE * task.rtol, float(np.spacing(1)))
+        accuracy = cruder * max(_KERNEL_SHARE * task.rtol, ulp(1))
         exponentials = ExponentialSum.covering(span, span, accuracy, fast_tail=True)
         memories = [term.memory for term in task.problem.terms]
         self.memory = StageMemory(memories, exponentials, is_complex=task.u0.dtype.kind == "c")
         self._rule = lru_cache(partial(StepRule, self.memory, tableau))
 
     def step(
-        self,
-        start: History,
-        times: np.ndarray,
-        length: float,
-        guess: Vectors,
-        may_jump: bool,
-        contraction: float = 1.0,
+        self, start: History, times: np.ndarray, length: float, guess: Vectors, may_jump: bool
     ) -> Step:
-        """A step with these stage times. Newton's iteration begins at `guess`, with this
-        `contraction` if that is known."""
+        """A step with these stage times, by Newton's iteration from `guess`."""
         problem, past = self._problem, self._resolving(start, length)
         forcing, fixed, rule = problem.forcing, problem.unknowns.fixed, self._rule(length)
         z, moments = guess.copy(), times.tolist()
@@ -91,12 +83,11 @@ class StageSolver:
             z += self._systems.correct(length, residual(z))
         else:
             newton = self._newton(past.u, z, moments, length, residual, may_jump)
-            newton.contraction = contraction
-            z, contraction = newton.solve(z), newton.contraction
+            z = newton.solve(z)
             self._systems.count_extra(newton.extra_iterations)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure(NOT_FINITE)
-        return Step(z, latest, History(rule.end(past, z), self.memory.exponentials), contraction)
+        return Step(z, latest, History(rule.end(past, z), self.memory.exponentials))
 
     def sources(self, times: list[float]) -> Callable[[Vectors], Vectors]:
         """The function from u at these times to the load less the terms that are no constant
@@ -107,11 +98,8 @@ class StageSolver:
 
         def at(values: Vectors) -> Vectors:
             total = loads - varying.residuals(times, values) if varying.nonlinear else loads
-            if matrices:
-                total = total - [
-                    sum(A @ u for A in own) for own, u in zip(matrices, values, strict=True)
-                ]
-            return total
+            products = [sum(A @ values[i] for A in own) for i, own in enumerate(matrices)]
+            return total - products if products else total
 
         return at
 
@@ -159,9 +147,8 @@ class StageSolver:
         def tolerance(z: Vectors) -> float:
             size = norm(u + z[-1])
             change = min(max(norm(z) / (size + 1e-300), _LEAST_CHANGE), 1.0)
-            return max(
-                self._kappa * change * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size)
-            )
+            allowed = self._kappa * change * self._task.tolerance(size)
+            return max(allowed, ABOVE_ROUNDING * ulp(size))
 
         def floor(z: Vectors) -> float:
             noise = systems.linearization.noise(systems.shifted(length)[1], u + z[-1])

@@ -1,0 +1,145 @@
+"""A well-posed run advances, and any other says early why it does not."""
+
+import numpy as np
+import pytest
+import skfem as fem
+from references import excess
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from skfem.models import mass
+
+from skfem_frac import (
+    Caputo,
+    Convolution,
+    Dirichlet,
+    Neumann,
+    Nonlinear,
+    Radau,
+    SolverError,
+    dg_basis,
+    evaluate,
+    evolve,
+    nonlinear_convection,
+)
+
+ONE, TIMES = np.eye(1), np.linspace(0, 1, 11)
+# u' + u + λ = 0, where the multiplier λ makes u follow the data.
+INDEX_2 = Caputo(1, np.diag([1, 0])) + [[1, 1], [1, 0]]
+CHANNEL = dg_basis(fem.MeshLine(np.linspace(0, 1, 41)), 1)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-4])
+def test_richards(rtol):
+    def residual(t, inner):
+        h, dz = np.concatenate([[-61.5], inner, [-20.7]]), 40 / 161
+        k = 0.00944 * 1.175e6 / (1.175e6 + (h**2) ** 2.37)
+        capacity = 1.611e6 * 0.212 * 3.96 * (inner**2) ** 1.48 / (1.611e6 + (inner**2) ** 1.98) ** 2
+        return -np.diff((k[1:] + k[:-1]) / 2 * (np.diff(h) / dz + 1)) / dz / capacity
+
+    def jacobian(t, h):
+        """By complex steps in every third unknown."""
+        j = np.arange(160)
+        steps = np.array([residual(t, h + 1e-30j * (j % 3 == k)).imag / 1e-30 for k in range(3)])
+        bands = steps[j[:-1] % 3, j[1:]], steps[j % 3, j], steps[j[1:] % 3, j[:-1]]
+        return sparse.diags(bands, [-1, 0, 1])
+
+    lhs = Caputo(1, sparse.identity(160)) + Nonlinear(residual, jacobian)
+    sol = evolve(lhs, u0=np.full(160, -61.5), t=[0, 360], rtol=rtol)
+    assert sol.u[1, 100] == pytest.approx(-36.57208, abs=61.5 * rtol)
+
+
+def test_a_singular_trial_step_is_only_shortened():
+    calls = iter(range(10**6))
+    # Beside 1e30 the mass is lost, which leaves a matrix of rank one.
+    term = Nonlinear(lambda t, u: u**2, lambda t, u: np.diag(2 * u) + 1e30 * (next(calls) < 8))
+    sol = evolve(Caputo(1, np.eye(2)) + term, u0=[1, 1], t=TIMES)
+    assert excess(sol.u, 1 / (1 + TIMES[:, None]), 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_massless_joint_jumps_at_the_start(unit):
+    springs = Convolution(lambda s: 1 + unit * s / (1 + unit * s), [[2, -1], [-1, 1]])
+    lhs = Caputo(2, np.diag([unit**2, 0])) + springs
+    sol = evolve(lhs, [0, 1], u0=0, v0=0, t=[0, unit], method=Radau())
+    assert sol.u[1] == pytest.approx([0.42849227, 1.12522694], abs=1e-6)
+    assert sol.stats.steps < 40
+
+
+def test_a_wetting_front_in_a_dry_channel():
+    term = nonlinear_convection(CHANNEL, lambda u: u ** (5 / 3), bc=(Dirichlet(1), Neumann(0)))
+    u = evolve(Caputo(1, mass.assemble(CHANNEL)) + term, u0=0, t=[0, 0.5], rtol=1e-4).u[1]
+    # The shock has the speed 1.
+    assert evaluate(CHANNEL, u, [0.3, 0.7]) == pytest.approx([1, 0], abs=1e-3)
+    assert u[::2].mean() == pytest.approx(0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_buckley_leverett_rejects_few_steps(rtol):
+    def flux(u):
+        return u**2 / (u**2 + (1 - u) ** 2 / 2)
+
+    basis, t = dg_basis(fem.MeshLine(np.linspace(0, 1, 101)), 0), np.linspace(0, 0.5, 6)
+    term = nonlinear_convection(basis, flux, bc=(Dirichlet(1), Neumann(0)))
+    sol = evolve(Caputo(1, mass.assemble(basis)) + term, u0=0, t=t, rtol=rtol)
+
+    def upwind(t, u):
+        return -100 * np.diff(flux(np.r_[1, u]))
+
+    exact = solve_ivp(upwind, (0, 0.5), np.zeros(100), "DOP853", t, rtol=1e-11, atol=1e-12).y.T
+    assert excess(sol.u, exact, rtol, 1e-9) <= 1
+    assert sol.stats.rejected < sol.stats.steps / 4
+
+
+@pytest.mark.parametrize(
+    "path", [lambda t: (1e5 + np.sin(t)) - 1e5, lambda t: np.sin(t) + 1e-11 * np.sin(1e15 * t)]
+)
+def test_a_multiplier_under_slight_noise(path):
+    sol = evolve(INDEX_2, lambda t: [0, path(t)], u0=0, t=TIMES, method=Radau())
+    exact = np.column_stack([np.sin(TIMES), -np.sin(TIMES) - np.cos(TIMES)])
+    assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1
+    assert sol.stats.steps < 100
+
+
+def test_a_multiplier_that_follows_a_narrow_gaussian():
+    def path(t):
+        return np.exp(-(((t - 0.51) / 0.01) ** 2))
+
+    t = np.linspace(0, 1, 101)
+    sol = evolve(INDEX_2, lambda t: [0, path(t)], u0=0, t=t, method=Radau())
+    exact = np.column_stack([path(t), (2e4 * (t - 0.51) - 1) * path(t)])
+    assert excess(sol.u, exact, 1e-6, 1e-9) <= 1
+
+
+def test_a_multiplier_under_strong_noise_warns_early():
+    calls = []
+
+    def load(t):
+        calls.append(t)
+        return [0, np.sin(t) + 1e-6 * np.sin(1e12 * t)]
+
+    # Warnings are errors here, which ends the run.
+    with pytest.raises(UserWarning, match="this run takes .* steps: .*smooth the data"):
+        evolve(INDEX_2, load, u0=[0, -1], t=TIMES, method=Radau())
+    assert len(calls) < 50_000
+
+
+@pytest.mark.parametrize(
+    ("residual", "time", "words"),
+    [
+        (lambda t, u: np.sign(u - 0.3), 0.7, "no jump or pole"),
+        (lambda t, u: 1 / u, 0.5, "no jump or pole"),
+        (lambda t, u: 1 + 0 * np.log(u - 0.3), 0.7, "NaN"),
+    ],
+)
+def test_a_solution_that_stays_bounded_is_not_said_to_blow_up(residual, time, words):
+    with pytest.raises(SolverError, match=words) as error:
+        evolve(Caputo(1, ONE) + Nonlinear(residual), u0=[1], t=[0, 2])
+    assert "blows up" not in str(error.value)
+    assert float(str(error.value).split(":")[0].split()[-1]) == pytest.approx(time, abs=1e-4)
+    assert error.value.solution.stats.rejected < 5000
+
+
+@pytest.mark.parametrize("u0", [0, 5])
+def test_a_slow_blow_up_is_named(u0):
+    with pytest.raises(SolverError, match="blows up"):
+        evolve(Caputo(1, ONE) + Nonlinear(lambda t, u: -np.exp(u)), u0=[u0], t=[0, 2])
