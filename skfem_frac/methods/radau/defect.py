@@ -1,7 +1,6 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
@@ -29,26 +28,27 @@ def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarr
     early = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _ROUGH_WEIGHT * _EARLY)
     points = np.append(early[0], step.fraction_at(reported))
     weights = np.append(early[1], np.ones(len(reported)) / max(len(reported), 1))
-    to_points, defect = rule.interpolation(points), np.zeros_like(task.u0)
+    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
+    to_points, to_trend = rule.interpolation(points), rule.trend(points)
+    # The same sum is made of u, by these factors on its values at the stages.
+    of_u = (
+        _ROUGH_WEIGHT * rule.scatter[np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
+    )
+    total = of_u @ sources
     for k, t in enumerate(step.data_times(points).tolist()):
         try:
             source = doubling.solver.sources([t])(to_points[k : k + 1] @ trial.output.values)
-            source = _with_other_data(task, trial, [t], source)[0]
+            defect = _with_other_data(task, trial, [t], source)[0] - to_trend[k] @ sources
         except BadData:
             # Formulas such as t / (exp(t) - 1) give out close to an origin.
-            if k >= len(early[0]):
-                raise
-            source = np.full_like(defect, np.nan)
-        if problem.ranks.all(np.isfinite(source)):
-            defect += weights[k] * source
-        else:
-            weights[k] = 0
-    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
-    furthest = rule.scatter[np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
-    trend = weights @ legvander(2 * points - 1, rule.stages + 1) @ rule.to_trend
-    trend -= _ROUGH_WEIGHT * furthest
-    same_of_u = (weights @ to_points[:, 1:] - trend) @ trial.increments[1:]
-    return _as_load(problem, doubling, defect - trend @ sources, same_of_u)
+            if k < len(early[0]):
+                continue
+            raise
+        # Each gets the sign with which it adds to the others.
+        if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
+            weight = np.copysign(weights[k], overlap)
+            total, of_u = total + weight * defect, of_u + weight * (to_points[k, 1:] - to_trend[k])
+    return _as_load(problem, doubling, total, of_u @ trial.increments[1:])
 
 
 def _as_load(problem: Problem, doubling: Doubling, defect: Vector, same_of_u: Vector) -> Vector:

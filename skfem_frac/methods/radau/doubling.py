@@ -33,9 +33,11 @@ class Halves:
         self.interpolation_error = np.eye(len(self.nodes)) - whole
         self.to_series = np.linalg.pinv(legvander(2 * self.nodes - 1, stages))
         # Values at the stages have a trend of one more degree, and scatter about it.
-        trend = legvander(2 * self.nodes[1:] - 1, stages + 1)
-        self.to_trend = np.linalg.pinv(trend)
-        self.scatter = np.eye(len(trend)) - trend @ self.to_trend
+        self._to_trend = np.linalg.pinv(legvander(2 * self.nodes[1:] - 1, stages + 1))
+        self.scatter = np.eye(2 * stages) - self.trend(self.nodes[1:])
+
+    def trend(self, points: np.ndarray) -> np.ndarray:
+        return legvander(2 * points - 1, self.stages + 1) @ self._to_trend
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """To the two collocation polynomials at these points."""
