@@ -55,8 +55,9 @@ class LocalError:
         if step.age == 0 and wait and step.time_at(1.0) > hints.time_ahead:
             ahead = self._norm(trial.output.values[-1])
             hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=ahead)
-        # An impulse fades below order 1, and grows above it.
-        later = (1 + wait / step.length) ** (self._problem.highest_order - 1)
+        # An impulse fades below order 1. Above it, it grows for as long as a step may be, at least.
+        power = self._problem.highest_order - 1
+        later = (1 + max(wait, hints.longest_step * (power > 0)) / step.length) ** power
         # A solution that sets out from zero or infinity is held to the size that it will have.
         is_early = wait and step.time_at(1.0) < hints.time_ahead
         expected = max(size * min(later, 1), hints.size_ahead) if is_early else size

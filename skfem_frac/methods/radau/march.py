@@ -96,8 +96,9 @@ class March:
         error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
-        now = replace(now, step=step, steps=now.steps + 2)
-        now = replace(now, hints=replace(local.hints, rejections=0, rounding=local.rounding))
+        longest = max(now.hints.longest_step, done.length)
+        hints = replace(local.hints, rejections=0, rounding=local.rounding, longest_step=longest)
+        now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
             return now
         if step.end in now.breaks:

@@ -28,6 +28,7 @@ class Hints:
     size_ahead: float = 0.0
     # The rounding error of the last accepted step, with which the next one starts.
     rounding: float = 0.0
+    longest_step: float = 0.0
     jacobian: JacobianPoint | None = None
 
 
