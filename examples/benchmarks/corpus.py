@@ -15,7 +15,7 @@ from statistics import geometric_mean
 import _field_cases
 import _small_cases
 import numpy as np
-from _common import QUICK, report, timed
+from _common import QUICK, report, side_by_side, timed
 
 from skfem_frac import Radau, SolverError, evolve
 
@@ -54,17 +54,18 @@ def error_of(u, exact, rtol, atol):
     return np.max(np.abs(u - exact)[1:].max(axis=1) / (atol + rtol * np.abs(exact[1:]).max(axis=1)))
 
 
-def scipy_seconds(case, exact, rtol):
-    """Of the faster of BDF and Radau, each at the loosest rtol at which it meets the tolerance."""
-    seconds = []
+def over_scipy(run, case, exact, rtol):
+    """Against the faster of BDF and Radau, each at the loosest rtol that meets the tolerance."""
+    ratios = []
     for method in ("BDF", "Radau"):
         for own in rtol * 10 ** np.arange(1, -6.1, -0.5):
-            run = partial(case.scipy, method, own, case.atol * own / rtol)
+            theirs = partial(case.scipy, method, own, case.atol * own / rtol)
             with np.errstate(all="ignore"):
-                if error_of(run(), exact, rtol, case.atol) <= 1:
-                    seconds.append(timed(run, 2)[0])
+                if error_of(theirs(), exact, rtol, case.atol) <= 1:
+                    (seconds, _), (their_seconds, _) = side_by_side(run, theirs, 3)
+                    ratios.append(seconds / their_seconds)
                     break
-    return min(seconds)
+    return max(ratios)
 
 
 def outcome_of(name, case, exact, rtol, races):
@@ -73,7 +74,7 @@ def outcome_of(name, case, exact, rtol, races):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            seconds, sol = timed(run, 2 if races else 1)
+            seconds, sol = timed(run, 1)
         except SolverError as failure:
             print(f"{name} at {rtol:g}: {failure}", flush=True)
             return Outcome(np.inf, True, case.is_chaotic)
@@ -83,7 +84,7 @@ def outcome_of(name, case, exact, rtol, races):
     )
     line += f", {sol.stats.rejected} rejected, {sol.stats.factorizations} factorisations"
     if races:
-        outcome.over_scipy = seconds / scipy_seconds(case, exact, rtol)
+        outcome.over_scipy = over_scipy(run, case, exact, rtol)
         line += f", {outcome.over_scipy:.2g} of SciPy's time"
     print(line + (f"; warned: {caught[0].message}" if caught else ""), flush=True)
     return outcome
@@ -105,11 +106,10 @@ def summarize(outcomes):
 
 def main(names=(), seeds=range(3), races=True):
     if QUICK:
-        names, seeds = ("burgers", "cusp", "massless_joint"), range(1)
+        names, seeds = ("gray_scott", "cusp", "ignition"), range(1)
     outcomes = [
         outcome_of(name, case, reference_of(name, case), rtol, races and name.endswith("-0"))
         for name, case in cases(names, seeds)
-        if not (QUICK and name == "burgers-0.7-0")
         for rtol in case.rtols[: 1 if QUICK else None]
     ]
     assert summarize(outcomes) <= 3

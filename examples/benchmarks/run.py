@@ -3,6 +3,7 @@
 import accuracy
 import any_memory
 import classical
+import corpus
 import driven
 import hard_linear
 import laplacian
@@ -17,6 +18,7 @@ if __name__ == "__main__":
         driven,
         hard_linear,
         nonlinear,
+        corpus,
         any_memory,
         riesz,
         laplacian,

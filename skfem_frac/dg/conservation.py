@@ -31,7 +31,8 @@ def nonlinear_convection(basis: CellBasis, flux: Any, *, bc: Ends = None) -> Non
     if they rise, and the greatest if they fall (Osher, SIAM J. Numer. Anal. 21, 1984). It is
     monotone for any `flux`, convex or not. `bc` is "periodic" or a pair of conditions,
     `Dirichlet(0)` by default. The state outside an end is its Dirichlet value, which thus acts only
-    where waves enter, or else the inner trace.
+    where waves enter, or else the inner trace. Where `flux` is NaN for a negative u, it is
+    taken at 0.
     """
     require_function("flux", flux, "u")
     return NonlinearConvection(LegendreSpace(basis, bc), flux)

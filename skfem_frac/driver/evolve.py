@@ -50,7 +50,7 @@ def evolve(
     D, x: constrained unknowns and their values, as in `skfem.condense`; x may be a function of t.
     method: `Radau()`, `Krylov()`, or a grid method such as `L1()`; None takes one of the first two.
     rtol, atol: with those two, the time-stepping error at each reported time is at most about
-        atol + rtol max|u|, and never ten times that without a warning.
+        atol + rtol max|u|, and not three times that (`Krylov`: ten) without a warning.
     breaks: times at which the data jump.
     solver: solver(A) returns a function b -> x, as `scipy.sparse.linalg.factorized` does.
     progress: None shows a bar on a terminal after two seconds; True and False force it.

@@ -119,4 +119,4 @@ class RadauStepper:
         anchor = self._anchor and march.opened(replace(self._anchor, breaks=old.breaks))
         new = anchor or march.start(old.breaks)
         rejected = old.rejected + old.steps + 2 - new.steps
-        return replace(new, rejected=rejected, hints=old.hints)
+        return replace(new, worst_miss=old.worst_miss, rejected=rejected, hints=old.hints)
