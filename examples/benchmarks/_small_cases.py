@@ -31,7 +31,7 @@ def robertson(order, random):
         slope,
         [1, 0, 0],
         np.r_[0, np.geomspace(0.4, 4e5, 7)] * random.uniform(1, 2),
-        rtols=(1e-2, 1e-3, 1e-4, 1e-6),
+        rtols=(3e-2, 1e-3, 1e-4, 1e-6),
     )
 
 
@@ -100,7 +100,7 @@ def uptake(order, random):
         lambda u: (-u / (half + u),),
         [1],
         np.linspace(0, random.uniform(2, 5), 4),
-        rtols=(1e-2, 1e-3, 1e-4, 1e-6),
+        rtols=(3e-2, 1e-3, 1e-4, 1e-6),
     )
 
 
@@ -213,11 +213,16 @@ def root_matrix(order, random):
     return singular_matrix(order, random, 1)
 
 
-def vanishing_mass(order, random):
-    """t^0.9 u' + c u = 0."""
-    factor, t = random.uniform(0.05, 0.3), np.linspace(0, 1, 6)
-    lhs = Caputo(order, lambda t: [[t**0.9]]) + [[factor]]
-    return Case({"lhs": lhs, "u0": [1], "t": t}, lambda: np.exp(-10 * factor * t[:, None] ** 0.1))
+def vanishing_mass(order, random, power=0.9):
+    """t^power u' + c u = 0."""
+    factor, t = 10 ** random.uniform(-2, -0.5), np.linspace(0, 1, 6)
+    exact = np.exp(-factor * t[:, None] ** (1 - power) / (1 - power))
+    lhs = Caputo(order, lambda t: [[t**power]]) + [[factor]]
+    return Case({"lhs": lhs, "u0": [1], "t": t}, lambda: exact)
+
+
+def root_mass(order, random):
+    return vanishing_mass(order, random, 0.5)
 
 
 def stiff_relaxation(order, random):
@@ -300,6 +305,7 @@ ORDERS = {
     singular_matrix: (1, 0.7),
     root_matrix: (1, 0.5),
     vanishing_mass: (1,),
+    root_mass: (1,),
     stiff_relaxation: (0.1, 0.5, 1, 1.5, 2),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),

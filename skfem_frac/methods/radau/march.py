@@ -56,9 +56,8 @@ class March:
         if stall := self._pace.stall(now):
             # A loose tolerance may have led either solution astray.
             norm, u = self._task.problem.unknowns.norm, now.solution.past.u
-            if now.hints.restarts or norm(u - now.reference.past.u) <= self._task.tolerance(
-                norm(u)
-            ):
+            agree = norm(u - now.reference.past.u) <= self._task.tolerance(norm(u))
+            if agree or now.hints.restarts:
                 raise stall
             return replace(now, hints=Hints(restarts=1)), None
         try:

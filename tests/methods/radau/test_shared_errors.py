@@ -108,7 +108,7 @@ def test_a_piecewise_linear_record(order, seed):
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6])
-@pytest.mark.parametrize("power", [-0.9, 0.9])
+@pytest.mark.parametrize("power", [-0.9, -0.5, 0.9])
 @pytest.mark.parametrize("kind", ["stiffness", "mass"])
 def test_a_matrix_like_a_power_of_t(kind, power, rtol):
     lhs = {
