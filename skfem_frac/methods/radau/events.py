@@ -35,12 +35,13 @@ class Events:
         self.times = np.union1d(times, end.t)
         return end
 
-    def may_skip(self, trial: Trial) -> bool:
-        """Whether a first step passes over a transient, which fades and yet may hold the event."""
-        output, norm = trial.output, self._task.problem.unknowns.norm
-        if not self._task.until or output.step.age or _is_instant(output, _FASTEST_TRANSIENT):
-            return False
-        return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
+
+def skips_a_transient(task: Task, trial: Trial) -> bool:
+    """Whether a first step passes over one, which fades and yet may hold an event."""
+    output, norm = trial.output, task.problem.unknowns.norm
+    if output.step.age or _is_instant(output, _FASTEST_TRANSIENT):
+        return False
+    return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
 
 
 def _is_instant(output: DenseOutput, share: float) -> bool:

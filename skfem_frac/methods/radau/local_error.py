@@ -52,8 +52,9 @@ class LocalError:
         if self._crosses_a_layer(trial.output):
             # From here on no error fades, since it may decide on which side u goes on.
             return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
-        if step.age == 0 and wait and step.time_at(1.0) > hints.time_ahead:
-            ahead = self._norm(trial.output.values[-1])
+        sets_out = step.age == 0 or not self._norm(trial.output.values[0])
+        if sets_out and step.time_at(1.0) > hints.time_ahead:
+            ahead = min(size, self._norm(trial.output.values[-1]))
             hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=ahead)
         # An impulse fades below order 1. Above it, it grows for as long as a step may be, at least.
         power = self._problem.highest_order - 1
@@ -84,8 +85,10 @@ class LocalError:
         known = found.hints if step.age else replace(found.hints, fastest_mode=0.0)
         if not found.fading > 1 >= self.left(replace(found, hints=known), step, reports):
             return found
+        # A swing that dies out may yet carry a nonlinear problem to another steady state.
+        decay = (log(found.fading) + _DIED_OUT) / step.wait(reports)
         speed = self.fastest_mode(
-            step, misses, (log(found.fading) + _DIED_OUT) / step.wait(reports)
+            step, misses, np.inf if self._problem.varying.nonlinear else decay
         )
         return replace(found, hints=replace(known, fastest_mode=max(speed, known.fastest_mode)))
 

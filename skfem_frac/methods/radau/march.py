@@ -13,7 +13,7 @@ from ...equation.task import Task, snap
 from ...memory.grids import rounding_of
 from .controller import Controller
 from .doubling import Doubling, Trial
-from .events import Events
+from .events import Events, skips_a_transient
 from .global_error import GlobalError, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
@@ -77,7 +77,9 @@ class March:
             return self._failed(now, failure), None
         if (error := self._local.left(local, now.step, self._events.times)) > 1:
             return self._rejected(replace(now, hints=local.hints), error), None
-        if self._events.may_skip(trial):
+        # A transient may also decide where a nonlinear problem settles; follow it if that is cheap.
+        is_cheap = self._task.problem.varying.nonlinear and not self.systems.keeps_factors()
+        if (self._task.until or is_cheap) and skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
         if len(reported := now.step.among(self._events.times)):
             tolerance = self._task.tolerance(local.size)

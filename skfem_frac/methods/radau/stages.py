@@ -83,6 +83,7 @@ class StageSolver:
         else:
             newton = self._newton(past.u, z, moments, length, residual, may_jump)
             z = newton.solve(z)
+            latest = sources(past.u + z) if newton.has_stalled else latest
             self._systems.count_extra(newton.extra_iterations)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure(NOT_FINITE)

@@ -23,7 +23,7 @@ class Hints:
     rejections: int = 0
     # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
     fastest_mode: float = 0.0
-    # The time that the first trial from the origin reached, and max|u| there.
+    # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
     # The rounding error of the last accepted step, with which the next one starts.

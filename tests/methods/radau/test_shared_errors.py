@@ -135,3 +135,15 @@ def test_the_layer_at_zero_in_any_unit(order, end, rtol, unit):
     lhs = Caputo(order, ONE) + Nonlinear(lambda t, u: unit * u / (1e-5 * unit + u))
     sol = evolve(lhs, u0=[unit], t=[0, end], rtol=rtol, atol=1e-9 * unit)
     assert abs(sol.u[1, 0]) <= 1e-9 * unit
+
+
+@pytest.mark.parametrize("end", [1e4, 1e9])
+@pytest.mark.parametrize(("damping", "push"), [(0.2, 6), (3, 30)])
+def test_a_transient_chooses_the_steady_state(damping, push, end):
+    def slope(t, u):
+        return np.array([u[1], -np.sin(u[0]) - damping * u[1]])
+
+    lhs = Caputo(1, np.eye(2)) + Nonlinear(lambda t, u: -slope(t, u))
+    settled = tight(slope, [0, push], np.array([0, 300]))
+    assert settled[1, 0] > 6
+    assert excess(evolve(lhs, u0=[0, push], t=[0, end]).u, settled, 1e-6, 1e-9) <= 1

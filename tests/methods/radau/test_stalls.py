@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import skfem as fem
-from references import excess
+from references import excess, power_response
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from skfem.models import mass
@@ -143,3 +143,19 @@ def test_a_solution_that_stays_bounded_is_not_said_to_blow_up(residual, time, wo
 def test_a_slow_blow_up_is_named(u0):
     with pytest.raises(SolverError, match="blows up"):
         evolve(Caputo(1, ONE) + Nonlinear(lambda t, u: -np.exp(u)), u0=[u0], t=[0, 2])
+
+
+def test_a_settled_pendulum_takes_long_steps():
+    gravity = Nonlinear(lambda t, u: np.sin(u), lambda t, u: [np.cos(u)])
+    sol = evolve(Caputo(2, ONE) + Caputo(1, 0.2 * ONE) + gravity, u0=0, v0=[6], t=[0, 1e5])
+    assert sol.u[1, 0] == pytest.approx(8 * np.pi, rel=1e-6)
+    assert sol.stats.steps < 1000
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 1.5])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_late_start_from_rest_without_atol(order, power):
+    t, v0 = np.array([0, 1, 2, 3.0]), 0 if order > 1 else None
+    call = {"u0": 0, "v0": v0, "t": t, "atol": 0, "method": Radau()}
+    sol = evolve(Caputo(order, ONE) + ONE, lambda t: [max(t - 1.1, 0) ** power], **call)
+    assert excess(sol.u, power_response(order, power, 1.1)(1.0, t), 1e-6, 1e-300) <= 1
