@@ -30,10 +30,9 @@ def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarr
     weights = np.append(early[1], np.ones(len(reported)) / max(len(reported), 1))
     sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
     to_points, to_trend = rule.interpolation(points), rule.trend(points)
+    furthest = np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))
     # The same sum is made of u, by these factors on its values at the stages.
-    of_u = (
-        _ROUGH_WEIGHT * rule.scatter[np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
-    )
+    of_u = _ROUGH_WEIGHT * rule.scatter[furthest]
     total = of_u @ sources
     for k, t in enumerate(step.data_times(points).tolist()):
         try:
@@ -70,10 +69,9 @@ def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vect
         moved = trial.output.values[-1] - (0 if term.memory.is_general else task.u0)
         for row, t in zip(rows, times, strict=True):
             symbol = term.memory.at(t).symbol
-            recent = symbol(1 / step.length) * trial.increments[-1]
-            row -= problem.matrix_of(term, t) @ (
-                symbol(1 / (step.age + step.length)) * moved + recent
-            )
+            value = symbol(1 / (step.age + step.length)) * moved
+            value = value + symbol(1 / step.length) * trial.increments[-1]
+            row -= problem.matrix_of(term, t) @ value
     forcing, fixed = problem.forcing, problem.unknowns.fixed
     rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0
     return rows

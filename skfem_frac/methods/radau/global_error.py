@@ -27,7 +27,8 @@ class GlobalError:
     """In tolerances: the estimate for a step, the part that was `carried` into it, and the
     `rounding` error of one step.
 
-    The reference errs at least twice as much as the reported solution, so the gap bounds the error.
+    Where half the step at least halves the error, the gap bounds it. Elsewhere, at kinks and
+    singularities, the defect keeps the local errors small.
     """
 
     t: float

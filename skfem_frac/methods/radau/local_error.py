@@ -40,7 +40,7 @@ class Estimate:
 
 
 class LocalError:
-    """That of the polynomial of a whole step, against the half steps, and that of the defect."""
+    """From the interpolation error of a whole step, which may fade, and the defect, which lasts."""
 
     def __init__(self, task: Task, doubling: Doubling) -> None:
         self._task, self._problem, self._doubling = task, task.problem, doubling
@@ -52,13 +52,10 @@ class LocalError:
         if self._crosses_a_layer(trial.output):
             # From here on no error fades, since it may decide on which side u goes on.
             return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
-        sets_out = step.age == 0 or not self._norm(trial.output.values[0])
-        if sets_out and step.time_at(1.0) > hints.time_ahead:
-            ahead = min(size, self._norm(trial.output.values[-1]))
-            hints = replace(hints, time_ahead=step.time_at(1.0), size_ahead=ahead)
-        # An impulse fades below order 1. Above it, it grows for as long as a step may be, at least.
-        power = self._problem.highest_order - 1
-        later = (1 + max(wait, hints.longest_step * (power > 0)) / step.length) ** power
+        hints, later = (
+            self._looking_ahead(trial.output, size, hints),
+            self._later(step, wait, hints),
+        )
         # A solution that sets out from zero or infinity is held to the size that it will have.
         is_early = wait and step.time_at(1.0) < hints.time_ahead
         expected = max(size * min(later, 1), hints.size_ahead) if is_early else size
@@ -73,9 +70,24 @@ class LocalError:
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
         fading = max(own - noise, at_once - noise, 0.0) / tolerance
         lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
-        return self._with_modes(
-            Estimate(fading, lasting, size, rounding, hints), step, reports, misses
+        found = Estimate(fading, lasting, size, rounding, hints)
+        return self._with_modes(found, step, reports, misses)
+
+    def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
+        """The longest trial from an origin or from rest tells the size that u will have."""
+        end, sets_out = (
+            output.step.time_at(1.0),
+            not (output.step.age and self._norm(output.values[0])),
         )
+        if not sets_out or end <= hints.time_ahead:
+            return hints
+        return replace(hints, time_ahead=end, size_ahead=min(size, self._norm(output.values[-1])))
+
+    def _later(self, step: Interval, wait: float, hints: Hints) -> float:
+        """The factor on an impulse after the wait, (t / h)^(order - 1). Above order 1 it grows on
+        beyond the next report, for at least as long as a step may be."""
+        power = self._problem.highest_order - 1
+        return (1 + max(wait, hints.longest_step if power > 0 else 0.0) / step.length) ** power
 
     def _with_modes(
         self, found: Estimate, step: Interval, reports: np.ndarray, misses: Vectors
@@ -85,11 +97,11 @@ class LocalError:
         known = found.hints if step.age else replace(found.hints, fastest_mode=0.0)
         if not found.fading > 1 >= self.left(replace(found, hints=known), step, reports):
             return found
-        # A swing that dies out may yet carry a nonlinear problem to another steady state.
         decay = (log(found.fading) + _DIED_OUT) / step.wait(reports)
-        speed = self.fastest_mode(
-            step, misses, np.inf if self._problem.varying.nonlinear else decay
-        )
+        if self._problem.varying.nonlinear:
+            # A swing that dies out may yet carry u to another steady state.
+            decay = np.inf
+        speed = self.fastest_mode(step, misses, decay)
         return replace(found, hints=replace(known, fastest_mode=max(speed, known.fastest_mode)))
 
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:

@@ -51,8 +51,8 @@ class March:
         return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
     def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
-        """The next state, and where `until` ends the run. One with more restarts in its
-        hints is to begin again."""
+        """The next state, and where `until` ends the run. A state with one more restart in its
+        hints asks for that restart."""
         if stall := self._pace.stall(now):
             # A loose tolerance may have led either solution astray.
             norm, u = self._task.problem.unknowns.norm, now.solution.past.u
@@ -133,9 +133,8 @@ class March:
             return None
         # The data may have no value at an origin.
         ends = step.data_times(np.array([0.0 if step.age else np.spacing(1) ** 0.5, 1.0]))
-        if (
-            jump := find_jump(task.problem, now.solution.past.u, ends[0], ends[1], task.rtol)
-        ) is None:
+        jump = find_jump(task.problem, now.solution.past.u, ends[0], ends[1], task.rtol)
+        if jump is None:
             return None
         jump = step.time if jump - step.time <= rounding_of(ends) else snap(jump, task.times)
         is_new = jump not in now.breaks and jump != step.origin and step.time <= jump < step.end

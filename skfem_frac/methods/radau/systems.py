@@ -50,6 +50,8 @@ class Systems:
         self._cache: dict[str, Factors] = {}
 
     def keeps_factors(self) -> bool:
+        """Whether they are worth more than the best step length. A constant problem has no `point`,
+        and its factorisations never age."""
         return self.point is None or self.linearization.cost >= _EXPENSIVE
 
     @property
@@ -95,10 +97,8 @@ class Systems:
             # A tiny system takes as much room as its Python objects.
             room = _CACHED_ENTRIES / (count * max(pencil.factor_entries, _CACHED_ENTRIES**0.5))
             self._cache = dict(list(self._cache.items())[-max(int(room), 2) :])
-            memories, t = (
-                [term.memory for term in problem.terms],
-                self.point.t if self.point else 0.0,
-            )
+            memories = [term.memory for term in problem.terms]
+            t = self.point.t if self.point else 0.0
             shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, t)
             found = Factors(shifts, [pencil.factorize(problem.coefficients(x)) for x in shifts])
         self._cache[key] = found

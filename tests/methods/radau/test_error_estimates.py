@@ -85,7 +85,7 @@ def test_rounding_is_no_reason_to_shorten_a_step():
     assert step.left == 0
 
 
-def test_the_two_solutions_share_no_exponent_and_one_sample():
+def test_the_two_solutions_have_their_own_samples_and_kernels():
     times = []
     step = OneStep(Caputo(0.5, ONE), 0.5, lambda t: times.append(t) or [1])
     times.clear()
