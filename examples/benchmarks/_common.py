@@ -87,9 +87,14 @@ def inverse_laplace(transform, t, points=12):
     return sum(terms).imag / points
 
 
+def in_tolerances(u, exact, rtol, atol):
+    """The worst error of the rows over the tolerance."""
+    return np.max(np.abs(u - exact).max(axis=1) / (atol + rtol * np.abs(exact).max(axis=1)))
+
+
 def excess(u, exact, rtol=1e-6, atol=1e-9):
-    """The worst error of the rows over the tolerance, which must be kept."""
-    worst = np.max(np.abs(u - exact).max(axis=1) / (atol + rtol * np.abs(exact).max(axis=1)))
+    """The same, for a run that must keep the tolerance."""
+    worst = in_tolerances(u, exact, rtol, atol)
     assert worst <= 1, worst
     return worst
 

@@ -15,7 +15,7 @@ from statistics import geometric_mean
 import _field_cases
 import _small_cases
 import numpy as np
-from _common import QUICK, report, side_by_side, timed
+from _common import QUICK, in_tolerances, report, side_by_side, timed
 
 from skfem_frac import Radau, SolverError, evolve
 
@@ -51,7 +51,7 @@ def reference_of(name, case):
 def error_of(u, exact, rtol, atol):
     if u.shape != exact.shape:
         return np.inf
-    return np.max(np.abs(u - exact)[1:].max(axis=1) / (atol + rtol * np.abs(exact[1:]).max(axis=1)))
+    return in_tolerances(u[1:], exact[1:], rtol, atol)
 
 
 def over_scipy(run, case, exact, rtol):
