@@ -141,7 +141,7 @@ class Doubling:
     def _predicted(self, step: Interval, last: DenseOutput | None, u: Vector) -> Vectors:
         """The last step's Legendre series, continued up to its least term."""
         nodes, problem = self.rule.tableau.nodes, self._task.problem
-        if last is None or step.age == 0 or problem.is_constant:
+        if last is None or step.age == 0:
             return np.zeros((len(nodes) - 1, u.size), u.dtype)
         series = last.rule.to_series[1:] @ (last.values - u)
         ahead = legvander(1 + 2 * step.length / last.step.length * nodes, len(series))[:, 1:]

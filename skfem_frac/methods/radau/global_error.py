@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from ...equation.task import Task
 from .doubling import Trial
-from .local_error import WITHIN_STEP
+from .local_error import WITHIN_STEP, Estimate
 from .stages import ABOVE_ROUNDING
-from .state import Hints, RadauState
+from .state import RadauState
 
 # The most tolerances that the estimate may be.
 _ACCEPTED = 2.0
@@ -37,9 +37,11 @@ class GlobalError:
     rounding: float
 
     @classmethod
-    def of(cls, trial: Trial, t: float, rounding: float, tolerance: float) -> "GlobalError":
-        gaps = trial.gaps
-        estimate = max(gaps[0], gaps[-1], gaps.max() / WITHIN_STEP, rounding)
+    def of(cls, trial: Trial, t: float, local: Estimate, tolerance: float) -> "GlobalError":
+        gaps, hints = trial.gaps, local.hints
+        estimate = max(gaps[0], gaps[-1], gaps.max() / WITHIN_STEP, local.rounding, hints.lost)
+        # Earlier rounding has mostly faded, so it is blamed only once a restart has not helped.
+        rounding = max(local.rounding, hints.lost, hints.worst_rounding if hints.restarts else 0.0)
         return cls(t, *(float(x / tolerance) for x in (estimate, gaps[0], rounding)))
 
     @property
@@ -58,20 +60,13 @@ class GlobalError:
                 "Rounding or noise, in the matrices, the data or t, sets this limit; raise rtol or "
                 "atol, or count time from where the load is singular."
             )
-        hints = now.hints
-        # The first estimate may have been small by chance.
-        is_same = hints.restarts > 1 and self.t <= hints.missed_at
-        was_no_use = is_same and self.estimate > hints.missed_by / 2
-        if was_no_use or hints.restarts >= _MOST_RESTARTS or now.steps + now.rejected > LONG_RUN:
+        if now.hints.restarts >= _MOST_RESTARTS or now.steps + now.rejected > LONG_RUN:
             return (
-                f"The run has taken {now.steps + now.rejected} steps, with {hints.restarts} "
+                f"The run has taken {now.steps + now.rejected} steps, with {now.hints.restarts} "
                 "restarts. The solution may be sensitive, or the load singular; compare with a run "
                 "at a smaller rtol, end the run earlier, or count time from where it is singular."
             )
         return ""
-
-    def restarted(self, now: RadauState) -> RadauState:
-        return replace(now, hints=Hints(now.hints.restarts + 1, self.t, self.estimate))
 
     def noted(self, now: RadauState, is_last: bool, complain: Callable[[str], None]) -> RadauState:
         """For a run that goes on all the same. It warns at the first miss, and sums up at last."""

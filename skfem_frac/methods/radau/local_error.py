@@ -1,7 +1,7 @@
 """The local error of a step, and how much of it is left at the next reported time."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import ceil, log, ulp
 
 import numpy as np
 
@@ -69,6 +69,12 @@ class LocalError:
         at_once, kept = self._from_defect(trial, reported, impulse_tolerance)
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
         fading = max(own - noise, at_once - noise, 0.0) / tolerance
+        # The memory keeps the rounding of a huge u, or u' above order 1, like an initial value. A
+        # shorter step would lose more by that than it gains.
+        order, change = self._problem.highest_order, self._norm(trial.increments[-1])
+        stored = ABOVE_ROUNDING**2 * ulp(change) * (1 + wait / step.length) ** (ceil(order) - order)
+        if impulse_tolerance < kept < stored:
+            hints, kept = replace(hints, lost=kept * later), 0.0
         lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
         found = Estimate(fading, lasting, size, rounding, hints)
         return self._with_modes(found, step, reports, misses)

@@ -9,6 +9,7 @@ from ...equation.failures import StepFailure
 from ...equation.nonlinear.linearization import jacobian_is_wrong
 from ...equation.task import Task
 from ...memory.grids import margin
+from .doubling import DenseOutput
 from .global_error import LONG_RUN
 from .local_error import LocalError
 from .stages import ABOVE_ROUNDING
@@ -34,15 +35,22 @@ class Pace:
         self._norm, self._has_warned = task.problem.unknowns.norm, False
         self.failure: Exception | None = None
         self._attempts = self._slow_windows = 0
-        self._size_before_collapse = task.problem.unknowns.norm(task.u0)
+        # Only these can blow up. A multiplier's rounding error grows as the step shrinks.
+        probe = task.problem.ranks.probes(task.u0.size)[0]
+        self._has_inertia = np.any([term.matrix @ probe for term in task.problem.terms], axis=0)
+        self._size_before_collapse = self._norm(task.u0 * self._has_inertia)
         # When the window began, and the most that the run had advanced in one, and that u had been.
         self._time, self._advance, self._size = np.inf, 0.0, 0.0
+        # The most that a high derivative of u has been in this window, and in the last.
+        self._swing = self._last_swing = 0.0
 
     def stall(self, now: RadauState) -> Exception | None:
         """Before each attempt: why the run cannot go on, if that is so."""
         step, size = now.step, self._norm(now.solution.past.u)
         # The reference may get to a pole first, and hold the step back.
-        larger = max(size, self._norm(now.reference.past.u))
+        larger = self._norm(
+            np.array([now.solution.past.u, now.reference.past.u]) * self._has_inertia
+        )
         is_too_short = step.width < max(margin(step.position), _LEAST_WIDTH)
         growth = larger - ABOVE_ROUNDING * now.hints.rounding - _GROWN * self._size_before_collapse
         if size * size == np.inf or (is_too_short and growth > 0):
@@ -54,17 +62,22 @@ class Pace:
             return self._cause(now, size)
         if step.width**2 >= np.spacing(1) * step.position**2:
             self._size_before_collapse = max(larger, self._size_before_collapse)
+        if last := now.last:
+            power = np.float64(last.step.length) ** (last.rule.stages // 2)
+            self._swing = max(self._swing, self._height(last) / power)
         self._attempts += 1
-        if self._attempts % _WINDOW != 1:
-            return None
-        advance = step.time - self._time
-        ahead = 2 * _WINDOW * (self._task.times[-1] - step.time) / (abs(advance) + 1e-300)
+        return self._after_window(now, size) if self._attempts % _WINDOW == 1 else None
+
+    def _after_window(self, now: RadauState, size: float) -> Exception | None:
+        advance = (t := now.step.time) - self._time
+        ahead = 2 * _WINDOW * (self._task.times[-1] - t) / (abs(advance) + 1e-300)
         # After a singular start the steps soon grow, and a solution that grows soon ends.
         is_even = 0 <= advance <= 2 * self._advance and size <= 2 * self._size
         self._slow_windows = self._slow_windows + 1 if is_even and ahead > LONG_RUN else 0
         stall = self._judged(now, size, ahead) if self._slow_windows else None
         self._advance = max(advance, self._advance if self._slow_windows else 0.0)
-        self._time, self._size, self.failure = step.time, max(size, self._size), None
+        self._time, self._size, self.failure = t, max(size, self._size), None
+        self._swing, self._last_swing = 0.0, self._swing
         return stall
 
     def _judged(self, now: RadauState, size: float, ahead: float) -> Exception | None:
@@ -95,17 +108,17 @@ class Pace:
 
     def _waves(self, now: RadauState) -> str:
         """The advice, if waves that last to the end hold the step back."""
-        if (last := now.last) is None or self.failure:
+        left = np.divide(self._swing, self._last_swing) ** (LONG_RUN / (2 * _WINDOW))
+        if (last := now.last) is None or self.failure or left < self._task.rtol:
             return ""
-        rule, rest = last.rule, self._task.times[-1] - now.step.time
-        speed = self._local.fastest_mode(
-            last.step, rule.interpolation_error @ last.values, 1 / rest
+        misses, rest = (
+            last.rule.interpolation_error @ last.values,
+            self._task.times[-1] - now.step.time,
         )
-        if not 1 < speed * last.step.length < len(rule.nodes):
+        speed = self._local.fastest_mode(last.step, misses, 1 / rest)
+        if not 1 < speed * last.step.length < len(last.rule.nodes):
             return ""
-        height = self._norm(rule.to_series[rule.stages // 2 :] @ last.values) / self._norm(
-            last.values
-        )
+        height = self._height(last) / self._norm(last.values)
         rtol = 10.0 ** ceil(log10(_ALLOWANCE * max(height, self._task.rtol)))
         advice = f"To pass over them, use rtol={rtol:g}; or smooth" if rtol < 1 else "Smooth"
         return (
@@ -113,3 +126,7 @@ class Pace:
             f"{height:.0e} of the solution's size. {advice} the data, or use a grid method, which "
             "damps them"
         )
+
+    def _height(self, last: DenseOutput) -> float:
+        """Of what varies fast within the step: the upper half of its Legendre series."""
+        return self._norm(last.rule.to_series[last.rule.stages // 2 :] @ last.values)

@@ -16,9 +16,6 @@ class Hints:
     """What steers the steps. Without them a run goes on as accurately, by other steps."""
 
     restarts: int = 0
-    # The time and the global error estimate that led to the last restart.
-    missed_at: float = -np.inf
-    missed_by: float = 0.0
     # Rejected steps since the last accepted one.
     rejections: int = 0
     # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
@@ -26,8 +23,11 @@ class Hints:
     # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
-    # The rounding error of the last accepted step, with which the next one starts.
+    # The rounding error of the last accepted step, with which the next one starts, and of any.
     rounding: float = 0.0
+    worst_rounding: float = 0.0
+    # What was given up of a singular load, since u had too few digits for it.
+    lost: float = 0.0
     longest_step: float = 0.0
     jacobian: JacobianPoint | None = None
 
@@ -50,6 +50,10 @@ class RadauState:
     rejected: int = 0
     factorizations: int = 0
     hints: Hints = Hints()
+
+    def restarted(self) -> "RadauState":
+        """With the hints of the next pass through the run, which asks for that pass."""
+        return replace(self, hints=Hints(self.hints.restarts + 1))
 
     def hinted(self, **changes: Any) -> "RadauState":
         return replace(self, hints=replace(self.hints, **changes))

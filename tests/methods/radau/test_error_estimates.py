@@ -10,6 +10,7 @@ from skfem_frac.methods.radau.doubling import Doubling
 from skfem_frac.methods.radau.global_error import GlobalError
 from skfem_frac.methods.radau.interval import Interval
 from skfem_frac.methods.radau.local_error import LocalError
+from skfem_frac.methods.radau.pace import Pace
 from skfem_frac.methods.radau.state import Hints, RadauState
 
 ONE, RTOL = np.eye(1), 1e-6
@@ -98,7 +99,7 @@ def test_the_two_solutions_have_their_own_samples_and_kernels():
 @pytest.mark.parametrize("stages", [4, 6])
 def test_the_gap_bounds_the_error(stages):
     step = OneStep(Caputo(1, ONE) + Nonlinear(lambda t, u: u**2), 1.0, stages=stages)
-    whole = GlobalError.of(step.trial, 1.0, 0.0, RTOL)
+    whole = GlobalError.of(step.trial, 1.0, step.estimate, RTOL)
     assert step.error(lambda t: 1 / (1 + t)) < whole.estimate
     assert whole.is_too_large and whole.is_new
 
@@ -108,10 +109,8 @@ def test_when_a_restart_is_no_use():
     assert not miss.obstacle(now)
     assert "Rounding" in replace(miss, rounding=1).obstacle(now)
     assert "30100 steps" in miss.obstacle(replace(now, rejected=30_000))
-    once = miss.restarted(now)
-    assert not miss.obstacle(once)
-    assert not replace(miss, t=0.6).obstacle(miss.restarted(once))
-    assert "2 restarts" in miss.obstacle(miss.restarted(once))
+    assert not miss.obstacle(now.hinted(restarts=4))
+    assert "5 restarts" in miss.obstacle(now.hinted(restarts=5))
 
 
 def test_the_first_miss_and_the_worst_are_told():
@@ -119,3 +118,12 @@ def test_the_first_miss_and_the_worst_are_told():
     for estimate, is_last in [(1, False), (5, False), (70, False), (1, True)]:
         now = GlobalError(0.5, estimate, estimate, 1).noted(now, is_last, told.append)
     assert len(told) == 2 and "estimated at 5 times" in told[0] and "at 70 times" in told[1]
+
+
+@pytest.mark.parametrize(("u", "words"), [([1e9, 1], "blows up"), ([1, 1e9], "too fast to follow")])
+def test_only_an_unknown_with_inertia_blows_up(u, words):
+    step = OneStep(Caputo(1, np.diag([1, 0])) + [[1, 1], [1, 0]], 0.5, [0, 1], u0=(1, -1))
+    start = step.doubling.start()[0]
+    grown = replace(start, past=replace(start.past, u=np.array(u)))
+    now = RadauState(Interval(0, 0, 1, 0.5, 1e-16), grown, grown, None)
+    assert words in str(Pace(step.task, None, print).stall(now))

@@ -147,3 +147,27 @@ def test_a_transient_chooses_the_steady_state(damping, push, end):
     settled = tight(slope, [0, push], np.array([0, 300]))
     assert settled[1, 0] > 6
     assert excess(evolve(lhs, u0=[0, push], t=[0, end]).u, settled, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("order", [0.5, 1.5])
+def test_a_load_that_makes_u_or_its_velocity_infinite(order):
+    call = {"u0": 0, "v0": 0 if order > 1 else None, "t": [0, 1], "method": Radau()}
+    exact = gamma(0.1) / gamma(0.1 + order)
+    sol = evolve(Caputo(order, ONE), lambda t: [t**-0.9], rtol=3e-3, **call)
+    assert sol.u[1, 0] == pytest.approx(exact, rel=3e-3)
+    with pytest.warns(UserWarning, match="Rounding"):
+        sol = evolve(Caputo(order, ONE), lambda t: [t**-0.9], rtol=1e-6, **call)
+    assert sol.u[1, 0] == pytest.approx(exact, rel=3e-3)
+
+
+def test_restarts_go_on_until_a_growing_mode_is_followed():
+    call = {"u0": [1, 1e-8], "t": [0, 40], "rtol": 1e-3, "method": Radau()}
+    sol = evolve(Caputo(1, np.eye(2)) + np.diag([0, -1]), **call)
+    assert sol.u[1, 1] == pytest.approx(1e-8 * np.exp(40), rel=1e-3)
+
+
+def test_rounding_in_the_reference_raises_no_alarm():
+    call = {"u0": 0, "v0": 0, "t": [0, 0.01, 1], "rtol": 1e-13, "atol": 0, "method": Radau()}
+    sol = evolve(Caputo(1.95, ONE) + ONE, [1], **call)
+    series = [-sum((-(t**1.95)) ** k / gamma(1.95 * k + 1) for k in range(1, 20)) for t in sol.t]
+    assert sol.u[:, 0] == pytest.approx(series, rel=1e-13, abs=0)

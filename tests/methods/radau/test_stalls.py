@@ -159,3 +159,28 @@ def test_a_late_start_from_rest_without_atol(order, power):
     call = {"u0": 0, "v0": v0, "t": t, "atol": 0, "method": Radau()}
     sol = evolve(Caputo(order, ONE) + ONE, lambda t: [max(t - 1.1, 0) ** power], **call)
     assert excess(sol.u, power_response(order, power, 1.1)(1.0, t), 1e-6, 1e-300) <= 1
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_stall_after_going_astray_starts_again(seed):
+    """A concentration far below the tolerance may turn negative, and then runs away."""
+
+    def slope(t, u):
+        x, y, z = u
+        return np.array([1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2])
+
+    def jacobian(t, u):
+        return -np.array([slope(t, moved) for moved in u + 1e-30j * np.eye(3)]).imag.T / 1e-30
+
+    t = np.r_[0, np.geomspace(0.4, 4e5, 7)] * np.random.default_rng(seed).uniform(1, 2)
+    lhs = Caputo(1, np.eye(3)) + Nonlinear(lambda t, u: -slope(t, u), jacobian)
+    exact = solve_ivp(slope, t[[0, -1]], [1, 0, 0], "LSODA", t, rtol=1e-10, atol=1e-14).y.T
+    assert excess(evolve(lhs, u0=[1, 0, 0], t=t, rtol=1e-2).u, exact, 1e-2, 1e-9) <= 1
+
+
+def test_a_wave_that_dies_out_is_followed_in_silence():
+    lhs = Caputo(2, ONE) + Convolution(lambda s: 0.02 * s / (s + 1), ONE) + ONE
+    t, denominator = np.array([0, 200, 1e5]), np.polynomial.Polynomial([1, 1.02, 1, 1])
+    s = denominator.roots()
+    exact = (np.exp(np.outer(t, s)) @ ((s + 1) / denominator.deriv()(s))).real
+    assert excess(evolve(lhs, u0=0, v0=[1], t=t, method=Radau()).u, exact, 1e-6, 1e-9) <= 1
