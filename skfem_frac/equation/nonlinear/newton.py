@@ -81,8 +81,6 @@ class Newton:
     least_damping: float
     # Corrections made since the Jacobian was last renewed.
     count: int = 0
-    # Whether it settled for the floor. The last residual was then not taken near the result.
-    has_stalled: bool = False
 
     @property
     def extra_iterations(self) -> int:
@@ -123,7 +121,6 @@ class Newton:
             elif rate < 1 and excess <= 1:
                 return z + step
             elif rate > _STALLED and self._is_at_floor(z, dz, size):
-                self.has_stalled = True
                 return z
             elif rate >= 1:
                 # Mixing may have misled; after that only a shorter step is left.

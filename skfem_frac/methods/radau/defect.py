@@ -12,7 +12,7 @@ from .doubling import Doubling, Trial
 _EARLY = 4.0 ** -np.arange(3, 28)
 # At a kink or a singularity half the step is hardly better than the whole, so the gap shows little
 # of the error, and the local control must be stricter.
-_ROUGH_WEIGHT = 4.0
+_ROUGH_WEIGHT = 8.0
 # A layer at zero is looked for within this share of what an unknown moves, and is one if it keeps
 # that share of its height from half as far.
 _BESIDE_ZERO, _SHARP = 0.1, 0.75
@@ -25,19 +25,19 @@ def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarr
     origin, times that approach it. The values of the constrained unknowns count as sources too.
     """
     step, rule, problem = trial.output.step, doubling.rule, task.problem
-    early = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _ROUGH_WEIGHT * _EARLY)
-    points = np.append(early[0], step.fraction_at(reported))
-    weights = np.append(early[1], np.ones(len(reported)) / max(len(reported), 1))
-    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), trial.sources)
-    to_points, to_trend = rule.interpolation(points), rule.trend(points)
-    furthest = np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))
-    # The same sum is made of u, by these factors on its values at the stages.
-    of_u = _ROUGH_WEIGHT * rule.scatter[furthest]
-    total = of_u @ sources
+    values = np.concatenate([half.iterate for half in trial.halves])
+    sources = np.concatenate([half.sources for half in trial.halves])
+    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), sources)
+    furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
+    early = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _EARLY / 2)
+    points = np.concatenate([early[0], [furthest], step.fraction_at(reported)])
+    weights = [*_ROUGH_WEIGHT * np.append(early[1], 1), *np.ones(len(reported)) / len(reported)]
+    total, trends = np.zeros_like(sources[0]), rule.trend(points)
     for k, t in enumerate(step.data_times(points).tolist()):
         try:
-            source = doubling.solver.sources([t])(to_points[k : k + 1] @ trial.output.values)
-            defect = _with_other_data(task, trial, [t], source)[0] - to_trend[k] @ sources
+            # Along the trend of u, its own scatter cancels.
+            source = doubling.solver.sources([t])(trends[k : k + 1] @ values)
+            defect = _with_other_data(task, trial, [t], source)[0] - trends[k] @ sources
         except BadData:
             # Formulas such as t / (exp(t) - 1) give out close to an origin.
             if k < len(early[0]):
@@ -45,20 +45,12 @@ def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarr
             raise
         # Each gets the sign with which it adds to the others.
         if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
-            weight = np.copysign(weights[k], overlap)
-            total, of_u = total + weight * defect, of_u + weight * (to_points[k, 1:] - to_trend[k])
-    return _as_load(problem, doubling, total, of_u @ trial.increments[1:])
-
-
-def _as_load(problem: Problem, doubling: Doubling, defect: Vector, same_of_u: Vector) -> Vector:
-    """With what the constrained values pass on, and without what is linear in u, since the steps
-    integrate that like the constant matrices."""
-    fixed, linearization = problem.unknowns.fixed, doubling.systems.linearization
-    if problem.forcing.moving_values:
-        lift = np.zeros_like(defect)
-        lift[fixed] = defect[fixed]
-        defect = defect - sum(K @ lift for K in linearization.stiffness)
-    return defect if linearization.jacobian is None else defect + linearization.jacobian @ same_of_u
+            total += np.copysign(weights[k], overlap) * defect
+    if not problem.forcing.moving_values:
+        return total
+    lift = np.zeros_like(total)
+    lift[problem.unknowns.fixed] = total[problem.unknowns.fixed]
+    return total - sum(K @ lift for K in doubling.systems.linearization.stiffness)
 
 
 def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vectors) -> Vectors:

@@ -13,7 +13,7 @@ from ...equation.task import Task
 from ...machine import require_memory
 from ...memory.collocation import Tableau
 from .interval import Interval
-from .stages import History, StageSolver
+from .stages import History, StageSolver, Step
 from .systems import Systems
 
 # The reference has a kernel and a Newton iteration this many times less accurate, and reads the
@@ -32,12 +32,13 @@ class Halves:
         whole = self.from_whole @ self.interpolation(tableau.nodes[1:])
         self.interpolation_error = np.eye(len(self.nodes)) - whole
         self.to_series = np.linalg.pinv(legvander(2 * self.nodes - 1, stages))
-        # Values at the stages have a trend of one more degree, and scatter about it.
-        self._to_trend = np.linalg.pinv(legvander(2 * self.nodes[1:] - 1, stages + 1))
+        # A smooth function is close to its trend at the stages, and one with a kink scatters.
+        self._trend_degree = 3 * stages // 2
+        self._to_trend = np.linalg.pinv(legvander(2 * self.nodes[1:] - 1, self._trend_degree))
         self.scatter = np.eye(2 * stages) - self.trend(self.nodes[1:])
 
     def trend(self, points: np.ndarray) -> np.ndarray:
-        return legvander(2 * points - 1, self.stages + 1) @ self._to_trend
+        return legvander(2 * points - 1, self._trend_degree) @ self._to_trend
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         """To the two collocation polynomials at these points."""
@@ -81,9 +82,9 @@ class Trial:
     """A step that is yet to be judged."""
 
     output: DenseOutput
-    # Of the reported solution: at its nodes, and at its stages.
+    # The reported solution at its nodes, less the first value, and the half steps that made it.
     increments: Vectors
-    sources: Vectors
+    halves: list[Step]
     # The norm of the gap to the reference at each node, and what the step has added to that gap.
     gaps: np.ndarray
     gap_growth: Vector
@@ -125,18 +126,17 @@ class Doubling:
         may_jump = step.age == 0 and step.width < np.spacing(1)
         whole = self._reference.step(reference, times, step.length, guess, may_jump)
         crude, times = rule.from_whole @ whole.increments, step.data_times(rule.nodes)
-        increments, sources = np.zeros_like(crude), np.zeros_like(crude)
+        increments, taken = np.zeros_like(crude), []
         for first in (0, rule.stages):
             own = slice(first + 1, first + rule.stages + 1)
             guess = crude[own] - crude[first]
-            half = self.solver.step(solution, times[own], step.length / 2, guess, may_jump)
-            increments[own], sources[own] = increments[first] + half.increments, half.sources
-            solution = half.end
+            taken.append(self.solver.step(solution, times[own], step.length / 2, guess, may_jump))
+            increments[own], solution = increments[first] + taken[-1].increments, taken[-1].end
         allowed = self._task.tolerance(problem.unknowns.norm(u))
         problem.varying.require_inside(float(times[-1]), solution.past.u, allowed)
         output, growth = DenseOutput(step, u + increments), increments - crude
         gaps = problem.unknowns.row_norms(u - reference.past.u + growth)
-        return Trial(output, increments, sources[1:], gaps, growth[-1], solution, whole.end)
+        return Trial(output, increments, taken, gaps, growth[-1], solution, whole.end)
 
     def _predicted(self, step: Interval, last: DenseOutput | None, u: Vector) -> Vectors:
         """The last step's Legendre series, continued up to its least term."""

@@ -179,7 +179,9 @@ class LocalError:
         """What rounding in the products, in the data and in t does to a step."""
         problem, step, u = self._problem, trial.output.step, trial.output.values[-1]
         errors = rounding_in_products(self._systems.linearization.stiffness, u)
-        errors += np.spacing(np.abs(trial.sources[-1])) * np.sign(problem.ranks.probes(u.size)[0])
+        errors += np.spacing(np.abs(trial.halves[1].sources[-1])) * np.sign(
+            problem.ranks.probes(u.size)[0]
+        )
         in_values = float(np.spacing(self._norm(trial.output.values)))
         if problem.is_driven:
             t = float(step.data_times(trial.output.rule.nodes[2]))

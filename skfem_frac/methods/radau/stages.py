@@ -40,10 +40,11 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The stage values less the start value, `StageSolver.sources` there, and what the next step
-    starts from."""
+    """The stage values less the start value, and what the next step starts from. `sources` were
+    taken at `iterate`, which is close to the stage values."""
 
     increments: Vectors
+    iterate: Vectors
     sources: Vectors
     end: History
 
@@ -69,12 +70,12 @@ class StageSolver:
         z, moments = guess.copy(), times.tolist()
         z[:, fixed] = np.array([forcing.values(t) for t in moments]) - past.u[fixed]
         sources, left_side = self.sources(moments), self._left_side(past, times, rule)
-        latest = z
+        latest = z, z
 
         def residual(z: Vectors) -> Vectors:
             nonlocal latest
-            latest = sources(past.u + z)
-            r = latest - left_side(z)
+            latest = (u := past.u + z), sources(u)
+            r = latest[1] - left_side(z)
             r[:, fixed] = 0
             return r
 
@@ -83,17 +84,16 @@ class StageSolver:
         else:
             newton = self._newton(past.u, z, moments, length, residual, may_jump)
             z = newton.solve(z)
-            latest = sources(past.u + z) if newton.has_stalled else latest
             self._systems.count_extra(newton.extra_iterations)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure(NOT_FINITE)
-        return Step(z, latest, History(rule.end(past, z), self.memory.exponentials))
+        return Step(z, *latest, History(rule.end(past, z), self.memory.exponentials))
 
     def sources(self, times: list[float]) -> Callable[[Vectors], Vectors]:
         """The function from u at these times to the load less the terms that are no constant
         matrix."""
         forcing, varying = self._problem.forcing, self._problem.varying
-        loads = np.array([forcing.load(t) for t in (times if forcing.moving_load else times[:1])])
+        loads = np.array([forcing.load(t) for t in times], self._task.u0.dtype)
         matrices = [varying.matrices(t) for t in times] if varying.linear else []
 
         def at(values: Vectors) -> Vectors:
@@ -165,7 +165,7 @@ class StageSolver:
             tolerance=tolerance,
             floor=floor,
             ranks=self._problem.ranks,
-            cost=systems.linearization.cost,
+            cost=systems.cost,
             iterations=_ITERATIONS,
             refreshes=retries,
             least_damping=2 ** (1 - retries),

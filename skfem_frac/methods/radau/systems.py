@@ -55,9 +55,14 @@ class Systems:
         return self.point is None or self.linearization.cost >= _EXPENSIVE
 
     @property
+    def cost(self) -> float:
+        """Of a new Jacobian, in iterations: the whole step and its half are factorised anew."""
+        return 2 * self.linearization.cost
+
+    @property
     def is_stale(self) -> bool:
         """Whether the old Jacobian has cost as much as a new one would."""
-        return self.point is None or self.point.extra_iterations >= self.linearization.cost
+        return self.point is None or self.point.extra_iterations >= self.cost
 
     def linearize(self, t: float, u: Vector) -> bool:
         """Renew the Jacobian, and tell whether that changed anything."""
