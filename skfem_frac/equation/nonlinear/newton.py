@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ...linalg.ranks import Ranks
 from ..failures import StepFailure
@@ -49,9 +50,9 @@ class Acceleration:
         rows = rows.view(float)
         rows /= size
         gram = self._ranks.sum(rows @ rows.T)
-        lengths = np.sqrt(gram.diagonal()[:-1]) + 1e-300
-        scaled = gram[:-1, :-1] / lengths / lengths[:, None] + 1e-10 * np.eye(len(earlier))
-        shares = np.linalg.solve(scaled, gram[:-1, -1] / lengths) / lengths
+        # With its diagonal raised a little, the matrix is definite.
+        squares = gram.diagonal()[:-1]
+        shares = dposv(gram[:-1, :-1] + np.diag(1e-10 * squares + 1e-300), gram[:-1, -1])[1]
         step = (1 - shares.sum()) * dz
         for share, (old, correction) in zip(shares, earlier, strict=True):
             step += share * (old - z + correction)
@@ -88,30 +89,30 @@ class Newton:
         return self.count - 1 - _WHEN_FRESH
 
     def solve(self, z: np.ndarray) -> np.ndarray:
-        r, dz, size = self._evaluate(z)
+        r, left, dz, size = self._evaluate(z)
         if size == np.inf:
             raise StepFailure(_NOT_FINITE)
-        mixing, first = Acceleration(self.ranks), self.norm(r)
+        mixing, first = Acceleration(self.ranks), left
         step, damping, fresh = dz, 1.0, False
         mixing.remember(z, dz)
         for _ in range(self.iterations):
             if size == 0:
                 return z
             trial = z + (step if damping == 1 else damping * step)
-            trial_r, trial_dz, trial_size = self._evaluate(trial)
+            trial_r, trial_left, trial_dz, trial_size = self._evaluate(trial)
             rate, renew = trial_size / size, not fresh
             if rate < 1:
                 # The step that was taken tells the distance, even if the Jacobian is far too large.
                 ahead = rate * (size if step is dz else max(size, self.norm(step))) / (1 - rate)
-                before = r
-                z, r, dz, size, damping = trial, trial_r, trial_dz, trial_size, 1.0
+                before, damping = left, 1.0
+                z, r, left, dz, size = trial, trial_r, trial_left, trial_dz, trial_size
                 mixing.remember(z, dz)
                 step = dz if rate < _FAST else mixing.step(size)
                 excess = ahead * max(rate, _LEAST_RATE) / (self.tolerance(z) + 1e-300)
-                if excess <= 1 and (fresh or self.norm(r) <= _RESIDUAL_DROP * first):
+                if excess <= 1 and (fresh or left <= _RESIDUAL_DROP * first):
                     return z + step
                 # From a good guess the corrections are small before the residual has had to fall.
-                if excess <= 1 and self.norm(r) < self.norm(before) / 2:
+                if excess <= 1 and left < before / 2:
                     continue
                 remaining = log(max(excess, 1)) / -log(max(rate, _LEAST_RATE))
                 renew, fresh = excess <= 1 or remaining > self.cost + _WHEN_FRESH, False
@@ -130,19 +131,20 @@ class Newton:
                     break
         raise StepFailure(_NOT_FINITE if trial_size == np.inf else _DIVERGES)
 
-    def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, float]:
+        """The residual and the correction, each with its norm."""
         r = self.residual(z)
         self.count += 1
-        if not self.ranks.all(np.isfinite(r)):
-            return r, r, np.inf
+        if not (left := self.norm(r)) < np.inf:
+            return r, np.inf, r, np.inf
         dz = self.correct(r)
-        return r, dz, self.norm(dz)
+        return r, left, dz, self.norm(dz)
 
     def _is_at_floor(self, z: np.ndarray, dz: np.ndarray, size: float) -> bool:
         """Whether a root lies that close: then a step well past it changes the correction much."""
         if size > (floor := self.floor(z)):
             return False
-        beyond = self._evaluate(z + dz / size * (_PAST_FLOOR * floor))[1]
+        beyond = self._evaluate(z + dz / size * (_PAST_FLOOR * floor))[2]
         return self.norm(beyond - dz) >= size
 
     def _renew(self, z: np.ndarray) -> bool:

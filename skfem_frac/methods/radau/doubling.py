@@ -18,7 +18,7 @@ from .systems import Systems
 
 # The reference has a kernel and a Newton iteration this many times less accurate, and reads the
 # data as much further from a break.
-_CRUDER = 16
+_CRUDER = 64
 
 
 class Halves:

@@ -17,7 +17,7 @@ from .events import Events, skips_a_transient
 from .global_error import GlobalError, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
-from .state import RadauState
+from .state import Hints, RadauState
 
 # From this rtol up, four stages cost less than six, except for waves.
 _LOOSE = 1e-4
@@ -51,12 +51,17 @@ class March:
         return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
     def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
-        """The next state, and where `until` ends the run."""
+        """The next state, and where `until` ends the run. A state with one more restart in its
+        hints asks for that restart."""
         if stall := self._pace.stall(now):
             # A loose tolerance may have led a nonlinear problem astray.
-            if now.hints.restarts or not self._task.problem.varying.nonlinear:
+            if (
+                now.hints.restarts
+                or self._pace.has_warned
+                or not self._task.problem.varying.nonlinear
+            ):
                 raise stall
-            return now.restarted(), None
+            return replace(now, hints=Hints(restarts=1)), None
         try:
             return self._judged(now)
         except BadData as failure:
@@ -82,7 +87,7 @@ class March:
             tolerance = self._task.tolerance(local.size)
             whole = GlobalError.of(trial, float(reported[0]), local, tolerance)
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
-                return self._rejected(now, None) if whole.is_new else now.restarted(), None
+                return self._rejected(now, None) if whole.is_new else whole.restarted(now), None
             is_last = end is not None or reported[-1] == self._task.times[-1]
             now = whole.noted(now, is_last, self._complain)
         return self._accepted(now, trial, local), end
@@ -94,13 +99,8 @@ class March:
         error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
-        hints = replace(
-            local.hints,
-            rejections=0,
-            rounding=local.rounding,
-            worst_rounding=max(now.hints.worst_rounding, local.rounding),
-            longest_step=max(now.hints.longest_step, done.length),
-        )
+        longest = max(now.hints.longest_step, done.length)
+        hints = replace(local.hints, rejections=0, rounding=local.rounding, longest_step=longest)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
             return now

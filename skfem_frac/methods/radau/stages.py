@@ -19,9 +19,9 @@ from .systems import Systems
 
 # The error of the kernel, relative to rtol.
 _KERNEL_SHARE = 1e-4
-# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step that
-# changes u wholly. What it leaves adds up, so a smaller change gets less, down to that share of it.
-_KAPPA, _LEAST_CHANGE = 0.01, 0.1
+# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step.
+# What it leaves adds up over the steps, and orbits and fronts magnify it.
+_KAPPA = 5e-4
 # The most iterations, and the most new Jacobians and halvings of a correction. Where u jumps, which
 # no shorter step avoids, only the first limit holds.
 _ITERATIONS, _RETRIES = 40, 2
@@ -146,9 +146,7 @@ class StageSolver:
 
         def tolerance(z: Vectors) -> float:
             size = norm(u + z[-1])
-            change = min(max(norm(z) / (size + 1e-300), _LEAST_CHANGE), 1.0)
-            allowed = self._kappa * change * self._task.tolerance(size)
-            return max(allowed, ABOVE_ROUNDING * ulp(size))
+            return max(self._kappa * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size))
 
         def floor(z: Vectors) -> float:
             noise = systems.linearization.noise(systems.shifted(length)[1], u + z[-1])

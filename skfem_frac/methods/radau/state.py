@@ -16,6 +16,9 @@ class Hints:
     """What steers the steps. Without them a run goes on as accurately, by other steps."""
 
     restarts: int = 0
+    # The time of the last restart, and the global error estimates that led to restarts there.
+    missed_at: float = -np.inf
+    missed_by: tuple[float, ...] = ()
     # Rejected steps since the last accepted one.
     rejections: int = 0
     # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
@@ -23,9 +26,8 @@ class Hints:
     # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
-    # The rounding error of the last accepted step, with which the next one starts, and of any.
+    # The rounding error of the last accepted step, with which the next one starts.
     rounding: float = 0.0
-    worst_rounding: float = 0.0
     # What was given up of a singular load, since u had too few digits for it.
     lost: float = 0.0
     longest_step: float = 0.0
@@ -50,10 +52,6 @@ class RadauState:
     rejected: int = 0
     factorizations: int = 0
     hints: Hints = Hints()
-
-    def restarted(self) -> "RadauState":
-        """With the hints of the next pass through the run, which asks for that pass."""
-        return replace(self, hints=Hints(self.hints.restarts + 1))
 
     def hinted(self, **changes: Any) -> "RadauState":
         return replace(self, hints=replace(self.hints, **changes))

@@ -54,15 +54,16 @@ def test_a_front_magnifies_what_newton_leaves():
     assert excess(sol.u, tight(lambda t, u: u * (1 - u) - K @ u / m, u0, t), 1e-6, 1e-9) <= 1
 
 
-@pytest.mark.parametrize("eccentricity", [0.4, 0.556, 0.7])
-def test_so_does_an_orbit(eccentricity):
+@pytest.mark.parametrize("rtol", [1e-5, 1e-6])
+@pytest.mark.parametrize("eccentricity", [0.4, 0.556, 0.61848, 0.7, 0.7324])
+def test_so_does_an_orbit(eccentricity, rtol):
     def slope(t, u):
         return np.append(u[2:], -u[:2] / np.hypot(*u[:2]) ** 3)
 
     u0 = [1 - eccentricity, 0, 0, np.sqrt((1 + eccentricity) / (1 - eccentricity))]
     t = np.linspace(0, 40, 17)
-    sol = evolve(Caputo(1, np.eye(4)) + Nonlinear(lambda t, u: -slope(t, u)), u0=u0, t=t)
-    assert excess(sol.u, tight(slope, u0, t), 1e-6, 1e-9) <= 1
+    sol = evolve(Caputo(1, np.eye(4)) + Nonlinear(lambda t, u: -slope(t, u)), u0=u0, t=t, rtol=rtol)
+    assert excess(sol.u, tight(slope, u0, t), rtol, 1e-9) <= 1
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-4])

@@ -6,6 +6,7 @@ import skfem as fem
 from references import excess, power_response
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from skfem.helpers import dd, grad
 from skfem.models import mass
 
 from skfem_frac import (
@@ -184,3 +185,29 @@ def test_a_wave_that_dies_out_is_followed_in_silence():
     s = denominator.roots()
     exact = (np.exp(np.outer(t, s)) @ ((s + 1) / denominator.deriv()(s))).real
     assert excess(evolve(lhs, u0=0, v0=[1], t=t, method=Radau()).u, exact, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.slow
+def test_a_kdv_soliton_on_hermite_cells():
+    """u_t + 6 u u_x + u_xxx = 0. The mesh also carries faint, fast waves."""
+    basis = fem.Basis(fem.MeshLine(np.linspace(-20, 20, 81)), fem.ElementLineHermite(), intorder=8)
+    M, t, D = mass.assemble(basis), np.linspace(0, 1, 6), basis.get_dofs()
+    K = fem.BilinearForm(lambda u, v, w: -dd(u)[0, 0] * grad(v)[0]).assemble(basis)
+    units = [basis.interpolate(unit) for unit in np.eye(basis.N)]
+    values = sparse.csr_array([np.ravel(unit) for unit in units]).T
+    slopes = sparse.csr_array([np.ravel(unit.grad[0] * basis.dx) for unit in units])
+    term = Nonlinear(
+        lambda t, u: -3 * slopes @ (values @ u) ** 2,
+        lambda t, u: -6 * slopes @ sparse.diags(values @ u) @ values,
+    )
+    u0, free = basis.project(lambda x: 2 / np.cosh(x[0] + 4) ** 2), basis.complement_dofs(D)
+    sol = evolve(Caputo(1, M) + K + term, u0=u0, t=t, D=D, rtol=1e-4)
+    inverse = np.zeros(M.shape)
+    inverse[np.ix_(free, free)] = np.linalg.inv(M[free][:, free].toarray())
+
+    def slope(t, u):
+        return inverse @ (3 * (slopes @ (values @ u) ** 2) - K @ u)
+
+    exact = solve_ivp(slope, (0, 1), sol.u[0], "DOP853", t, rtol=1e-8, atol=1e-9).y.T
+    assert excess(sol.u, exact, 1e-4, 1e-9) <= 1
+    assert sol.stats.steps + sol.stats.rejected < 1000
