@@ -8,7 +8,7 @@ from math import gamma
 import mpmath
 import numpy as np
 from _case import Case, ramp_response, system
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 
 from skfem_frac import Caputo, Convolution, Nonlinear, TimeDependent
 
@@ -285,6 +285,54 @@ def multiplier(order, random):
     return Case({"lhs": lhs, "load": lambda t: [0, path(t)], "u0": [1, -1], "t": t}, exact)
 
 
+def noisy_multiplier(order, random):
+    """The same constraint, with data that have lost digits."""
+    offset, t = 10 ** random.uniform(4, 5), np.linspace(0, 1, 11)
+    exact = np.column_stack([np.sin(t), -np.sin(t) - np.cos(t)])
+    call = {"lhs": Caputo(order, np.diag([1, 0])) + [[1, 1], [1, 0]], "u0": [0, -1], "t": t}
+    return Case(call | {"load": lambda t: [0, (offset + np.sin(t)) - offset]}, lambda: exact)
+
+
+def pulse(order, random):
+    """A short one, while nothing else happens."""
+    start, t = random.uniform(0.3, 0.9), np.array([0, 1.0])
+
+    def load(t):
+        return 100 * np.sin(50 * np.pi * (t - start)) ** 2 * (start < t < start + 0.02)
+
+    return linear(order, [0.0], load, t, lambda: t[:, None])
+
+
+def boundary_record(order, random):
+    """The record again, as the value of a constrained neighbour."""
+    case = record(order, random)
+    K, load = [[3, 0, -1e4], [0, 30, -1e4], [0, 0, 1]], case.call["load"]
+    call = case.call | {"lhs": Caputo(order, np.eye(3)) + K, "load": None, "D": [2]}
+
+    def exact():
+        return np.column_stack([case.reference(), [load(t)[0] / 1e4 for t in call["t"]]])
+
+    return Case(call | {"x": lambda t: load(t)[0] / 1e4}, exact)
+
+
+def pendulums(order, random, count=30, damping=0.2, push=6):
+    """Their first turns decide where they settle. So many make the factorisations expensive."""
+    u0 = np.r_[np.zeros(count), push * random.uniform(0.9, 1.1, count)]
+
+    def slope(t, u):
+        return np.append(u[count:], -np.sin(u[:count]) - damping * u[count:])
+
+    def settled():
+        return solve_ivp(slope, (0, 400), u0, "DOP853", [0, 400], rtol=1e-12, atol=1e-13).y.T
+
+    lhs = Caputo(order, np.eye(2 * count)) + Nonlinear(lambda t, u: -slope(t, u))
+    return Case({"lhs": lhs, "u0": u0, "t": np.array([0, 1e4])}, settled)
+
+
+def damped_pendulum(order, random):
+    return pendulums(order, random, count=1, damping=3, push=30)
+
+
 ORDERS = {
     robertson: (1, 0.8),
     hires: (1, 0.8),
@@ -310,4 +358,9 @@ ORDERS = {
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
     multiplier: (1,),
+    noisy_multiplier: (1,),
+    pulse: (1,),
+    boundary_record: (0.7, 1),
+    pendulums: (1,),
+    damped_pendulum: (1,),
 }

@@ -20,15 +20,13 @@ _LEAST_SAMPLES = 96
 class Controller:
     """Sizes the steps for a local error that goes like h^(stages + 1), and is 1 at the tolerance.
 
-    While `keeps_factors()`, steps differ by powers of two. Each restart halves the longest.
+    While `keeps_factors()`, steps differ by powers of two.
     """
 
-    def __init__(
-        self, task: Task, stages: int, restarts: int, keeps_factors: Callable[[], bool]
-    ) -> None:
+    def __init__(self, task: Task, stages: int, keeps_factors: Callable[[], bool]) -> None:
         self._exponent, self._keeps_factors = 1 / (stages + 1), keeps_factors
         halvings = ceil(log2(_LEAST_SAMPLES / (2 * stages))) if task.problem.is_driven else 0
-        self._longest = float(task.times[-1] - task.times[0]) / 2 ** (halvings + restarts)
+        self._longest = float(task.times[-1] - task.times[0]) / 2**halvings
         self._first_share = max(task.rtol, np.spacing(1)) ** self._exponent
 
     def first(self, t: float, end: float, reports: np.ndarray) -> Interval:

@@ -99,29 +99,26 @@ class LocalError:
         self, found: Estimate, step: Interval, reports: np.ndarray, misses: Vectors
     ) -> Estimate:
         """With the modes that would keep the error, if the step passes only by its fading."""
-        # At an origin, those that a longer trial saw may have been artefacts of a jump.
-        known = found.hints if step.age else replace(found.hints, fastest_mode=0.0)
-        if not found.fading > 1 >= self.left(replace(found, hints=known), step, reports):
+        if not found.fading > 1 >= self.left(found, step, reports):
             return found
         decay = (log(found.fading) + _DIED_OUT) / step.wait(reports)
         if self._problem.varying.nonlinear:
             # A swing that dies out may yet carry u to another steady state.
             decay = np.inf
-        speed = self.fastest_mode(step, misses, decay)
-        return replace(found, hints=replace(known, fastest_mode=max(speed, known.fastest_mode)))
+        speed = max(self.fastest_mode(step, misses, decay), found.hints.fastest_mode)
+        return replace(found, hints=replace(found.hints, fastest_mode=speed))
 
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
         """What is left at the next report, if this step makes that error.
 
         An error made at age t fades like t^(stages + 1), as in convolution quadrature, until a mode
-        that swings or grows picks it up. Each restart counts on that less.
+        that swings or grows picks it up.
         """
         stages, speed = self._doubling.rule.stages, estimate.hints.fastest_mode
         is_resolved = speed * step.length <= _RESOLVED * stages
         wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
         share = (step.age + step.length) / (step.age + step.length + wait)
-        rate = (stages + 1) / (1 + estimate.hints.restarts)
-        return max(estimate.lasting, estimate.fading * share**rate)
+        return max(estimate.lasting, estimate.fading * share ** (stages + 1))
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

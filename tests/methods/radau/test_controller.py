@@ -12,10 +12,10 @@ from skfem_frac.methods.radau.interval import Interval
 LATE = Interval(origin=-1e9, start=0.0, end=1.0, position=0.5, width=2.0**-10)
 
 
-def controller(*, keeps_factors=False, is_driven=False, restarts=0, times=(0, 1), rtol=1e-5):
+def controller(*, keeps_factors=False, is_driven=False, times=(0, 1), rtol=1e-5):
     problem = SimpleNamespace(is_driven=is_driven)
     task = SimpleNamespace(problem=problem, times=np.array(times, float), rtol=rtol)
-    return Controller(task, 4, restarts, lambda: keeps_factors)
+    return Controller(task, 4, lambda: keeps_factors)
 
 
 def walk(control, error, start=0.0, end=1.0):
@@ -76,10 +76,9 @@ def test_a_singular_start_takes_geometric_steps(keeps_factors):
     assert len(taken) < 250 and rejected < 30
 
 
-@pytest.mark.parametrize(("restarts", "least"), [(0, 16), (2, 64)])
-def test_data_are_sampled_while_nothing_happens(restarts, least):
-    taken, _ = walk(controller(is_driven=True, restarts=restarts), lambda step: 0.0)
-    assert max(step.length for step in taken) == 1 / least
+def test_data_are_sampled_while_nothing_happens():
+    taken, _ = walk(controller(is_driven=True), lambda step: 0.0)
+    assert max(step.length for step in taken) == 1 / 16
 
 
 def test_a_new_stretch_keeps_the_origin_and_about_the_length():

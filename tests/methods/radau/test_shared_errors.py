@@ -172,3 +172,20 @@ def test_rounding_in_the_reference_raises_no_alarm():
     sol = evolve(Caputo(1.95, ONE) + ONE, [1], **call)
     series = [-sum((-(t**1.95)) ** k / gamma(1.95 * k + 1) for k in range(1, 20)) for t in sol.t]
     assert sol.u[:, 0] == pytest.approx(series, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_fast_wave_that_starts_from_its_velocity_is_not_damped_away(unit):
+    speeds = np.array([1, 1e8]) / unit
+    call = {"u0": 0, "v0": [1, 0.1] * speeds, "t": [0, unit], "rtol": 1e-3, "method": Radau()}
+    # Warnings are errors here, which ends the run.
+    with pytest.raises(UserWarning, match="follow waves"):
+        evolve(Caputo(2, np.eye(2)) + np.diag(speeds**2), **call)
+
+
+def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():
+    def slope(t, u):
+        return np.append(u[30:], -np.sin(u[:30]) - 0.2 * u[30:])
+
+    lhs, u0 = Caputo(1, np.eye(60)) + Nonlinear(lambda t, u: -slope(t, u)), np.repeat([0, 6], 30)
+    assert evolve(lhs, u0=u0, t=[0, 1e4]).u[1, :30] == pytest.approx(8 * np.pi, rel=1e-6)
