@@ -4,91 +4,123 @@ import numpy as np
 
 from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
-from ...equation.problem import Problem
 from ...equation.task import Task
-from .doubling import Doubling, Trial
+from .doubling import DenseOutput, Doubling, Trial
 
 # Sources begin at an origin, and may be singular there, so look ever closer to it.
 _EARLY = 4.0 ** -np.arange(3, 28)
 # At a kink or a singularity half the step is hardly better than the whole, so the gap shows little
 # of the error, and the local control must be stricter.
 _ROUGH_WEIGHT = 8.0
+# An error that falls only like h^0.1 is this many times its difference between h and h / 2.
+_SLOWEST_FALL = 14
 # A layer at zero is looked for within this share of what an unknown moves, and is one if it keeps
 # that share of its height from half as far.
 _BESIDE_ZERO, _SHARP = 0.1, 0.75
 
 
-def mean_defect(task: Task, doubling: Doubling, trial: Trial, reported: np.ndarray) -> Vector:
-    """A quadrature, over the step, of how far the sources lie from their trend at the stages.
+class Defect:
+    """How far the sources lie from their trend at the stages. The values of the constrained
+    unknowns and the time terms that move count as sources too."""
 
-    Its points are the `reported` times, the stage furthest from the trend, and the start or, at an
-    origin, times that approach it. The values of the constrained unknowns count as sources too.
-    """
-    step, rule, problem = trial.output.step, doubling.rule, task.problem
-    values = np.concatenate([half.iterate for half in trial.halves])
-    sources = np.concatenate([half.sources for half in trial.halves])
-    sources = _with_other_data(task, trial, step.data_times(rule.nodes[1:]).tolist(), sources)
-    furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
-    early = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _EARLY / 2)
-    points = np.concatenate([early[0], [furthest], step.fraction_at(reported)])
-    weights = [*_ROUGH_WEIGHT * np.append(early[1], 1), *np.ones(len(reported)) / len(reported)]
-    total, trends = np.zeros_like(sources[0]), rule.trend(points)
-    for k, t in enumerate(step.data_times(points).tolist()):
-        try:
-            # Along the trend of u, its own scatter cancels.
-            source = doubling.solver.sources([t])(trends[k : k + 1] @ values)
-            defect = _with_other_data(task, trial, [t], source)[0] - trends[k] @ sources
-        except BadData:
-            # Formulas such as t / (exp(t) - 1) give out close to an origin.
-            if k < len(early[0]):
-                continue
-            raise
-        # Each gets the sign with which it adds to the others.
-        if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
-            total += np.copysign(weights[k], overlap) * defect
-    if not problem.forcing.moving_values:
+    def __init__(self, task: Task, doubling: Doubling) -> None:
+        self._task, self._problem, self._doubling = task, task.problem, doubling
+        self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
+
+    def effects(self, trial: Trial, reported: np.ndarray, tolerance: float) -> tuple[float, float]:
+        """How far it moves u at once, and how much of that u keeps."""
+        problem, step = self._problem, trial.output.step
+        if not problem.is_driven:
+            return 0.0, 0.0
+        (shifts, solve), t = self._systems.shifted(step.length / 2), float(step.data_times(0.5))
+        at_once = solve(self._as_load(self._mean(trial, reported)))
+        # The solve gives what a part of the step does.
+        moved = at_once * (2 * abs(self._systems.eigenvalue)) ** problem.highest_order
+        if step.age == 0 and any(term.outer for term in problem.terms):
+            # M(t) may vanish here, which makes the solution singular though the data are not.
+            moved = moved + _SLOWEST_FALL * trial.gap_growth
+        # Unknowns that have no inertia, or are too stiff for it, keep nothing. Each round shows
+        # that for one more index of constraint.
+        for _ in range(2):
+            if self._norm(moved) > tolerance / 2 ** (self._doubling.rule.stages + 1):
+                pairs = zip(shifts, problem.terms, strict=True)
+                inertia = [problem.matrix_of(term, t) @ (x * moved) for x, term in pairs]
+                moved = solve(np.sum(inertia, axis=0))
+        return self._norm(at_once), self._norm(moved)
+
+    def _mean(self, trial: Trial, reported: np.ndarray) -> Vector:
+        """A quadrature over the step. Its points are the start or, at an origin, times that
+        approach it; the stage furthest from the trend; and the `reported` times."""
+        step, rule, problem = trial.output.step, self._doubling.rule, self._problem
+        values = np.concatenate([half.iterate for half in trial.halves])
+        sources = np.concatenate([half.sources for half in trial.halves])
+        sources = self._completed(trial, step.data_times(rule.nodes[1:]).tolist(), sources)
+        furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
+        early, widths = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _EARLY / 2)
+        points = np.concatenate([early, [furthest], step.fraction_at(reported)])
+        weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *(1 / len(reported) for _ in reported)]
+        total, trends = np.zeros_like(sources[0]), rule.trend(points)
+        for k, t in enumerate(step.data_times(points).tolist()):
+            try:
+                # Along the trend of u, what u itself scatters cancels.
+                source = self._doubling.solver.sources([t])(trends[k : k + 1] @ values)
+                defect = self._completed(trial, [t], source)[0] - trends[k] @ sources
+            except BadData:
+                # Formulas such as t / (exp(t) - 1) give out close to an origin.
+                if k < len(early):
+                    continue
+                raise
+            # Each gets the sign with which it adds to the others.
+            if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
+                total += np.copysign(weights[k], overlap) * defect
         return total
-    lift = np.zeros_like(total)
-    lift[problem.unknowns.fixed] = total[problem.unknowns.fixed]
-    return total - sum(K @ lift for K in doubling.systems.linearization.stiffness)
 
+    def _completed(self, trial: Trial, times: list[float], sources: Vectors) -> Vectors:
+        """Less the time terms that move, and with the values of the constrained unknowns."""
+        problem, step, rows = self._problem, trial.output.step, sources.copy()
+        for term in (term for term in problem.terms if term.moves):
+            # Roughly what the term is, if u has moved steadily since the origin.
+            moved = trial.output.values[-1] - (0 if term.memory.is_general else self._task.u0)
+            for row, t in zip(rows, times, strict=True):
+                symbol = term.memory.at(t).symbol
+                value = symbol(1 / (step.age + step.length)) * moved
+                value = value + symbol(1 / step.length) * trial.increments[-1]
+                row -= problem.matrix_of(term, t) @ value
+        forcing, fixed = problem.forcing, problem.unknowns.fixed
+        rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0
+        return rows
 
-def _with_other_data(task: Task, trial: Trial, times: list[float], sources: Vectors) -> Vectors:
-    """Less the time terms that move, and with the values of the constrained unknowns."""
-    problem, step, rows = task.problem, trial.output.step, sources.copy()
-    for term in (term for term in problem.terms if term.moves):
-        # Roughly what the term is, if u has moved steadily since the origin.
-        moved = trial.output.values[-1] - (0 if term.memory.is_general else task.u0)
-        for row, t in zip(rows, times, strict=True):
-            symbol = term.memory.at(t).symbol
-            value = symbol(1 / (step.age + step.length)) * moved
-            value = value + symbol(1 / step.length) * trial.increments[-1]
-            row -= problem.matrix_of(term, t) @ value
-    forcing, fixed = problem.forcing, problem.unknowns.fixed
-    rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0
-    return rows
+    def _as_load(self, defect: Vector) -> Vector:
+        """With what the constrained values pass on."""
+        if not self._problem.forcing.moving_values:
+            return defect
+        lift, fixed = np.zeros_like(defect), self._problem.unknowns.fixed
+        lift[fixed] = defect[fixed]
+        return defect - sum(K @ lift for K in self._systems.linearization.stiffness)
 
+    def crosses_a_layer(self, output: DenseOutput) -> bool:
+        """Whether an unknown crosses a thin layer in the residual at u = 0, and that matters.
 
-def layer_at_zero(problem: Problem, t: float, values: Vectors) -> Vector | None:
-    """The height of a thin layer in the residual at u = 0, for the unknowns that cross it.
+        A saturation such as u / (K + u) looks smooth from both sides, and yet stops u there.
+        """
+        problem, step, values = self._problem, output.step, output.values
+        if not problem.varying.nonlinear or values.dtype.kind == "c":
+            return False
+        low, high = values.min(axis=0), values.max(axis=0)
+        if problem.ranks.all(low * high >= 0):
+            return False
+        widths, t = _BESIDE_ZERO * (high - low) * (low * high < 0), float(step.data_times(0.5))
+        centre = np.where(widths > 0, 0.0, values[-1])
+        middle = problem.varying.residual(t, centre)
 
-    A saturation such as u / (K + u) looks smooth from both sides, and yet stops u there.
-    """
-    if not problem.varying.nonlinear or values.dtype.kind == "c":
-        return None
-    low, high = values.min(axis=0), values.max(axis=0)
-    if problem.ranks.all(low * high >= 0):
-        return None
-    widths = _BESIDE_ZERO * (high - low) * (low * high < 0)
-    centre = np.where(widths > 0, 0.0, values[-1])
-    middle = problem.varying.residual(t, centre)
+        def height(offsets: Vector) -> Vector:
+            sides = [problem.varying.residual(t, centre + sign * offsets) for sign in (-1, 1)]
+            return middle - np.clip(middle, np.minimum(*sides), np.maximum(*sides))
 
-    def height(offsets: Vector) -> Vector:
-        sides = [problem.varying.residual(t, centre + sign * offsets) for sign in (-1, 1)]
-        return middle - np.clip(middle, np.minimum(*sides), np.maximum(*sides))
-
-    near = np.nan_to_num(height(widths / 2), posinf=0, neginf=0)
-    if problem.ranks.all(near == 0):
-        return None
-    # A smooth extremum or a kink is much lower seen from half as far.
-    return near * (np.abs(near) > _SHARP * np.abs(height(widths)))
+        near = np.nan_to_num(height(widths / 2), posinf=0, neginf=0)
+        if problem.ranks.all(near == 0):
+            return False
+        # A smooth extremum or a kink is much lower seen from half as far.
+        layer = near * (np.abs(near) > _SHARP * np.abs(height(widths)))
+        moved = self._systems.shifted(step.length / 2)[1](layer)
+        return self._norm(moved) > self._task.tolerance(self._norm(values))

@@ -37,10 +37,12 @@ class GlobalError:
     rounding: float
 
     @classmethod
-    def of(cls, trial: Trial, t: float, local: Estimate, tolerance: float) -> "GlobalError":
+    def of(cls, trial: Trial, t: float, local: Estimate, task: Task) -> "GlobalError":
         gaps, rounding = trial.gaps, max(local.rounding, local.hints.lost)
         estimate = max(gaps[0], gaps[-1], gaps.max() / WITHIN_STEP, rounding)
-        return cls(t, *(float(x / tolerance) for x in (estimate, gaps[0], rounding)))
+        return cls(
+            t, *(float(x / task.tolerance(local.size)) for x in (estimate, gaps[0], rounding))
+        )
 
     @property
     def is_too_large(self) -> bool:

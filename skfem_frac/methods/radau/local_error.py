@@ -11,7 +11,7 @@ from ...equation.jumps import require_repeatable
 from ...equation.lasting_modes import fastest_lasting_mode
 from ...equation.nonlinear.linearization import rounding_in_products
 from ...equation.task import Task
-from .defect import layer_at_zero, mean_defect
+from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
 from .interval import Interval
 from .stages import ABOVE_ROUNDING, NOT_FINITE
@@ -23,8 +23,6 @@ WITHIN_STEP = 4.0
 _RESOLVED = 0.5
 # A mode has died out once it is this many powers of e below the tolerance.
 _DIED_OUT = 7
-# An error that falls only like h^0.1 is this many times its difference between h and h / 2.
-_SLOWEST_FALL = 14
 
 
 @dataclass(frozen=True)
@@ -45,47 +43,39 @@ class LocalError:
     def __init__(self, task: Task, doubling: Doubling) -> None:
         self._task, self._problem, self._doubling = task, task.problem, doubling
         self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
+        self._defect = Defect(task, doubling)
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
         step, wait = trial.output.step, trial.output.step.wait(reports)
         size = trial.output.least_size(self._norm, reported := step.among(reports))
-        if self._crosses_a_layer(trial.output):
+        if self._defect.crosses_a_layer(trial.output):
             # From here on no error fades, since it may decide on which side u goes on.
             return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
-        hints, later = (
-            self._looking_ahead(trial.output, size, hints),
-            self._later(step, wait, hints),
-        )
+        hints = self._looking_ahead(trial.output, size, hints)
+        later = self._later(step, wait, hints)
         # A solution that sets out from zero or infinity is held to the size that it will have.
         is_early = wait and step.time_at(1.0) < hints.time_ahead
         expected = max(size * min(later, 1), hints.size_ahead) if is_early else size
         tolerance, rounding = self._task.tolerance(max(size, expected)), self._rounding(trial)
         if rounding > tolerance:
             require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
+        impulse_tolerance = self._task.tolerance(expected) / later
+        at_once, kept = self._defect.effects(trial, reported, impulse_tolerance)
+        if impulse_tolerance < kept < self._stored_rounding(trial, wait):
+            hints, kept = replace(hints, lost=kept * later), 0.0
         misses = self._interpolation_errors(trial)
         # A gap that more than doubles shows what has happened to the reference alone.
         own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0]) / WITHIN_STEP
-        impulse_tolerance = self._task.tolerance(expected) / later
-        at_once, kept = self._from_defect(trial, reported, impulse_tolerance)
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
         fading = max(own - noise, at_once - noise, 0.0) / tolerance
-        # The memory keeps the rounding of a huge u, or u' above order 1, like an initial value. A
-        # shorter step would lose more by that than it gains.
-        order, change = self._problem.highest_order, self._norm(trial.increments[-1])
-        stored = ABOVE_ROUNDING**2 * ulp(change) * (1 + wait / step.length) ** (ceil(order) - order)
-        if impulse_tolerance < kept < stored:
-            hints, kept = replace(hints, lost=kept * later), 0.0
         lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
         found = Estimate(fading, lasting, size, rounding, hints)
         return self._with_modes(found, step, reports, misses)
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
         """The longest trial from an origin or from rest tells the size that u will have."""
-        end, sets_out = (
-            output.step.time_at(1.0),
-            not (output.step.age and self._norm(output.values[0])),
-        )
-        if not sets_out or end <= hints.time_ahead:
+        end = output.step.time_at(1.0)
+        if end <= hints.time_ahead or (output.step.age and self._norm(output.values[0])):
             return hints
         return replace(hints, time_ahead=end, size_ahead=min(size, self._norm(output.values[-1])))
 
@@ -94,6 +84,13 @@ class LocalError:
         beyond the next report, for at least as long as a step may be."""
         power = self._problem.highest_order - 1
         return (1 + max(wait, hints.longest_step if power > 0 else 0.0) / step.length) ** power
+
+    def _stored_rounding(self, trial: Trial, wait: float) -> float:
+        """The impulse that does as much harm as the rounding of a huge u, or u' above order 1,
+        which the memory keeps like an initial value. Shorter steps would only add to that."""
+        order, change = self._problem.highest_order, self._norm(trial.increments[-1])
+        growth = (1 + wait / trial.output.step.length) ** (ceil(order) - order)
+        return ABOVE_ROUNDING**2 * ulp(change) * growth
 
     def _with_modes(
         self, found: Estimate, step: Interval, reports: np.ndarray, misses: Vectors
@@ -132,36 +129,6 @@ class LocalError:
             1 / step.length,
         )
 
-    def _from_defect(
-        self, trial: Trial, reported: np.ndarray, tolerance: float
-    ) -> tuple[float, float]:
-        """How far the defect moves u at once, and how much of that u keeps."""
-        problem, step, rule = self._problem, trial.output.step, trial.output.rule
-        if not problem.is_driven:
-            return 0.0, 0.0
-        (shifts, solve), t = self._systems.shifted(step.length / 2), float(step.data_times(0.5))
-        at_once = solve(mean_defect(self._task, self._doubling, trial, reported))
-        # The solve gives what a part of the step does.
-        moved = at_once * (2 * abs(self._systems.eigenvalue)) ** problem.highest_order
-        if step.age == 0 and any(term.outer for term in problem.terms):
-            # M(t) may vanish here, which makes the solution singular though the data are not.
-            moved = moved + _SLOWEST_FALL * trial.gap_growth
-        # Unknowns that have no inertia, or are too stiff for it, keep nothing. Each round shows
-        # that for one more index of constraint.
-        for _ in range(2):
-            if self._norm(moved) > tolerance / 2 ** (rule.stages + 1):
-                pairs = zip(shifts, problem.terms, strict=True)
-                inertia = [problem.matrix_of(term, t) @ (x * moved) for x, term in pairs]
-                moved = solve(np.sum(inertia, axis=0))
-        return self._norm(at_once), self._norm(moved)
-
-    def _crosses_a_layer(self, output: DenseOutput) -> bool:
-        layer = layer_at_zero(self._problem, float(output.step.data_times(0.5)), output.values)
-        if layer is None:
-            return False
-        moved = self._systems.shifted(output.step.length / 2)[1](layer)
-        return self._norm(moved) > self._task.tolerance(self._norm(output.values))
-
     def _interpolation_errors(self, trial: Trial) -> Vectors:
         step, rule, v0 = trial.output.step, trial.output.rule, self._task.v0
         errors = rule.interpolation_error @ trial.increments
@@ -176,9 +143,8 @@ class LocalError:
         """What rounding in the products, in the data and in t does to a step."""
         problem, step, u = self._problem, trial.output.step, trial.output.values[-1]
         errors = rounding_in_products(self._systems.linearization.stiffness, u)
-        errors += np.spacing(np.abs(trial.halves[1].sources[-1])) * np.sign(
-            problem.ranks.probes(u.size)[0]
-        )
+        signs = np.sign(problem.ranks.probes(u.size)[0])
+        errors += signs * np.spacing(np.abs(trial.halves[1].sources[-1]))
         in_values = float(np.spacing(self._norm(trial.output.values)))
         if problem.is_driven:
             t = float(step.data_times(trial.output.rule.nodes[2]))

@@ -55,11 +55,8 @@ class March:
         hints asks for that restart."""
         if stall := self._pace.stall(now):
             # A loose tolerance may have led a nonlinear problem astray.
-            if (
-                now.hints.restarts
-                or self._pace.has_warned
-                or not self._task.problem.varying.nonlinear
-            ):
+            is_first = not (now.hints.restarts or self._pace.has_warned)
+            if not (is_first and self._task.problem.varying.nonlinear):
                 raise stall
             return replace(now, hints=Hints(restarts=1)), None
         try:
@@ -84,8 +81,7 @@ class March:
         if (self._task.until or is_cheap) and skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
         if len(reported := now.step.among(self._events.times)):
-            tolerance = self._task.tolerance(local.size)
-            whole = GlobalError.of(trial, float(reported[0]), local, tolerance)
+            whole = GlobalError.of(trial, float(reported[0]), local, self._task)
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else whole.restarted(now), None
             is_last = end is not None or reported[-1] == self._task.times[-1]

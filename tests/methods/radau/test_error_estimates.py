@@ -99,7 +99,7 @@ def test_the_two_solutions_have_their_own_samples_and_kernels():
 @pytest.mark.parametrize("stages", [4, 6])
 def test_the_gap_bounds_the_error(stages):
     step = OneStep(Caputo(1, ONE) + Nonlinear(lambda t, u: u**2), 1.0, stages=stages)
-    whole = GlobalError.of(step.trial, 1.0, step.estimate, RTOL)
+    whole = GlobalError.of(step.trial, 1.0, step.estimate, step.task)
     assert step.error(lambda t: 1 / (1 + t)) < whole.estimate
     assert whole.is_too_large and whole.is_new
 
