@@ -333,6 +333,23 @@ def damped_pendulum(order, random):
     return pendulums(order, random, count=1, damping=3, push=30)
 
 
+def contact(order, random):
+    """A swing against a spring, reported so often that some values are close to zero."""
+    stiffness, gap, t = random.uniform(1, 50), random.uniform(0, 0.9), np.linspace(0, 10, 60)
+
+    def force(t, u):
+        return u + stiffness * np.maximum(u - gap, 0)
+
+    def slope(t, y):
+        return y[1], -force(t, y[0])
+
+    def reference():
+        return solve_ivp(slope, (0, 10), [-1, 0], "DOP853", t, rtol=1e-12, atol=1e-13).y[:1].T
+
+    call = {"lhs": Caputo(order, [[1]]) + Nonlinear(force), "u0": [-1], "v0": 0, "t": t}
+    return Case(call, reference)
+
+
 ORDERS = {
     robertson: (1, 0.8),
     hires: (1, 0.8),
@@ -363,4 +380,5 @@ ORDERS = {
     boundary_record: (0.7, 1),
     pendulums: (1,),
     damped_pendulum: (1,),
+    contact: (2,),
 }

@@ -69,14 +69,16 @@ class ImplicitSolver:
             return r
 
         if problem.varying.nonlinear:
-            z = self._newton(t, u, varying, residual).solve(z)
+            z = self._newton(t, u, load, varying, residual).solve(z)
             problem.varying.require_inside(t, u + z, _OUTSIDE * self._largest)
             return z
         if not problem.is_constant:
             self._refresh(t, u, varying, 0.0)
         return z + self._correct(residual(z))
 
-    def _newton(self, t: float, u: Vector, varying: list[Matrix], residual: Solve) -> Newton:
+    def _newton(
+        self, t: float, u: Vector, load: Vector, varying: list[Matrix], residual: Solve
+    ) -> Newton:
         norm = self._problem.unknowns.norm
         before = norm(u)
         self._largest = max(self._largest, before)
@@ -84,7 +86,7 @@ class ImplicitSolver:
             self._refresh(t, u, varying, NEGLIGIBLE_CHANGE)
 
         def floor(z: Vector) -> float:
-            noise = self._linearization.noise(self._correct, u + z)
+            noise = norm(self._correct(self._linearization.rounding(load, u + z)))
             return max(30 * noise, _ACCEPTABLE * max(self._largest, norm(u + z)))
 
         return Newton(

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...algebra import Matrix, Solve, Vector
+from ...algebra import Matrix, Vector
 from ...linalg.pencil import Pencil
 from ..problem import Problem
 
@@ -62,9 +62,10 @@ class Linearization:
         """The matrices that act on u itself."""
         return self._problem.stiffness + ([] if self.jacobian is None else [self.jacobian])
 
-    def noise(self, solve: Solve, u: Vector) -> float:
-        """What rounding in K u does to a solve."""
-        return self._problem.unknowns.norm(solve(rounding_in_products(self.stiffness, u)))
+    def rounding(self, load: Vector, u: Vector) -> Vector:
+        """A sample of the rounding in the load less Σ K u."""
+        signs = np.sign(self._problem.ranks.probes(u.size)[0])
+        return rounding_in_products(self.stiffness, u) + signs * np.spacing(np.abs(load))
 
 
 def rounding_in_products(matrices: list[Matrix], u: Vector, factor: float = 3.0) -> np.ndarray:

@@ -28,7 +28,8 @@ _NOT_FINITE = (
 )
 _DIVERGES = (
     "Newton's iteration does not converge; check that jacobian is the derivative of residual, that "
-    "residual has no jump or pole in u, and that the solution does not blow up"
+    "residual has no jump or pole in u and no large terms that cancel, and that the solution does "
+    "not blow up"
 )
 
 

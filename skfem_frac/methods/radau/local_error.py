@@ -9,7 +9,6 @@ from ...algebra import Vectors
 from ...equation.failures import StepFailure
 from ...equation.jumps import require_repeatable
 from ...equation.lasting_modes import fastest_lasting_mode
-from ...equation.nonlinear.linearization import rounding_in_products
 from ...equation.task import Task
 from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
@@ -23,6 +22,9 @@ WITHIN_STEP = 4.0
 _RESOLVED = 0.5
 # A mode has died out once it is this many powers of e below the tolerance.
 _DIED_OUT = 7
+# Above order 1 an impulse grows beyond the next report, for so many of the longest steps. It shifts
+# the phase of a swing, which matters most where u passes zero.
+_HORIZON = 8
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class LocalError:
             hints, kept = replace(hints, lost=kept * later), 0.0
         misses = self._interpolation_errors(trial)
         # A gap that more than doubles shows what has happened to the reference alone.
-        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0]) / WITHIN_STEP
+        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
+        # What an origin sets off may be too fast for the half steps as well.
+        own /= WITHIN_STEP if step.age else 1
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
         fading = max(own - noise, at_once - noise, 0.0) / tolerance
         lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
@@ -80,10 +84,10 @@ class LocalError:
         return replace(hints, time_ahead=end, size_ahead=min(size, self._norm(output.values[-1])))
 
     def _later(self, step: Interval, wait: float, hints: Hints) -> float:
-        """The factor on an impulse after the wait, (t / h)^(order - 1). Above order 1 it grows on
-        beyond the next report, for at least as long as a step may be."""
+        """The factor on an impulse after the wait, (t / h)^(order - 1)."""
         power = self._problem.highest_order - 1
-        return (1 + max(wait, hints.longest_step if power > 0 else 0.0) / step.length) ** power
+        horizon = max(wait, _HORIZON * hints.longest_step) if power > 0 else wait
+        return (1 + horizon / step.length) ** power
 
     def _stored_rounding(self, trial: Trial, wait: float) -> float:
         """The impulse that does as much harm as the rounding of a huge u, or u' above order 1,
@@ -142,12 +146,10 @@ class LocalError:
     def _rounding(self, trial: Trial) -> float:
         """What rounding in the products, in the data and in t does to a step."""
         problem, step, u = self._problem, trial.output.step, trial.output.values[-1]
-        errors = rounding_in_products(self._systems.linearization.stiffness, u)
-        signs = np.sign(problem.ranks.probes(u.size)[0])
-        errors += signs * np.spacing(np.abs(trial.halves[1].sources[-1]))
+        t = float(step.data_times(trial.output.rule.nodes[2]))
+        errors = self._systems.linearization.rounding(problem.forcing.load(t), u)
         in_values = float(np.spacing(self._norm(trial.output.values)))
         if problem.is_driven:
-            t = float(step.data_times(trial.output.rule.nodes[2]))
             times = [t, float(np.nextafter(t, np.inf))]
             sources = self._doubling.solver.sources(times)(np.array([u, u]))
             errors += sources[-1] - sources[0]

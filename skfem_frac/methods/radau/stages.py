@@ -149,8 +149,11 @@ class StageSolver:
             return max(self._kappa * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size))
 
         def floor(z: Vectors) -> float:
-            noise = systems.linearization.noise(systems.shifted(length)[1], u + z[-1])
-            return ABOVE_ROUNDING * (noise + ulp(norm(u + z))) + tolerance(z)
+            errors = systems.linearization.rounding(
+                self._problem.forcing.load(times[-1]), u + z[-1]
+            )
+            noise = norm(systems.shifted(length)[1](errors)) + ulp(norm(u + z))
+            return ABOVE_ROUNDING * noise + tolerance(z)
 
         if systems.is_stale:
             refresh(guess)

@@ -189,3 +189,27 @@ def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():
 
     lhs, u0 = Caputo(1, np.eye(60)) + Nonlinear(lambda t, u: -slope(t, u)), np.repeat([0, 6], 30)
     assert evolve(lhs, u0=u0, t=[0, 1e4]).u[1, :30] == pytest.approx(8 * np.pi, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("push", "width", "end", "rtol"),
+    [(0.2, 0.2, 1000, 1e-2), (0.43, 0.008, 263, 1e-3), (0.05, 1e-4, 5, 1e-6)],
+)
+def test_u_leaves_an_unstable_root_that_is_a_few_tolerances_away(push, width, end, rtol):
+    def slope(t, u):
+        return push + np.tanh((u - 1) / width)
+
+    t = np.linspace(0, end, 3)
+    sol = evolve(Caputo(1, ONE) + Nonlinear(lambda t, u: -slope(t, u)), u0=[1], t=t, rtol=rtol)
+    assert excess(sol.u, tight(slope, [1], t), rtol, 1e-9) <= 1
+
+
+@pytest.mark.parametrize(("stiffness", "gap", "rtol"), [(10, 0.79, 1e-3), (32, 0.5, 1e-2)])
+def test_a_contact_shifts_the_phase_of_a_swing(stiffness, gap, rtol):
+    def force(t, u):
+        return u + stiffness * np.maximum(u - gap, 0)
+
+    t = np.linspace(0, 10, 60)
+    sol = evolve(Caputo(2, ONE) + Nonlinear(force), u0=[-1], v0=0, t=t, rtol=rtol)
+    exact = tight(lambda t, y: [y[1], -force(t, y[0])], [-1, 0], t)[:, :1]
+    assert excess(sol.u, exact, rtol, 1e-9) <= 1

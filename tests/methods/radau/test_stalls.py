@@ -1,5 +1,7 @@
 """A well-posed run advances, and any other says early why it does not."""
 
+from math import gamma
+
 import numpy as np
 import pytest
 import skfem as fem
@@ -211,3 +213,19 @@ def test_a_kdv_soliton_on_hermite_cells():
     exact = solve_ivp(slope, (0, 1), sol.u[0], "DOP853", t, rtol=1e-8, atol=1e-9).y.T
     assert excess(sol.u, exact, 1e-4, 1e-9) <= 1
     assert sol.stats.steps + sol.stats.rejected < 1000
+
+
+def test_large_terms_that_cancel_while_u_passes_zero():
+    order, power, t = 0.27, 0.38, np.array([0, 0.1, 1])
+
+    def force(u):
+        return 287 * np.tanh(20 * (u + 0.2))
+
+    def load(t):
+        rate = gamma(1 + power) / gamma(1 + power - order) * t ** (power - order)
+        return np.array([rate + force(t**power - 0.3)])
+
+    call = {"u0": [-0.3], "t": t, "rtol": 1e-9, "atol": 1e-12}
+    sol = evolve(Caputo(order, ONE) + Nonlinear(lambda t, u: force(u)), load, **call)
+    assert excess(sol.u, t**power - 0.3, 1e-9, 1e-12) <= 1
+    assert sol.stats.steps < 200
