@@ -48,9 +48,8 @@ class Pace:
         """Before each attempt: why the run cannot go on, if that is so."""
         step, size = now.step, self._norm(now.solution.past.u)
         # The reference may get to a pole first, and hold the step back.
-        larger = self._norm(
-            np.array([now.solution.past.u, now.reference.past.u]) * self._has_inertia
-        )
+        both = np.array([now.solution.past.u, now.reference.past.u])
+        larger = self._norm(both * self._has_inertia)
         is_too_short = step.width < max(margin(step.position), _LEAST_WIDTH)
         growth = larger - ABOVE_ROUNDING * now.hints.rounding - _GROWN * self._size_before_collapse
         if size * size == np.inf or (is_too_short and growth > 0):
@@ -108,14 +107,14 @@ class Pace:
 
     def _waves(self, now: RadauState) -> str:
         """The advice, if waves that last to the end hold the step back."""
+        # The share of them that a long run would leave.
         left = np.divide(self._swing, self._last_swing) ** (LONG_RUN / (2 * _WINDOW))
         if (last := now.last) is None or self.failure or left < self._task.rtol:
             return ""
-        misses, rest = (
-            last.rule.interpolation_error @ last.values,
-            self._task.times[-1] - now.step.time,
+        misses = last.rule.interpolation_error @ last.values
+        speed = self._local.fastest_mode(
+            last.step, misses, 1 / (self._task.times[-1] - now.step.time)
         )
-        speed = self._local.fastest_mode(last.step, misses, 1 / rest)
         if not 1 < speed * last.step.length < len(last.rule.nodes):
             return ""
         height = self._height(last) / self._norm(last.values)

@@ -149,9 +149,8 @@ class StageSolver:
             return max(self._kappa * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size))
 
         def floor(z: Vectors) -> float:
-            errors = systems.linearization.rounding(
-                self._problem.forcing.load(times[-1]), u + z[-1]
-            )
+            load = self._problem.forcing.load(times[-1])
+            errors = systems.linearization.rounding(load, u + z[-1])
             noise = norm(systems.shifted(length)[1](errors)) + ulp(norm(u + z))
             return ABOVE_ROUNDING * noise + tolerance(z)
 
