@@ -6,6 +6,7 @@ from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.task import Task
 from .doubling import DenseOutput, Doubling, Trial
+from .stages import ABOVE_ROUNDING
 
 # Sources begin at an origin, and may be singular there, so look ever closer to it.
 _EARLY = 4.0 ** -np.arange(3, 28)
@@ -60,6 +61,7 @@ class Defect:
         points = np.concatenate([early, [furthest], step.fraction_at(reported)])
         weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *(1 / len(reported) for _ in reported)]
         total, trends = np.zeros_like(sources[0]), rule.trend(points)
+        noise = ABOVE_ROUNDING * np.spacing(np.abs(sources))
         for k, t in enumerate(step.data_times(points).tolist()):
             try:
                 # Along the trend of u, what u itself scatters cancels.
@@ -70,6 +72,8 @@ class Defect:
                 if k < len(early):
                     continue
                 raise
+            # The fit magnifies the rounding of the sources, which no shorter step would lessen.
+            defect *= ~(np.abs(defect) < np.abs(trends[k]) @ noise)
             # Each gets the sign with which it adds to the others.
             if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
                 total += np.copysign(weights[k], overlap) * defect

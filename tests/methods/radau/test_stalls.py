@@ -229,3 +229,13 @@ def test_large_terms_that_cancel_while_u_passes_zero():
     sol = evolve(Caputo(order, ONE) + Nonlinear(lambda t, u: force(u)), load, **call)
     assert excess(sol.u, t**power - 0.3, 1e-9, 1e-12) <= 1
     assert sol.stats.steps < 200
+
+
+@pytest.mark.parametrize("rtol", [1e-11, 1e-12])
+def test_rounding_in_a_large_load_shortens_no_step(rtol):
+    rates, t = np.geomspace(1, 1e10, 21), np.array([0, 0.1, 1])
+    lhs = Caputo(1.5, np.eye(21)) + np.diag(rates)
+    call = {"u0": np.ones(21), "v0": 0, "t": t, "rtol": rtol, "atol": 0, "method": Radau()}
+    sol = evolve(lhs, lambda t: 2 * t**0.5 / gamma(1.5) + rates * (1 + t**2), **call)
+    assert excess(sol.u, 1 + t[:, None] ** 2, rtol, 0) <= 1
+    assert sol.stats.steps < 300
