@@ -86,10 +86,13 @@ class March:
                 return self._rejected(now, None) if whole.is_new else whole.restarted(now), None
             is_last = end is not None or reported[-1] == self._task.times[-1]
             now = whole.noted(now, is_last, self._complain)
-        return self._accepted(now, trial, local, error), end
+        return self._accepted(now, trial, local), end
 
-    def _accepted(self, now: RadauState, trial: Trial, local: Estimate, error: float) -> RadauState:
+    def _accepted(self, now: RadauState, trial: Trial, local: Estimate) -> RadauState:
         done, control = now.step, self._control
+        # A longer step leaves its error less time to fade.
+        ahead = replace(done, position=done.position + done.width, width=2 * done.width)
+        error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
         longest = max(now.hints.longest_step, done.length)

@@ -1,6 +1,7 @@
 """Radau does no needless work."""
 
 import numpy as np
+import pytest
 from references import excess
 from scipy.special import erfcx
 
@@ -21,3 +22,12 @@ def test_many_reported_times_cost_no_factorisations():
     )
     assert excess(many.u, erfcx(np.sqrt(t)), 1e-8, 1e-9) <= 1
     assert many.stats.factorizations <= few.stats.factorizations + 3
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-7, 1e-8, 1e-9])
+def test_a_rough_start_fades_without_a_restart(rtol):
+    rates = np.geomspace(20, 2e4, 30)
+    lhs, call = Caputo(0.5, np.eye(30)) + np.diag(rates), {"atol": 0, "method": Radau()}
+    sol = evolve(lhs, u0=np.ones(30), t=[0, 1], rtol=rtol, **call)
+    assert excess(sol.u[1:], [erfcx(rates)], rtol, 0) <= 1
+    assert sol.stats.rejected <= 2
