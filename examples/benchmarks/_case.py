@@ -15,7 +15,8 @@ from skfem_frac import Caputo, Nonlinear
 @dataclass
 class Case:
     """`call` has the arguments of `evolve`, and `reference()` is the solution at its times.
-    `scipy(method, rtol, atol)` is that of `solve_ivp`, for a PDE of order 1."""
+    `scipy(method, rtol, atol)` is that of `solve_ivp`, for a PDE of order 1. A problem that is
+    `singular_in` u or t is so at zero, and may not be shifted in that variable."""
 
     call: dict
     reference: Callable
@@ -23,6 +24,7 @@ class Case:
     atol: float = 1e-9
     is_chaotic: bool = False
     scipy: Callable | None = None
+    singular_in: str = ""
 
 
 def system(order, residual, jacobian, u0, t, mass=None, K=None, *, stiff=True, **options):

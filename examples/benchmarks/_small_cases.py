@@ -101,6 +101,7 @@ def uptake(order, random):
         [1],
         np.linspace(0, random.uniform(2, 5), 4),
         rtols=(3e-2, 1e-3, 1e-4, 1e-6),
+        singular_in="u",
     )
 
 
@@ -182,14 +183,27 @@ def cusp(order, random):
     return linear(order, [5.0], load, t, exact)
 
 
-def singular_load(order, random):
-    power, t = random.uniform(-0.85, -0.3), np.linspace(0, 1, 6)
+def singular_load(order, random, powers=(-0.85, -0.3), start=0.0):
+    power, t = random.uniform(*powers), np.linspace(0, 1, 6)
+
+    def load(t):
+        return (t - start) ** power / gamma(1 + power)
 
     def exact():
         with np.errstate(all="ignore"):
             return ramp_response(order, [1.0, 50.0], t[:, None], power)
 
-    return linear(order, [1.0, 50.0], lambda t: t**power / gamma(1 + power), t, exact)
+    return linear(order, [1.0, 50.0], load, start + t, exact, singular_in="t")
+
+
+def infinite_start(order, random):
+    """u or its velocity is so large at first that few digits are left."""
+    return singular_load(order, random, (-0.9, -0.8))
+
+
+def late_singular_load(order, random):
+    """t has too few digits for it."""
+    return singular_load(order, random, (-0.6, -0.4), 1e6)
 
 
 def singular_matrix(order, random, sign=-1):
@@ -206,7 +220,7 @@ def singular_matrix(order, random, sign=-1):
         return total[:, None]
 
     lhs = Caputo(order, [[1]]) + TimeDependent(lambda t: [[factor * t**power]])
-    return Case({"lhs": lhs, "u0": [1], "t": t}, exact)
+    return Case({"lhs": lhs, "u0": [1], "t": t}, exact, singular_in="t")
 
 
 def root_matrix(order, random):
@@ -218,7 +232,7 @@ def vanishing_mass(order, random, power=0.9):
     factor, t = 10 ** random.uniform(-2, -0.5), np.linspace(0, 1, 6)
     exact = np.exp(-factor * t[:, None] ** (1 - power) / (1 - power))
     lhs = Caputo(order, lambda t: [[t**power]]) + [[factor]]
-    return Case({"lhs": lhs, "u0": [1], "t": t}, lambda: exact)
+    return Case({"lhs": lhs, "u0": [1], "t": t}, lambda: exact, singular_in="t")
 
 
 def root_mass(order, random):
@@ -233,6 +247,34 @@ def stiff_relaxation(order, random):
         return ramp_response(order, rates, t[:, None], 0)
 
     return linear(order, rates, lambda t: 1.0, t, exact, rtols=(1e-3, 1e-6, 1e-9), atol=0)
+
+
+def rough_start(order, random):
+    """Many fast modes, of which little is left at the one reported time."""
+    rates, t = np.geomspace(20, 2e4, 30) * random.uniform(1, 3), np.array([0, 1.0])
+    exact = 1 - rates * ramp_response(order, rates, t[:, None], 0)
+    call = {"lhs": Caputo(order, np.eye(30)) + np.diag(rates), "u0": np.ones(30), "t": t}
+    return Case(call, lambda: exact, (1e-3, 1e-6, 1e-8), atol=0)
+
+
+def heavy_load(order, random):
+    """Manufactured. The load is 1e10 times the solution, and so is its rounding error."""
+    rates, t = np.geomspace(1, 1e10, 21) * random.uniform(1, 3), np.array([0, 0.1, 1])
+
+    def load(t):
+        return 2 * t ** (2 - order) / gamma(3 - order) + rates * (1 + t**2)
+
+    call = {"lhs": Caputo(order, np.eye(21)) + np.diag(rates), "load": load, "t": t}
+    exact = np.outer(1 + t**2, np.ones(21))
+    return Case(call | {"u0": exact[0], "v0": 0}, lambda: exact, (1e-6, 1e-12), atol=0)
+
+
+def struck(order, random):
+    """A slow swing and a faint, fast one, which start from their velocities alone."""
+    speeds, t = np.array([1, random.uniform(1500, 2000)]), np.array([0, 1.0])
+    exact = [1, 0.01] * np.sin(np.outer(t, speeds))
+    call = {"lhs": Caputo(order, np.eye(2)) + np.diag(speeds**2), "u0": 0, "t": t}
+    return Case(call | {"v0": [1, 0.01] * speeds}, lambda: exact, (1e-3, 1e-4))
 
 
 def cubic(order, random):
@@ -267,7 +309,24 @@ def massless_joint(order, random):
         return np.array([[0, 0], *rows])
 
     lhs = Caputo(order, np.diag([1, 0])) + Convolution(modulus, [[2, -1], [-1, 1]])
-    return Case({"lhs": lhs, "load": [0, 1], "u0": 0, "v0": 0, "t": t}, exact)
+    return Case({"lhs": lhs, "load": [0, 1], "u0": 0, "v0": 0, "t": t}, exact, singular_in="u")
+
+
+def diode(order, random):
+    """An index 1 constraint exp(v) = 1 + load, so that v jumps far at the start and at a switch."""
+    switch, height = random.uniform(0.3, 0.7), random.uniform(10, 15)
+    t = np.linspace(0, 1, 6)
+
+    def voltage(t):
+        return height * np.where(t < switch, 1.0, 0.5)
+
+    def exact():
+        steps = [ramp_response(order, 1.0, age, 0) for age in (t, t - switch)]
+        return np.column_stack([height * (steps[0] - steps[1] / 2), voltage(t)])
+
+    term = Nonlinear(lambda t, u: np.array([u[0] - u[1], np.expm1(u[1])]))
+    call = {"lhs": Caputo(order, np.diag([1, 0])) + term, "u0": 0, "t": t}
+    return Case(call | {"load": lambda t: [0, np.expm1(voltage(t))]}, exact)
 
 
 def multiplier(order, random):
@@ -367,13 +426,19 @@ ORDERS = {
     switches: (0.3, 1, 1.7),
     cusp: (0.5, 1, 1.5, 2),
     singular_load: (0.5, 0.9, 1, 1.5),
+    infinite_start: (0.5, 1.5),
+    late_singular_load: (1,),
     singular_matrix: (1, 0.7),
     root_matrix: (1, 0.5),
     vanishing_mass: (1,),
     root_mass: (1,),
     stiff_relaxation: (0.1, 0.5, 1, 1.5, 2),
+    rough_start: (0.3, 0.5, 0.8),
+    heavy_load: (1.5,),
+    struck: (2,),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
+    diode: (0.6, 1),
     multiplier: (1,),
     noisy_multiplier: (1,),
     pulse: (1,),

@@ -1,6 +1,6 @@
 """Radau on a corpus of problems with independent references: its errors, and its time over SciPy's.
 
-python examples/benchmarks/corpus.py [name ...] [--seeds 0 1 2] [--no-race]
+python examples/benchmarks/corpus.py [name ...] [--seeds 0 1 2] [--no-race] [--units 1e9 1e-6 2 5]
 
 The references take most of the time, and are kept in out/corpus; delete that if a problem changes.
 """
@@ -16,6 +16,7 @@ import _field_cases
 import _small_cases
 import numpy as np
 from _common import QUICK, in_tolerances, report, side_by_side, timed
+from _units import Units, converted
 
 from skfem_frac import Radau, SolverError, evolve
 
@@ -104,12 +105,13 @@ def summarize(outcomes):
     return max(silent)
 
 
-def main(names=(), seeds=range(3), races=True):
+def main(names=(), seeds=range(3), races=True, units=()):
     if QUICK:
         names, seeds = ("gray_scott", "cusp", "ignition"), range(1)
     outcomes = [
-        outcome_of(name, case, reference_of(name, case), rtol, races and name.endswith("-0"))
-        for name, case in cases(names, seeds)
+        outcome_of(name, case, exact, rtol, races and name.endswith("-0"))
+        for name, given in cases(names, seeds)
+        for case, exact in [converted(given, reference_of(name, given), Units(*units))]
         for rtol in case.rtols[: 1 if QUICK else None]
     ]
     assert summarize(outcomes) <= 3
@@ -120,6 +122,7 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help="the problems to run; all by default")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(3), help="the variations")
     parser.add_argument("--no-race", action="store_true", help="do not time SciPy")
+    parser.add_argument("--units", type=float, nargs="+", default=(), help=Units.__doc__)
     parser.add_argument("--quick", action="store_true", help="a few small problems")
     given = parser.parse_args()
-    main(given.names, given.seeds, not given.no_race)
+    main(given.names, given.seeds, not given.no_race, given.units)
