@@ -1,11 +1,13 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
+from math import inf, nextafter, ulp
+
 import numpy as np
 
 from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.task import Task
-from .doubling import DenseOutput, Doubling, Trial
+from .doubling import Doubling, Trial
 from .stages import ABOVE_ROUNDING
 
 # Sources begin at an origin, and may be singular there, so look ever closer to it.
@@ -21,67 +23,80 @@ _BESIDE_ZERO, _SHARP = 0.1, 0.75
 
 
 class Defect:
-    """How far the sources lie from their trend at the stages. The values of the constrained
-    unknowns and the time terms that move count as sources too."""
+    """How far the sources of a trial lie from their trend at the stages. The values of the
+    constrained unknowns and the time terms that move count as sources too."""
 
-    def __init__(self, task: Task, doubling: Doubling) -> None:
-        self._task, self._problem, self._doubling = task, task.problem, doubling
-        self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
+    def __init__(self, task: Task, doubling: Doubling, trial: Trial) -> None:
+        self._task, self._problem, self._doubling, self._trial = task, task.problem, doubling, trial
+        self._step, self._norm = (step := trial.output.step), task.problem.unknowns.norm
+        self._shifts, self._solve = doubling.systems.shifted(step.length / 2)
+        times, u = step.data_times(doubling.rule.nodes[1:]).tolist(), trial.iterates[1]
+        # A sample of the sources' rounding error, from the products, the data and t.
+        load = task.problem.forcing.load(times[1])
+        self._rounding = doubling.systems.linearization.rounding(load, u)
+        self._rounding[task.problem.unknowns.fixed] = 0
+        if task.problem.is_driven:
+            self._sources = self._completed(times, trial.sources)
+            self._rounding += self._sample(nextafter(times[1], inf), u) - self._sources[1]
 
-    def effects(self, trial: Trial, reported: np.ndarray, tolerance: float) -> tuple[float, float]:
+    def rounding_in_u(self) -> float:
+        """What rounding in the sources does to a step, and the rounding of u itself."""
+        in_values = self._norm(self._rounding[self._problem.unknowns.fixed])
+        in_values += ulp(self._norm(self._trial.output.values))
+        return in_values + self._norm(self._solve(self._rounding))
+
+    def effects(self, reported: np.ndarray, tolerance: float) -> tuple[float, float]:
         """How far it moves u at once, and how much of that u keeps."""
-        problem, step = self._problem, trial.output.step
+        problem, systems = self._problem, self._doubling.systems
         if not problem.is_driven:
             return 0.0, 0.0
-        (shifts, solve), t = self._systems.shifted(step.length / 2), float(step.data_times(0.5))
-        at_once = solve(self._as_load(self._mean(trial, reported)))
+        at_once = self._solve(self._as_load(self._mean(reported)))
         # The solve gives what a part of the step does.
-        moved = at_once * (2 * abs(self._systems.eigenvalue)) ** problem.highest_order
-        if step.age == 0 and any(term.outer for term in problem.terms):
+        moved = at_once * (2 * abs(systems.eigenvalue)) ** problem.highest_order
+        if self._step.age == 0 and any(term.outer for term in problem.terms):
             # M(t) may vanish here, which makes the solution singular though the data are not.
-            moved = moved + _SLOWEST_FALL * trial.gap_growth
+            moved = moved + _SLOWEST_FALL * self._trial.gap_growth
         # Unknowns that have no inertia, or are too stiff for it, keep nothing. Each round shows
         # that for one more index of constraint.
         for _ in range(2):
             if self._norm(moved) > tolerance / 2 ** (self._doubling.rule.stages + 1):
-                pairs = zip(shifts, problem.terms, strict=True)
-                inertia = [problem.matrix_of(term, t) @ (x * moved) for x, term in pairs]
-                moved = solve(np.sum(inertia, axis=0))
+                pairs = zip(self._shifts, problem.terms, strict=True)
+                inertia = [problem.matrix_of(term, systems.time) @ (x * moved) for x, term in pairs]
+                moved = self._solve(np.sum(inertia, axis=0))
         return self._norm(at_once), self._norm(moved)
 
-    def _mean(self, trial: Trial, reported: np.ndarray) -> Vector:
+    def _mean(self, reported: np.ndarray) -> Vector:
         """A quadrature over the step. Its points are the start or, at an origin, times that
         approach it; the stage furthest from the trend; and the `reported` times."""
-        step, rule, problem = trial.output.step, self._doubling.rule, self._problem
-        values = np.concatenate([half.iterate for half in trial.halves])
-        sources = np.concatenate([half.sources for half in trial.halves])
-        sources = self._completed(trial, step.data_times(rule.nodes[1:]).tolist(), sources)
+        step, rule, problem, sources = self._step, self._doubling.rule, self._problem, self._sources
         furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
         early, widths = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _EARLY / 2)
         points = np.concatenate([early, [furthest], step.fraction_at(reported)])
         weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *(1 / len(reported) for _ in reported)]
         total, trends = np.zeros_like(sources[0]), rule.trend(points)
-        noise = ABOVE_ROUNDING * np.spacing(np.abs(sources))
+        noise = ABOVE_ROUNDING * (np.spacing(np.abs(sources)) + np.abs(self._rounding))
         for k, t in enumerate(step.data_times(points).tolist()):
             try:
                 # Along the trend of u, what u itself scatters cancels.
-                source = self._doubling.solver.sources([t])(trends[k : k + 1] @ values)
-                defect = self._completed(trial, [t], source)[0] - trends[k] @ sources
+                defect = self._sample(t, trends[k] @ self._trial.iterates) - trends[k] @ sources
             except BadData:
                 # Formulas such as t / (exp(t) - 1) give out close to an origin.
                 if k < len(early):
                     continue
                 raise
-            # The fit magnifies the rounding of the sources, which no shorter step would lessen.
+            # No shorter step would lessen what the fit makes of rounding.
             defect *= ~(np.abs(defect) < np.abs(trends[k]) @ noise)
             # Each gets the sign with which it adds to the others.
             if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
                 total += np.copysign(weights[k], overlap) * defect
         return total
 
-    def _completed(self, trial: Trial, times: list[float], sources: Vectors) -> Vectors:
+    def _sample(self, t: float, u: Vector) -> Vector:
+        return self._completed([t], self._doubling.solver.sources([t])(u[None]))[0]
+
+    def _completed(self, times: list[float], sources: Vectors) -> Vectors:
         """Less the time terms that move, and with the values of the constrained unknowns."""
-        problem, step, rows = self._problem, trial.output.step, sources.copy()
+        problem, trial, step, rows = self._problem, self._trial, self._step, sources.copy()
         for term in (term for term in problem.terms if term.moves):
             # Roughly what the term is, if u has moved steadily since the origin.
             moved = trial.output.values[-1] - (0 if term.memory.is_general else self._task.u0)
@@ -100,14 +115,14 @@ class Defect:
             return defect
         lift, fixed = np.zeros_like(defect), self._problem.unknowns.fixed
         lift[fixed] = defect[fixed]
-        return defect - sum(K @ lift for K in self._systems.linearization.stiffness)
+        return defect - sum(K @ lift for K in self._doubling.systems.linearization.stiffness)
 
-    def crosses_a_layer(self, output: DenseOutput) -> bool:
+    def crosses_a_layer(self) -> bool:
         """Whether an unknown crosses a thin layer in the residual at u = 0, and that matters.
 
         A saturation such as u / (K + u) looks smooth from both sides, and yet stops u there.
         """
-        problem, step, values = self._problem, output.step, output.values
+        problem, step, values = self._problem, self._step, self._trial.output.values
         if not problem.varying.nonlinear or values.dtype.kind == "c":
             return False
         low, high = values.min(axis=0), values.max(axis=0)
@@ -126,5 +141,4 @@ class Defect:
             return False
         # A smooth extremum or a kink is much lower seen from half as far.
         layer = near * (np.abs(near) > _SHARP * np.abs(height(widths)))
-        moved = self._systems.shifted(step.length / 2)[1](layer)
-        return self._norm(moved) > self._task.tolerance(self._norm(values))
+        return self._norm(self._solve(layer)) > self._task.tolerance(self._norm(values))

@@ -13,7 +13,7 @@ from ...equation.task import Task
 from ...machine import require_memory
 from ...memory.collocation import Tableau
 from .interval import Interval
-from .stages import History, StageSolver, Step
+from .stages import History, StageSolver
 from .systems import Systems
 
 # The reference has a kernel and a Newton iteration this many times less accurate, and reads the
@@ -82,9 +82,11 @@ class Trial:
     """A step that is yet to be judged."""
 
     output: DenseOutput
-    # The reported solution at its nodes, less the first value, and the half steps that made it.
+    # The reported solution at its nodes, less the first value; its last `iterates` at the stages,
+    # and the `sources` there.
     increments: Vectors
-    halves: list[Step]
+    iterates: Vectors
+    sources: Vectors
     # The norm of the gap to the reference at each node, and what the step has added to that gap.
     gaps: np.ndarray
     gap_growth: Vector
@@ -129,14 +131,16 @@ class Doubling:
         increments, taken = np.zeros_like(crude), []
         for first in (0, rule.stages):
             own = slice(first + 1, first + rule.stages + 1)
-            guess = crude[own] - crude[first]
+            # A polynomial through a jump overshoots.
+            guess = whole.increments - increments[first] if may_jump else crude[own] - crude[first]
             taken.append(self.solver.step(solution, times[own], step.length / 2, guess, may_jump))
             increments[own], solution = increments[first] + taken[-1].increments, taken[-1].end
         allowed = self._task.tolerance(problem.unknowns.norm(u))
         problem.varying.require_inside(float(times[-1]), solution.past.u, allowed)
         output, growth = DenseOutput(step, u + increments), increments - crude
         gaps = problem.unknowns.row_norms(u - reference.past.u + growth)
-        return Trial(output, increments, taken, gaps, growth[-1], solution, whole.end)
+        iterates, sources = np.concatenate([half.latest for half in taken], axis=1)
+        return Trial(output, increments, iterates, sources, gaps, growth[-1], solution, whole.end)
 
     def _predicted(self, step: Interval, last: DenseOutput | None, u: Vector) -> Vectors:
         """The last step's Legendre series, continued up to its least term."""

@@ -45,12 +45,14 @@ class LocalError:
     def __init__(self, task: Task, doubling: Doubling) -> None:
         self._task, self._problem, self._doubling = task, task.problem, doubling
         self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
-        self._defect = Defect(task, doubling)
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
         step, wait = trial.output.step, trial.output.step.wait(reports)
         size = trial.output.least_size(self._norm, reported := step.among(reports))
-        if self._defect.crosses_a_layer(trial.output):
+        defect = Defect(self._task, self._doubling, trial)
+        if not (rounding := defect.rounding_in_u()) < np.inf:
+            raise StepFailure(NOT_FINITE)
+        if defect.crosses_a_layer():
             # From here on no error fades, since it may decide on which side u goes on.
             return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
         hints = self._looking_ahead(trial.output, size, hints)
@@ -58,11 +60,10 @@ class LocalError:
         # A solution that sets out from zero or infinity is held to the size that it will have.
         is_early = wait and step.time_at(1.0) < hints.time_ahead
         expected = max(size * min(later, 1), hints.size_ahead) if is_early else size
-        tolerance, rounding = self._task.tolerance(max(size, expected)), self._rounding(trial)
-        if rounding > tolerance:
+        if rounding > (tolerance := self._task.tolerance(max(size, expected))):
             require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
         impulse_tolerance = self._task.tolerance(expected) / later
-        at_once, kept = self._defect.effects(trial, reported, impulse_tolerance)
+        at_once, kept = defect.effects(reported, impulse_tolerance)
         if impulse_tolerance < kept < self._stored_rounding(trial, wait):
             hints, kept = replace(hints, lost=kept * later), 0.0
         misses = self._interpolation_errors(trial)
@@ -71,9 +72,8 @@ class LocalError:
         # What an origin sets off may be too fast for the half steps as well.
         own /= WITHIN_STEP if step.age else 1
         noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
-        fading = max(own - noise, at_once - noise, 0.0) / tolerance
-        lasting = max(kept - noise / max(later, 1), 0.0) / impulse_tolerance
-        found = Estimate(fading, lasting, size, rounding, hints)
+        fading = max(own - noise, at_once) / tolerance
+        found = Estimate(fading, kept / impulse_tolerance, size, rounding, hints)
         return self._with_modes(found, step, reports, misses)
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
@@ -123,12 +123,11 @@ class LocalError:
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""
-        problem, point = self._problem, self._systems.point
         return fastest_lasting_mode(
-            problem.frozen(point.t) if point else problem,
+            self._problem.frozen(self._systems.time),
             self._systems.linearization.stiffness,
             self._systems.shifted(step.length / 2),
-            misses[np.argmax(problem.unknowns.row_norms(misses))],
+            misses[np.argmax(self._problem.unknowns.row_norms(misses))],
             least_decay,
             1 / step.length,
         )
@@ -142,19 +141,3 @@ class LocalError:
             errors[0] = (step.length / 2 * v0 - slope) / rule.stages
             errors[0, self._problem.unknowns.fixed] = 0
         return errors
-
-    def _rounding(self, trial: Trial) -> float:
-        """What rounding in the products, in the data and in t does to a step."""
-        problem, step, u = self._problem, trial.output.step, trial.output.values[-1]
-        t = float(step.data_times(trial.output.rule.nodes[2]))
-        errors = self._systems.linearization.rounding(problem.forcing.load(t), u)
-        in_values = float(np.spacing(self._norm(trial.output.values)))
-        if problem.is_driven:
-            times = [t, float(np.nextafter(t, np.inf))]
-            sources = self._doubling.solver.sources(times)(np.array([u, u]))
-            errors += sources[-1] - sources[0]
-            in_values += self._norm(np.subtract(*map(problem.forcing.values, times)))
-        rounding = in_values + self._norm(self._systems.shifted(step.length / 2)[1](errors))
-        if not rounding < np.inf:
-            raise StepFailure(NOT_FINITE)
-        return rounding

@@ -67,10 +67,7 @@ class March:
     def _judged(self, now: RadauState) -> tuple[RadauState, End | None]:
         try:
             trial = self._doubling.trial(now.step, now.solution, now.reference, now.last)
-        except (StepFailure, LinAlgError) as failure:
-            return self._failed(now, failure), None
-        end = self._events.end_within(trial.output)
-        try:
+            end = self._events.end_within(trial.output)
             local = self._local.estimate(trial, self._events.times, now.hints)
         except (StepFailure, LinAlgError) as failure:
             return self._failed(now, failure), None

@@ -40,12 +40,11 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The stage values less the start value, and what the next step starts from. `sources` were
-    taken at `iterate`, which is close to the stage values."""
+    """The stage values less the start value, the `latest` iterate with the sources there, and what
+    the next step starts from."""
 
     increments: Vectors
-    iterate: Vectors
-    sources: Vectors
+    latest: tuple[Vectors, Vectors]
     end: History
 
 
@@ -87,7 +86,7 @@ class StageSolver:
             self._systems.count_extra(newton.extra_iterations)
         if not problem.ranks.all(np.isfinite(z)):
             raise StepFailure(NOT_FINITE)
-        return Step(z, *latest, History(rule.end(past, z), self.memory.exponentials))
+        return Step(z, latest, History(rule.end(past, z), self.memory.exponentials))
 
     def sources(self, times: list[float]) -> Callable[[Vectors], Vectors]:
         """The function from u at these times to the load less the terms that are no constant
@@ -139,7 +138,8 @@ class StageSolver:
         residual: Callable[[Vectors], Vectors],
         may_jump: bool,
     ) -> Newton:
-        systems, norm, middle = self._systems, self._problem.unknowns.norm, len(times) // 2
+        systems, middle = self._systems, len(times) // 2
+        norm, load = self._problem.unknowns.norm, self._problem.forcing.load
 
         def refresh(z: Vectors) -> bool:
             return systems.linearize(times[middle], u + z[middle])
@@ -149,8 +149,7 @@ class StageSolver:
             return max(self._kappa * self._task.tolerance(size), ABOVE_ROUNDING * ulp(size))
 
         def floor(z: Vectors) -> float:
-            load = self._problem.forcing.load(times[-1])
-            errors = systems.linearization.rounding(load, u + z[-1])
+            errors = systems.linearization.rounding(load(times[-1]), u + z[-1])
             noise = norm(systems.shifted(length)[1](errors)) + ulp(norm(u + z))
             return ABOVE_ROUNDING * noise + tolerance(z)
 

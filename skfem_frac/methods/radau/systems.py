@@ -55,6 +55,11 @@ class Systems:
         return self.point is None or self.linearization.cost >= _EXPENSIVE
 
     @property
+    def time(self) -> float:
+        """At which the matrices were taken."""
+        return self.point.t if self.point else 0.0
+
+    @property
     def cost(self) -> float:
         """Of a new Jacobian, in iterations: the whole step and its half are factorised anew."""
         return 2 * self.linearization.cost
@@ -103,8 +108,7 @@ class Systems:
             room = _CACHED_ENTRIES / (count * max(pencil.factor_entries, _CACHED_ENTRIES**0.5))
             self._cache = dict(list(self._cache.items())[-max(int(room), 2) :])
             memories = [term.memory for term in problem.terms]
-            t = self.point.t if self.point else 0.0
-            shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, t)
+            shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, self.time)
             found = Factors(shifts, [pencil.factorize(problem.coefficients(x)) for x in shifts])
         self._cache[key] = found
         return found
