@@ -271,10 +271,10 @@ def heavy_load(order, random):
 
 def struck(order, random):
     """A slow swing and a faint, fast one, which start from their velocities alone."""
-    speeds, t = np.array([1, random.uniform(1500, 2000)]), np.array([0, 1.0])
-    exact = [1, 0.01] * np.sin(np.outer(t, speeds))
+    speeds, t = np.array([1, random.uniform(3000, 4000)]), np.array([0, 1.0])
+    exact = [1, 0.005] * np.sin(np.outer(t, speeds))
     call = {"lhs": Caputo(order, np.eye(2)) + np.diag(speeds**2), "u0": 0, "t": t}
-    return Case(call | {"v0": [1, 0.01] * speeds}, lambda: exact, (1e-3, 1e-4))
+    return Case(call | {"v0": [1, 0.005] * speeds}, lambda: exact, (1e-3,))
 
 
 def cubic(order, random):
@@ -362,6 +362,22 @@ def pulse(order, random):
     return linear(order, [0.0], load, t, lambda: t[:, None])
 
 
+def blip(order, random):
+    """A very short pulse at a reported time, on an unknown too stiff to keep anything of it."""
+    t = np.array([0, random.uniform(0.3, 0.9), 1])
+
+    def load(time):
+        return 1e14 * (1 + np.exp(-(((time - t[1]) / 1e-4) ** 2)))
+
+    return linear(order, [1e14], load, t, lambda: np.array([[0], [2], [1.0]]))
+
+
+def unstable_root(order, random):
+    """u starts a few tolerances beside it, and then runs away."""
+    push, width, t = random.uniform(0.2, 0.5), random.uniform(0.006, 0.01), np.linspace(0, 300, 3)
+    return ode(order, lambda u: (push + np.tanh((u - 1) / width),), [1], t, stiff=False)
+
+
 def boundary_record(order, random):
     """The record again, as the value of a constrained neighbour."""
     case = record(order, random)
@@ -406,7 +422,7 @@ def contact(order, random):
         return solve_ivp(slope, (0, 10), [-1, 0], "DOP853", t, rtol=1e-12, atol=1e-13).y[:1].T
 
     call = {"lhs": Caputo(order, [[1]]) + Nonlinear(force), "u0": [-1], "v0": 0, "t": t}
-    return Case(call, reference)
+    return Case(call, reference, (1e-2, 1e-3, 1e-4, 1e-6))
 
 
 ORDERS = {
@@ -442,6 +458,8 @@ ORDERS = {
     multiplier: (1,),
     noisy_multiplier: (1,),
     pulse: (1,),
+    blip: (1,),
+    unstable_root: (1,),
     boundary_record: (0.7, 1),
     pendulums: (1,),
     damped_pendulum: (1,),

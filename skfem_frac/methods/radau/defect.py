@@ -1,6 +1,6 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
-from math import inf, nextafter, ulp
+from math import ceil, inf, nextafter, ulp
 
 import numpy as np
 
@@ -45,6 +45,13 @@ class Defect:
         in_values += ulp(self._norm(self._trial.output.values))
         return in_values + self._norm(self._solve(self._rounding))
 
+    def stored_rounding(self, wait: float) -> float:
+        """The defect that does as much harm as the rounding of a huge u, or u' above order 1, which
+        the memory keeps like an initial value. Shorter steps would only add to that."""
+        order, change = self._problem.highest_order, self._norm(self._trial.increments[-1])
+        growth = (1 + wait / self._step.length) ** (ceil(order) - order)
+        return _ROUGH_WEIGHT * ABOVE_ROUNDING * ulp(change) * growth
+
     def effects(self, reported: np.ndarray, tolerance: float) -> tuple[float, float]:
         """How far it moves u at once, and how much of that u keeps."""
         problem, systems = self._problem, self._doubling.systems
@@ -70,7 +77,8 @@ class Defect:
         approach it; the stage furthest from the trend; and the `reported` times."""
         step, rule, problem, sources = self._step, self._doubling.rule, self._problem, self._sources
         furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
-        early, widths = (np.zeros(1), rule.nodes[1:2]) if step.age else (_EARLY, _EARLY / 2)
+        early = np.zeros(1) if step.age else _EARLY
+        widths = rule.nodes[1:2] if step.age else -np.diff(early, append=0)
         points = np.concatenate([early, [furthest], step.fraction_at(reported)])
         weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *(1 / len(reported) for _ in reported)]
         total, trends = np.zeros_like(sources[0]), rule.trend(points)

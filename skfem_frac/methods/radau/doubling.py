@@ -19,6 +19,8 @@ from .systems import Systems
 # The reference has a kernel and a Newton iteration this many times less accurate, and reads the
 # data as much further from a break.
 _CRUDER = 64
+# The degree of the trend, for each stage: between those of one polynomial and of two.
+_TREND_DEGREE = 1.5
 
 
 class Halves:
@@ -33,7 +35,7 @@ class Halves:
         self.interpolation_error = np.eye(len(self.nodes)) - whole
         self.to_series = np.linalg.pinv(legvander(2 * self.nodes - 1, stages))
         # A smooth function is close to its trend at the stages, and one with a kink scatters.
-        self._trend_degree = 3 * stages // 2
+        self._trend_degree = int(_TREND_DEGREE * stages)
         self._to_trend = np.linalg.pinv(legvander(2 * self.nodes[1:] - 1, self._trend_degree))
         self.scatter = np.eye(2 * stages) - self.trend(self.nodes[1:])
 

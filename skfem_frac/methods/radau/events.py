@@ -1,6 +1,7 @@
 """Event location: where `until` changes sign within a step."""
 
 from functools import partial
+from math import ulp
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from ...equation.task import Task
 from ...memory.grids import margin
 from .doubling import DenseOutput, Trial
 
-# A change of sign this soon after an origin, relative to the stretch, is a jump there. Transients
-# are looked for down to that share.
-_AT_ONCE, _FASTEST_TRANSIENT = 1e-40, 1e-17
+# A change of sign this soon after an origin, relative to the stretch, is a jump there.
+_AT_ONCE = 1e-40
 
 
 class Events:
@@ -39,7 +39,7 @@ class Events:
 def skips_a_transient(task: Task, trial: Trial) -> bool:
     """Whether a first step passes over one, which fades and yet may hold an event."""
     output, norm = trial.output, task.problem.unknowns.norm
-    if output.step.age or _is_instant(output, _FASTEST_TRANSIENT):
+    if output.step.age or _is_instant(output, ulp(1)):
         return False
     return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
 

@@ -7,7 +7,7 @@ from ...equation.task import Task
 from .doubling import Trial
 from .local_error import WITHIN_STEP, Estimate
 from .stages import ABOVE_ROUNDING
-from .state import Hints, RadauState
+from .state import RadauState
 
 # The most tolerances that the estimate may be.
 _ACCEPTED = 2.0
@@ -60,23 +60,14 @@ class GlobalError:
                 "Rounding or noise, in the matrices, the data or t, sets this limit; raise rtol or "
                 "atol, or count time from where the load is singular."
             )
-        hints, earlier = now.hints, self._earlier(now.hints)
-        # One estimate may have been small by chance.
-        was_no_use = len(earlier) > 1 and self.estimate > max(earlier) / 2
-        if was_no_use or hints.restarts >= _MOST_RESTARTS or now.steps + now.rejected > LONG_RUN:
+        steps, restarts = now.steps + now.rejected, now.hints.restarts
+        if restarts >= _MOST_RESTARTS or steps > LONG_RUN:
             return (
-                f"The run has taken {now.steps + now.rejected} steps, with {hints.restarts} "
-                "restarts. The solution may be sensitive, or the load singular; compare with a run "
-                "at a smaller rtol, end the run earlier, or count time from where it is singular."
+                f"The run has taken {steps} steps, with {restarts} restarts. The solution may be "
+                "sensitive, or the load singular; compare with a run at a smaller rtol, end the "
+                "run earlier, or count time from where it is singular."
             )
         return ""
-
-    def restarted(self, now: RadauState) -> RadauState:
-        misses = (*self._earlier(now.hints), self.estimate)
-        return replace(now, hints=Hints(now.hints.restarts + 1, self.t, misses))
-
-    def _earlier(self, hints: Hints) -> tuple[float, ...]:
-        return hints.missed_by if self.t <= hints.missed_at else ()
 
     def noted(self, now: RadauState, is_last: bool, complain: Callable[[str], None]) -> RadauState:
         """For a run that goes on all the same. It warns at the first miss, and sums up at last."""

@@ -1,7 +1,7 @@
 """The local error of a step, and how much of it is left at the next reported time."""
 
 from dataclasses import dataclass, replace
-from math import ceil, log, ulp
+from math import log
 
 import numpy as np
 
@@ -13,15 +13,13 @@ from ...equation.task import Task
 from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
 from .interval import Interval
-from .stages import ABOVE_ROUNDING, NOT_FINITE
+from .stages import ABOVE_ROUNDING, NEGLIGIBLE, NOT_FINITE
 from .state import Hints
 
 # Within a step the reference errs at least this many times more than the reported solution.
 WITHIN_STEP = 4.0
 # A step resolves a mode exp(st) up to this |s| times its length, for each stage.
 _RESOLVED = 0.5
-# A mode has died out once it is this many powers of e below the tolerance.
-_DIED_OUT = 7
 # Above order 1 an impulse grows beyond the next report, for so many of the longest steps. It shifts
 # the phase of a swing, which matters most where u passes zero.
 _HORIZON = 8
@@ -64,15 +62,14 @@ class LocalError:
             require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
         impulse_tolerance = self._task.tolerance(expected) / later
         at_once, kept = defect.effects(reported, impulse_tolerance)
-        if impulse_tolerance < kept < self._stored_rounding(trial, wait):
+        if impulse_tolerance < kept < defect.stored_rounding(wait):
             hints, kept = replace(hints, lost=kept * later), 0.0
         misses = self._interpolation_errors(trial)
         # A gap that more than doubles shows what has happened to the reference alone.
         own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
         # What an origin sets off may be too fast for the half steps as well.
         own /= WITHIN_STEP if step.age else 1
-        noise = ABOVE_ROUNDING * max(rounding, hints.rounding)
-        fading = max(own - noise, at_once) / tolerance
+        fading = max(own - ABOVE_ROUNDING * rounding, at_once) / tolerance
         found = Estimate(fading, kept / impulse_tolerance, size, rounding, hints)
         return self._with_modes(found, step, reports, misses)
 
@@ -89,20 +86,13 @@ class LocalError:
         horizon = max(wait, _HORIZON * hints.longest_step) if power > 0 else wait
         return (1 + horizon / step.length) ** power
 
-    def _stored_rounding(self, trial: Trial, wait: float) -> float:
-        """The impulse that does as much harm as the rounding of a huge u, or u' above order 1,
-        which the memory keeps like an initial value. Shorter steps would only add to that."""
-        order, change = self._problem.highest_order, self._norm(trial.increments[-1])
-        growth = (1 + wait / trial.output.step.length) ** (ceil(order) - order)
-        return ABOVE_ROUNDING**2 * ulp(change) * growth
-
     def _with_modes(
         self, found: Estimate, step: Interval, reports: np.ndarray, misses: Vectors
     ) -> Estimate:
         """With the modes that would keep the error, if the step passes only by its fading."""
         if not found.fading > 1 >= self.left(found, step, reports):
             return found
-        decay = (log(found.fading) + _DIED_OUT) / step.wait(reports)
+        decay = log(found.fading / NEGLIGIBLE) / step.wait(reports)
         if self._problem.varying.nonlinear:
             # A swing that dies out may yet carry u to another steady state.
             decay = np.inf

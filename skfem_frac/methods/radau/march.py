@@ -17,10 +17,10 @@ from .events import Events, skips_a_transient
 from .global_error import GlobalError, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
-from .state import Hints, RadauState
+from .state import RadauState
 
-# From this rtol up, four stages cost less than six, except for waves.
-_LOOSE = 1e-4
+# From this rtol up, few stages cost less than many, except for waves.
+_LOOSE, _FEW, _MANY = 1e-4, 4, 6
 
 
 class March:
@@ -31,7 +31,7 @@ class March:
     ) -> None:
         self._task, self._events, self._complain = task, events, complain
         tight = tightened(task, restarts)
-        stages = 4 if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else 6
+        stages = _FEW if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else _MANY
         self._doubling = Doubling(tight, stages)
         self.systems, self._local = self._doubling.systems, LocalError(tight, self._doubling)
         self._control = Controller(tight, stages, self.systems.keeps_factors)
@@ -51,14 +51,13 @@ class March:
         return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
     def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
-        """The next state, and where `until` ends the run. A state with one more restart in its
-        hints asks for that restart."""
+        """The next state, and where `until` ends the run."""
         if stall := self._pace.stall(now):
             # A loose tolerance may have led a nonlinear problem astray.
             is_first = not (now.hints.restarts or self._pace.has_warned)
             if not (is_first and self._task.problem.varying.nonlinear):
                 raise stall
-            return replace(now, hints=Hints(restarts=1)), None
+            return now.restarting(), None
         try:
             return self._judged(now)
         except BadData as failure:
@@ -80,7 +79,7 @@ class March:
         if len(reported := now.step.among(self._events.times)):
             whole = GlobalError.of(trial, float(reported[0]), local, self._task)
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
-                return self._rejected(now, None) if whole.is_new else whole.restarted(now), None
+                return self._rejected(now, None) if whole.is_new else now.restarting(), None
             is_last = end is not None or reported[-1] == self._task.times[-1]
             now = whole.noted(now, is_last, self._complain)
         return self._accepted(now, trial, local), end
@@ -93,7 +92,7 @@ class March:
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
         longest = max(now.hints.longest_step, done.length)
-        hints = replace(local.hints, rejections=0, rounding=local.rounding, longest_step=longest)
+        hints = replace(local.hints, rejections=0, longest_step=longest)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
             return now

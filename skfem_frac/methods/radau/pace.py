@@ -12,7 +12,6 @@ from ...memory.grids import margin
 from .doubling import DenseOutput
 from .global_error import LONG_RUN
 from .local_error import LocalError
-from .stages import ABOVE_ROUNDING
 from .state import RadauState
 
 # The pace is taken over so many attempts. A burst of short steps may last for that many windows.
@@ -51,8 +50,7 @@ class Pace:
         both = np.array([now.solution.past.u, now.reference.past.u])
         larger = self._norm(both * self._has_inertia)
         is_too_short = step.width < max(margin(step.position), _LEAST_WIDTH)
-        growth = larger - ABOVE_ROUNDING * now.hints.rounding - _GROWN * self._size_before_collapse
-        if size * size == np.inf or (is_too_short and growth > 0):
+        if size * size == np.inf or (is_too_short and larger > _GROWN * self._size_before_collapse):
             return StepFailure(
                 f"the solution blows up (max|u| has grown to {size:.3g}); "
                 "check the signs of the terms, or end the run earlier"

@@ -19,9 +19,9 @@ from .systems import Systems
 
 # The error of the kernel, relative to rtol.
 _KERNEL_SHARE = 1e-4
-# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step.
-# What it leaves adds up over the steps, and orbits and fronts magnify it.
-_KAPPA = 5e-4
+# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step, and
+# a mode that has died out. What is left adds up over the steps, and orbits and fronts magnify it.
+NEGLIGIBLE = 5e-4
 # The most iterations, and the most new Jacobians and halvings of a correction. Where u jumps, which
 # no shorter step avoids, only the first limit holds.
 _ITERATIONS, _RETRIES = 40, 2
@@ -53,7 +53,7 @@ class StageSolver:
 
     def __init__(self, task: Task, tableau: Tableau, systems: Systems, cruder: float) -> None:
         self._task, self._problem, self._systems = task, task.problem, systems
-        self._kappa, span = cruder * _KAPPA, float(task.times[-1] - task.times[0])
+        self._kappa, span = cruder * NEGLIGIBLE, float(task.times[-1] - task.times[0])
         accuracy = cruder * max(_KERNEL_SHARE * task.rtol, ulp(1))
         exponentials = ExponentialSum.covering(span, span, accuracy, fast_tail=True)
         memories = [term.memory for term in task.problem.terms]

@@ -16,9 +16,6 @@ class Hints:
     """What steers the steps. Without them a run goes on as accurately, by other steps."""
 
     restarts: int = 0
-    # The time of the last restart, and the global error estimates that led to restarts there.
-    missed_at: float = -np.inf
-    missed_by: tuple[float, ...] = ()
     # Rejected steps since the last accepted one.
     rejections: int = 0
     # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
@@ -26,8 +23,6 @@ class Hints:
     # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
-    # The rounding error of the last accepted step, with which the next one starts.
-    rounding: float = 0.0
     # What was given up of a singular load, since u had too few digits for it.
     lost: float = 0.0
     longest_step: float = 0.0
@@ -55,3 +50,7 @@ class RadauState:
 
     def hinted(self, **changes: Any) -> "RadauState":
         return replace(self, hints=replace(self.hints, **changes))
+
+    def restarting(self) -> "RadauState":
+        """One more restart in the hints asks the stepper for it."""
+        return replace(self, hints=Hints(self.hints.restarts + 1))

@@ -109,12 +109,8 @@ def test_when_a_restart_is_no_use():
     assert not miss.obstacle(now)
     assert "Rounding" in replace(miss, rounding=1).obstacle(now)
     assert "30100 steps" in miss.obstacle(replace(now, rejected=30_000))
-    once = miss.restarted(now)
-    assert not miss.obstacle(once)
-    assert not replace(miss, t=0.6).obstacle(miss.restarted(once))
-    assert "2 restarts" in miss.obstacle(miss.restarted(once))
-    assert not miss.obstacle(miss.restarted(replace(miss, t=0.4).restarted(now)))
-    assert not miss.obstacle(miss.restarted(replace(miss, estimate=1e3).restarted(now)))
+    assert not miss.obstacle(now.hinted(restarts=4))
+    assert "5 restarts" in miss.obstacle(now.hinted(restarts=4).restarting())
 
 
 def test_the_first_miss_and_the_worst_are_told():
