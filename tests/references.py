@@ -94,3 +94,9 @@ class Square:
         u = np.zeros((len(t), self.basis.N), inner.dtype)
         u[:, self.free] = inner
         return u
+
+
+def robertson(t, u):
+    """The slope of Robertson's reaction."""
+    x, y, z = u
+    return np.array([1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2])

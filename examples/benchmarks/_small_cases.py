@@ -271,10 +271,18 @@ def heavy_load(order, random):
 
 def struck(order, random):
     """A slow swing and a faint, fast one, which start from their velocities alone."""
-    speeds, t = np.array([1, random.uniform(3000, 4000)]), np.array([0, 1.0])
+    speeds, t = np.array([1, random.uniform(4000, 5000)]), np.array([0, 1.0])
     exact = [1, 0.005] * np.sin(np.outer(t, speeds))
     call = {"lhs": Caputo(order, np.eye(2)) + np.diag(speeds**2), "u0": 0, "t": t}
     return Case(call | {"v0": [1, 0.005] * speeds}, lambda: exact, (1e-3,))
+
+
+def faint_wave(order, random):
+    """Some tolerances high, and so fast that loose steps wear it down before the report."""
+    speed, height, t = random.uniform(2000, 3000), random.uniform(0.005, 0.02), np.array([0, 1.0])
+    exact = np.column_stack([t**0, height * np.cos(speed * t), height * np.sin(speed * t)])
+    lhs = Caputo(order, np.eye(3)) + [[0, 0, 0], [0, 0, speed], [0, -speed, 0]]
+    return Case({"lhs": lhs, "u0": exact[0], "t": t}, lambda: exact, (1e-3,))
 
 
 def cubic(order, random):
@@ -373,9 +381,13 @@ def blip(order, random):
 
 
 def unstable_root(order, random):
-    """u starts a few tolerances beside it, and then runs away."""
-    push, width, t = random.uniform(0.2, 0.5), random.uniform(0.006, 0.01), np.linspace(0, 300, 3)
-    return ode(order, lambda u: (push + np.tanh((u - 1) / width),), [1], t, stiff=False)
+    """u starts three tolerances beside it, and settles far away."""
+    push, t = random.uniform(0.28, 0.32), np.linspace(0, 300, 3)
+
+    def slope(u):
+        return ((push + np.tanh((u - 1) / 0.01)) * (2 - u),)
+
+    return ode(order, slope, [1], t, stiff=False)
 
 
 def boundary_record(order, random):
@@ -452,6 +464,7 @@ ORDERS = {
     rough_start: (0.3, 0.5, 0.8),
     heavy_load: (1.5,),
     struck: (2,),
+    faint_wave: (1,),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
     diode: (0.6, 1),

@@ -33,7 +33,10 @@ def converted(case, exact, units):
         new["v0"] = size / unit * ones * call["v0"]
     if (x := call.get("x")) is not None:
         new["x"] = (lambda t: change.u(x(change.old_t(t)))) if callable(x) else change.u(x)
-    return replace(case, call=call | new, atol=size * case.atol, scipy=None), change.u(exact)
+    # The level raises max|u|, and so would loosen the tolerance.
+    rtols = tuple(rtol / (1 + abs(units.level) * bool(level)) for rtol in case.rtols)
+    case = replace(case, call=call | new, rtols=rtols, atol=size * case.atol, scipy=None)
+    return case, change.u(exact)
 
 
 @dataclass(frozen=True)

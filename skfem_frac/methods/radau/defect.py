@@ -17,6 +17,8 @@ _EARLY = 4.0 ** -np.arange(3, 28)
 _ROUGH_WEIGHT = 8.0
 # An error that falls only like h^0.1 is this many times its difference between h and h / 2.
 _SLOWEST_FALL = 14
+# The memory of a peak in u is off by so many units in its last place, from all modes and steps.
+_STORED = 1e3
 # A layer at zero is looked for within this share of what an unknown moves, and is one if it keeps
 # that share of its height from half as far.
 _BESIDE_ZERO, _SHARP = 0.1, 0.75
@@ -50,7 +52,7 @@ class Defect:
         the memory keeps like an initial value. Shorter steps would only add to that."""
         order, change = self._problem.highest_order, self._norm(self._trial.increments[-1])
         growth = (1 + wait / self._step.length) ** (ceil(order) - order)
-        return _ROUGH_WEIGHT * ABOVE_ROUNDING * ulp(change) * growth
+        return _STORED * ulp(change) * growth
 
     def effects(self, reported: np.ndarray, tolerance: float) -> tuple[float, float]:
         """How far it moves u at once, and how much of that u keeps."""

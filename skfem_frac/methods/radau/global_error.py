@@ -11,8 +11,8 @@ from .state import RadauState
 
 # The most tolerances that the estimate may be.
 _ACCEPTED = 2.0
-# Each restart divides the local tolerance by this, so many times at most.
-_TIGHTENING, _MOST_RESTARTS = 30.0, 5
+# Each restart divides the local tolerance by this.
+_TIGHTENING = 30.0
 # A run of more steps than this is long.
 LONG_RUN = 25_000
 
@@ -61,7 +61,7 @@ class GlobalError:
                 "atol, or count time from where the load is singular."
             )
         steps, restarts = now.steps + now.rejected, now.hints.restarts
-        if restarts >= _MOST_RESTARTS or steps > LONG_RUN:
+        if self.rounding > _TIGHTENING**-restarts or steps > LONG_RUN:
             return (
                 f"The run has taken {steps} steps, with {restarts} restarts. The solution may be "
                 "sensitive, or the load singular; compare with a run at a smaller rtol, end the "

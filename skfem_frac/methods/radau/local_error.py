@@ -27,8 +27,8 @@ _HORIZON = 8
 
 @dataclass(frozen=True)
 class Estimate:
-    """Errors over the tolerance: one that may fade, and one that lasts. `size` is the least max|u|
-    at the reported times in the step, and `rounding` the rounding error in u."""
+    """Errors over the tolerance: one that may fade, and one that lasts. `size` is the max|u| that
+    the tolerance refers to, and `rounding` the rounding error in u."""
 
     fading: float
     lasting: float
@@ -70,7 +70,7 @@ class LocalError:
         # What an origin sets off may be too fast for the half steps as well.
         own /= WITHIN_STEP if step.age else 1
         fading = max(own - ABOVE_ROUNDING * rounding, at_once) / tolerance
-        found = Estimate(fading, kept / impulse_tolerance, size, rounding, hints)
+        found = Estimate(fading, kept / impulse_tolerance, max(size, expected), rounding, hints)
         return self._with_modes(found, step, reports, misses)
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
@@ -110,6 +110,15 @@ class LocalError:
         wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
         share = (step.age + step.length) / (step.age + step.length + wait)
         return max(estimate.lasting, estimate.fading * share ** (stages + 1))
+
+    def damps_a_wave(self, trial: Trial, estimate: Estimate, wait: float) -> bool:
+        """Whether the step is too long for a mode that outlasts the wait."""
+        if estimate.fading > 1:
+            # It would not have passed then.
+            return False
+        step, misses = trial.output.step, self._interpolation_errors(trial)
+        speed = self.fastest_mode(step, misses, -log(NEGLIGIBLE) / wait)
+        return speed * step.length > _RESOLVED * self._doubling.rule.stages
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

@@ -76,11 +76,16 @@ class March:
         is_cheap = self._task.problem.varying.nonlinear and not self.systems.keeps_factors()
         if (self._task.until or is_cheap) and skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
-        if len(reported := now.step.among(self._events.times)):
-            whole = GlobalError.of(trial, float(reported[0]), local, self._task)
+        reported, wait = now.step.among(self._events.times), now.step.wait(self._events.times)
+        t = float(reported.min(initial=now.step.time_at(1.0)))
+        whole = GlobalError.of(trial, t, local, self._task)
+        # A wave that both solutions damp away would leave no gap at the next report.
+        if len(reported) or (
+            wait and whole.is_too_large and self._local.damps_a_wave(trial, local, wait)
+        ):
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else now.restarting(), None
-            is_last = end is not None or reported[-1] == self._task.times[-1]
+            is_last = end is not None or self._task.times[-1] in reported
             now = whole.noted(now, is_last, self._complain)
         return self._accepted(now, trial, local), end
 

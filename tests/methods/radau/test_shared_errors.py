@@ -5,7 +5,7 @@ from math import gamma
 import numpy as np
 import pytest
 import skfem as fem
-from references import excess, power_response, relaxation
+from references import excess, power_response, relaxation, robertson
 from scipy import sparse
 from scipy.integrate import quad, solve_ivp
 from skfem.models import laplace, mass
@@ -70,14 +70,10 @@ def test_so_does_an_orbit(eccentricity, rtol):
 @pytest.mark.parametrize("first", [0.45, 0.6, 7, 300])
 def test_a_long_first_step_does_not_end_at_a_false_root(first, rtol):
     """In Robertson's reaction, the stages also have a solution with a negative concentration."""
-
-    def slope(t, u):
-        x, y, z = u
-        return np.array([1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2])
-
-    t, lhs = np.array([0, first, 1e3]), Caputo(1, np.eye(3)) + Nonlinear(lambda t, u: -slope(t, u))
+    t = np.array([0, first, 1e3])
+    lhs = Caputo(1, np.eye(3)) + Nonlinear(lambda t, u: -robertson(t, u))
     sol = evolve(lhs, u0=[1, 0, 0], t=t, rtol=rtol)
-    assert excess(sol.u, tight(slope, [1, 0, 0], t, "LSODA"), rtol, 1e-9) <= 1
+    assert excess(sol.u, tight(robertson, [1, 0, 0], t, "LSODA"), rtol, 1e-9) <= 1
 
 
 @pytest.mark.parametrize(("shift", "unit", "size"), [(0, 1, 1), (50, 1, 1), (-2e-6, 1e-6, 1e9)])
@@ -127,6 +123,13 @@ def test_a_load_like_a_power_of_t(order, power, rtol):
     call = {"u0": 0, "v0": 0 if order > 1 else None, "t": [0, 1], "rtol": rtol, "method": Radau()}
     sol = evolve(Caputo(order, ONE), lambda t: [t**power], **call)
     assert sol.u[1, 0] == pytest.approx(gamma(1 + power) / gamma(1 + power + order), rel=rtol)
+
+
+@pytest.mark.parametrize("factor", [0.02, 0.1, 0.3])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
+def test_a_mass_that_vanishes_at_the_start(factor, rtol):
+    sol = evolve(Caputo(1, lambda t: [[t**0.9]]) + [[factor]], u0=[1], t=[0, 1], rtol=rtol)
+    assert sol.u[1, 0] == pytest.approx(np.exp(-10 * factor), rel=rtol)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
@@ -181,6 +184,19 @@ def test_a_fast_wave_that_starts_from_its_velocity_is_not_damped_away(unit):
     # Warnings are errors here, which ends the run.
     with pytest.raises(UserWarning, match="follow waves"):
         evolve(Caputo(2, np.eye(2)) + np.diag(speeds**2), **call)
+
+
+@pytest.mark.parametrize(("level", "start", "unit"), [(1, 0, 1), (-1e9, 50, 1e-7)])
+@pytest.mark.parametrize("tolerances", [5, 15])
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_faint_wave_is_not_worn_down_in_both_solutions(order, tolerances, level, start, unit):
+    height, turns = 1e-3 * tolerances, 3000
+    K = {1: [[0, 0, 0], [0, 0, turns], [0, -turns, 0]], 2: np.diag([0, turns**2, turns**2])}[order]
+    v0 = level / unit * np.array([0, 0, height * turns]) if order == 2 else None
+    call = {"u0": [level, level * height, 0], "v0": v0, "t": [unit * start, unit * (start + 1)]}
+    sol = evolve(Caputo(order, unit**order * np.eye(3)) + K, rtol=1e-3, method=Radau(), **call)
+    exact = [1, height * np.cos(turns), height * np.sin(turns)]
+    assert sol.u[1] / level == pytest.approx(exact, abs=1e-3)
 
 
 def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():

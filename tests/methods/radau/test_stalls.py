@@ -5,7 +5,7 @@ from math import gamma
 import numpy as np
 import pytest
 import skfem as fem
-from references import excess, power_response
+from references import excess, power_response, robertson
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from skfem.helpers import dd, grad
@@ -66,6 +66,13 @@ def test_a_massless_joint_jumps_at_the_start(unit):
     sol = evolve(lhs, [0, 1], u0=0, v0=0, t=[0, unit], method=Radau())
     assert sol.u[1] == pytest.approx([0.42849227, 1.12522694], abs=1e-6)
     assert sol.stats.steps < 40
+
+
+@pytest.mark.parametrize("voltage", [3, 9, 15])
+def test_an_exponential_constraint_jumps_far_at_the_start(voltage):
+    diode = Nonlinear(lambda t, u: [u[0] - u[1], np.expm1(u[1])])
+    sol = evolve(Caputo(1, np.diag([1, 0])) + diode, [0, np.expm1(voltage)], u0=0, t=[0, 1])
+    assert sol.u[1] == pytest.approx([voltage * (1 - np.exp(-1)), voltage], rel=1e-6)
 
 
 def test_a_wetting_front_in_a_dry_channel():
@@ -168,16 +175,12 @@ def test_a_late_start_from_rest_without_atol(order, power):
 def test_a_stall_after_going_astray_starts_again(seed):
     """A concentration far below the tolerance may turn negative, and then runs away."""
 
-    def slope(t, u):
-        x, y, z = u
-        return np.array([1e4 * y * z - 0.04 * x, 0.04 * x - 1e4 * y * z - 3e7 * y**2, 3e7 * y**2])
-
     def jacobian(t, u):
-        return -np.array([slope(t, moved) for moved in u + 1e-30j * np.eye(3)]).imag.T / 1e-30
+        return -np.array([robertson(t, row) for row in u + 1e-30j * np.eye(3)]).imag.T / 1e-30
 
     t = np.r_[0, np.geomspace(0.4, 4e5, 7)] * np.random.default_rng(seed).uniform(1, 2)
-    lhs = Caputo(1, np.eye(3)) + Nonlinear(lambda t, u: -slope(t, u), jacobian)
-    exact = solve_ivp(slope, t[[0, -1]], [1, 0, 0], "LSODA", t, rtol=1e-10, atol=1e-14).y.T
+    lhs = Caputo(1, np.eye(3)) + Nonlinear(lambda t, u: -robertson(t, u), jacobian)
+    exact = solve_ivp(robertson, t[[0, -1]], [1, 0, 0], "LSODA", t, rtol=1e-10, atol=1e-14).y.T
     assert excess(evolve(lhs, u0=[1, 0, 0], t=t, rtol=1e-2).u, exact, 1e-2, 1e-9) <= 1
 
 
