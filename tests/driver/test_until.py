@@ -105,3 +105,10 @@ def test_an_early_hump_in_a_generous_run(method, end):
 def test_a_function_that_arrives_at_zero_and_stays(method):
     sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: max(u[0] - 0.5, 0), method=method)
     assert sol.t[-1] == pytest.approx(HALF_LIFE, rel=1e-5)
+
+
+def test_until_may_be_nan_where_only_a_bad_trial_step_goes():
+    """The polynomial of a long first step swings below zero."""
+    lhs = Caputo(1, ONE) + 1e4 * ONE
+    sol = evolve(lhs, [1], u0=[1], t=T, until=lambda t, u: np.log(u[0]) + 50, method=Radau())
+    assert sol.u[1:, 0] == pytest.approx(1e-4, rel=1e-6, abs=1e-9)

@@ -76,13 +76,18 @@ class March:
         is_cheap = self._task.problem.varying.nonlinear and not self.systems.keeps_factors()
         if (self._task.until or is_cheap) and skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
+        return self._checked(now, trial, local, end)
+
+    def _checked(
+        self, now: RadauState, trial: Trial, local: Estimate, end: End | None
+    ) -> tuple[RadauState, End | None]:
+        """By the gap between the two solutions, where that counts."""
         reported, wait = now.step.among(self._events.times), now.step.wait(self._events.times)
         t = float(reported.min(initial=now.step.time_at(1.0)))
         whole = GlobalError.of(trial, t, local, self._task)
         # A wave that both solutions damp away would leave no gap at the next report.
-        if len(reported) or (
-            wait and whole.is_too_large and self._local.damps_a_wave(trial, local, wait)
-        ):
+        is_lost = whole.is_too_large and wait and self._local.damps_a_wave(trial, local, wait)
+        if len(reported) or is_lost:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else now.restarting(), None
             is_last = end is not None or self._task.times[-1] in reported

@@ -17,10 +17,8 @@ from ...memory.exponentials import ExponentialSum
 from ...memory.stage_memory import Past, StageMemory, StepRule
 from .systems import Systems
 
-# The error of the kernel, relative to rtol.
-_KERNEL_SHARE = 1e-4
-# Hairer and Wanner's κ: the share of the tolerance that Newton's iteration may leave in a step, and
-# a mode that has died out. What is left adds up over the steps, and orbits and fronts magnify it.
+# The share of the tolerance that may be left by Newton's iteration in a step (Hairer and Wanner's
+# κ), by the kernel, and of a mode that has died out. It adds up, and orbits and fronts magnify it.
 NEGLIGIBLE = 5e-4
 # The most iterations, and the most new Jacobians and halvings of a correction. Where u jumps, which
 # no shorter step avoids, only the first limit holds.
@@ -54,7 +52,7 @@ class StageSolver:
     def __init__(self, task: Task, tableau: Tableau, systems: Systems, cruder: float) -> None:
         self._task, self._problem, self._systems = task, task.problem, systems
         self._kappa, span = cruder * NEGLIGIBLE, float(task.times[-1] - task.times[0])
-        accuracy = cruder * max(_KERNEL_SHARE * task.rtol, ulp(1))
+        accuracy = cruder * max(NEGLIGIBLE * task.rtol, ulp(1))
         exponentials = ExponentialSum.covering(span, span, accuracy, fast_tail=True)
         memories = [term.memory for term in task.problem.terms]
         self.memory = StageMemory(memories, exponentials, is_complex=task.u0.dtype.kind == "c")

@@ -1,6 +1,6 @@
 """No rule of the control depends on the units or the origin of u and t.
 
-Each problem needs one of the rules. It is D^order u + residual(t, u) = 0, with a closed form.
+Each problem is D^order u + residual(t, u) = 0, with a closed form.
 """
 
 from math import gamma

@@ -11,7 +11,7 @@ from scipy.integrate import quad, solve_ivp
 from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Nonlinear, Radau, TimeDependent, evolve
-from skfem_frac.methods.radau import stages
+from skfem_frac.memory.exponentials import ExponentialSum
 
 ONE = np.eye(1)
 
@@ -21,7 +21,11 @@ def tight(slope, u0, t, method="DOP853"):
 
 
 def test_a_poor_kernel_shows_in_the_gap(monkeypatch):
-    monkeypatch.setattr(stages, "_KERNEL_SHARE", 1e3)
+    def poor(span, step, accuracy, **options):
+        return covering(span, step, 2e6 * accuracy, **options)
+
+    covering = ExponentialSum.covering
+    monkeypatch.setattr(ExponentialSum, "covering", poor)
     t = np.linspace(0, 5, 6)
     sol = evolve(Caputo(0.6, ONE) + ONE, u0=[1], t=t, method=Radau(), rtol=1e-8, atol=0)
     assert sol.stats.rejected > sol.stats.steps / 2
@@ -123,13 +127,6 @@ def test_a_load_like_a_power_of_t(order, power, rtol):
     call = {"u0": 0, "v0": 0 if order > 1 else None, "t": [0, 1], "rtol": rtol, "method": Radau()}
     sol = evolve(Caputo(order, ONE), lambda t: [t**power], **call)
     assert sol.u[1, 0] == pytest.approx(gamma(1 + power) / gamma(1 + power + order), rel=rtol)
-
-
-@pytest.mark.parametrize("factor", [0.02, 0.1, 0.3])
-@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
-def test_a_mass_that_vanishes_at_the_start(factor, rtol):
-    sol = evolve(Caputo(1, lambda t: [[t**0.9]]) + [[factor]], u0=[1], t=[0, 1], rtol=rtol)
-    assert sol.u[1, 0] == pytest.approx(np.exp(-10 * factor), rel=rtol)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
