@@ -279,7 +279,7 @@ def struck(order, random):
 
 def faint_wave(order, random):
     """Some tolerances high, and so fast that loose steps wear it down before the report."""
-    speed, height, t = random.uniform(2000, 3000), random.uniform(0.005, 0.02), np.array([0, 1.0])
+    speed, height, t = random.uniform(3000, 4000), random.uniform(0.005, 0.01), np.array([0, 1.0])
     exact = np.column_stack([t**0, height * np.cos(speed * t), height * np.sin(speed * t)])
     lhs = Caputo(order, np.eye(3)) + [[0, 0, 0], [0, 0, speed], [0, -speed, 0]]
     return Case({"lhs": lhs, "u0": exact[0], "t": t}, lambda: exact, (1e-3,))
