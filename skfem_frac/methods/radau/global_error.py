@@ -44,6 +44,11 @@ class GlobalError:
             t, *(float(x / task.tolerance(local.size)) for x in (estimate, gaps[0], rounding))
         )
 
+    def carrying(self, gap: float, local: Estimate, task: Task) -> "GlobalError":
+        """With this earlier gap for the estimate."""
+        estimate = float(gap / task.tolerance(local.size))
+        return replace(self, estimate=estimate, carried=estimate)
+
     @property
     def is_too_large(self) -> bool:
         return self.estimate > _ACCEPTED

@@ -14,7 +14,7 @@ from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
 from .interval import Interval
 from .stages import ABOVE_ROUNDING, NEGLIGIBLE, NOT_FINITE
-from .state import Hints
+from .state import Gap, Hints
 
 # Within a step the reference errs at least this many times more than the reported solution.
 WITHIN_STEP = 4.0
@@ -111,14 +111,12 @@ class LocalError:
         share = (step.age + step.length) / (step.age + step.length + wait)
         return max(estimate.lasting, estimate.fading * share ** (stages + 1))
 
-    def damps_a_wave(self, trial: Trial, estimate: Estimate, wait: float) -> bool:
-        """Whether the step is too long for a mode that outlasts the wait."""
-        if estimate.fading > 1:
-            # It would not have passed then.
-            return False
-        step, misses = trial.output.step, self._interpolation_errors(trial)
-        speed = self.fastest_mode(step, misses, -log(NEGLIGIBLE) / wait)
-        return speed * step.length > _RESOLVED * self._doubling.rule.stages
+    def holds_a_wave(self, gap: Gap, step: Interval, wait: float) -> bool:
+        """Whether this earlier gap has a mode that was too fast for its step, and that lasts until
+        the wait after the present step is over."""
+        decay = -log(NEGLIGIBLE) / (max(step.time - gap.step.time, step.length) + wait)
+        speed = self.fastest_mode(step, gap.values[None], decay)
+        return speed * gap.step.length > _RESOLVED * self._doubling.rule.stages
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

@@ -17,7 +17,7 @@ from .events import Events, skips_a_transient
 from .global_error import GlobalError, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
-from .state import RadauState
+from .state import Gap, RadauState
 
 # From this rtol up, few stages cost less than many, except for waves.
 _LOOSE, _FEW, _MANY = 1e-4, 4, 6
@@ -85,9 +85,14 @@ class March:
         reported, wait = now.step.among(self._events.times), now.step.wait(self._events.times)
         t = float(reported.min(initial=now.step.time_at(1.0)))
         whole = GlobalError.of(trial, t, local, self._task)
-        # A wave that both solutions damp away would leave no gap at the next report.
-        is_lost = whole.is_too_large and wait and self._local.damps_a_wave(trial, local, wait)
-        if len(reported) or is_lost:
+        # Both solutions damp a wave that is too fast for them, and their gap with it. So an earlier
+        # gap counts, if it held such a wave.
+        peak, counts = local.hints.peak, len(reported) > 0
+        if peak and (earlier := whole.carrying(peak.norm, local, self._task)).is_too_large:
+            local = replace(local, hints=replace(local.hints, peak=None))
+            if self._local.holds_a_wave(peak, now.step, wait):
+                whole, counts = earlier, True
+        if counts:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else now.restarting(), None
             is_last = end is not None or self._task.times[-1] in reported
@@ -102,7 +107,11 @@ class March:
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
         longest = max(now.hints.longest_step, done.length)
-        hints = replace(local.hints, rejections=0, longest_step=longest)
+        gap, peak = float(trial.gaps[-1]), local.hints.peak
+        # A step that passes by fading has been searched for waves.
+        if local.fading <= 1 and gap > (peak.norm if peak else 0):
+            peak = Gap(done, trial.solution.past.u - trial.reference.past.u, gap)
+        hints = replace(local.hints, rejections=0, longest_step=longest, peak=peak)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
             return now

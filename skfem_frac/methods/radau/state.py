@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from ...algebra import Vector
 from .doubling import DenseOutput
 from .interval import Interval
 from .stages import History
 from .systems import JacobianPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """The reported less the reference solution at the end of a step."""
+
+    step: Interval
+    values: Vector
+    norm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +35,8 @@ class Hints:
     size_ahead: float = 0.0
     # What was given up of a singular load, since u had too few digits for it.
     lost: float = 0.0
+    # The largest gap that has not been searched for waves.
+    peak: Gap | None = None
     longest_step: float = 0.0
     jacobian: JacobianPoint | None = None
 
