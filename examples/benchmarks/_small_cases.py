@@ -285,6 +285,19 @@ def faint_wave(order, random):
     return Case({"lhs": lhs, "u0": exact[0], "t": t}, lambda: exact, (1e-3,))
 
 
+def residual_vibration(order, random):
+    """A stiff spring after a slow half sine, which is far larger than the vibration."""
+    speed, t = random.uniform(900, 1200), np.array([0, 1.5])
+    swing = -np.pi * speed / (speed**2 - np.pi**2) * (np.sin(1.5 * speed) + np.sin(0.5 * speed))
+
+    def load(t):
+        return speed**2 * np.sin(np.pi * t) * (t < 1)
+
+    case = linear(order, [speed**2], load, t, lambda: np.array([[0], [swing]]), rtols=(1e-2,))
+    case.call["breaks"] = [1.0]
+    return case
+
+
 def cubic(order, random):
     """Manufactured, with the singular start that real solutions have."""
     rates, t = np.array([1, random.uniform(10, 1000)]), np.linspace(0, 1, 6)
@@ -465,6 +478,7 @@ ORDERS = {
     heavy_load: (1.5,),
     struck: (2,),
     faint_wave: (1,),
+    residual_vibration: (2,),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
     diode: (0.6, 1),

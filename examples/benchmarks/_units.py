@@ -29,6 +29,8 @@ def converted(case, exact, units):
     parts, ones = parts_of(call["lhs"]), np.ones(exact.shape[1])
     new = {"lhs": sum(map(change.term, parts)), "t": unit * (call["t"] + start)}
     new |= {"u0": change.u(call["u0"] * ones), "load": change.load(call.get("load"), parts, ones)}
+    if "breaks" in call:
+        new["breaks"] = unit * np.add(call["breaks"], start)
     if call.get("v0") is not None:
         new["v0"] = size / unit * ones * call["v0"]
     if (x := call.get("x")) is not None:

@@ -11,8 +11,8 @@ from ..algebra import Matrix, Solve
 from ..memory.kernel import TermMemory
 from .problem import Problem
 
-# Enough to tell a few kinds of modes apart, for the price of one step.
-_VECTORS = 6
+# The more there are, the fainter and faster a wave that shows beside diffusion. Each is one solve.
+_VECTORS = 12
 # Beyond this angle from the real axis, a mode decays faster than it turns.
 _TURNING = 0.75 * np.pi
 # A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.

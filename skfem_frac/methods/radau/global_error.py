@@ -11,8 +11,8 @@ from .state import RadauState
 
 # The most tolerances that the estimate may be.
 _ACCEPTED = 2.0
-# Each restart divides the local tolerance by this.
-_TIGHTENING = 30.0
+# Each restart divides the local tolerance by this, so many times at most.
+_TIGHTENING, _MOST_RESTARTS = 30.0, 5
 # A run of more steps than this is long.
 LONG_RUN = 25_000
 
@@ -44,11 +44,6 @@ class GlobalError:
             t, *(float(x / task.tolerance(local.size)) for x in (estimate, gaps[0], rounding))
         )
 
-    def carrying(self, gap: float, local: Estimate, task: Task) -> "GlobalError":
-        """With this earlier gap for the estimate."""
-        estimate = float(gap / task.tolerance(local.size))
-        return replace(self, estimate=estimate, carried=estimate)
-
     @property
     def is_too_large(self) -> bool:
         return self.estimate > _ACCEPTED
@@ -66,7 +61,7 @@ class GlobalError:
                 "atol, or count time from where the load is singular."
             )
         steps, restarts = now.steps + now.rejected, now.hints.restarts
-        if self.rounding > _TIGHTENING**-restarts or steps > LONG_RUN:
+        if restarts >= _MOST_RESTARTS or steps > LONG_RUN:
             return (
                 f"The run has taken {steps} steps, with {restarts} restarts. The solution may be "
                 "sensitive, or the load singular; compare with a run at a smaller rtol, end the "

@@ -112,11 +112,11 @@ class LocalError:
         return max(estimate.lasting, estimate.fading * share ** (stages + 1))
 
     def holds_a_wave(self, gap: Gap, step: Interval, wait: float) -> bool:
-        """Whether this earlier gap has a mode that was too fast for its step, and that lasts until
-        the wait after the present step is over."""
+        """Whether this earlier gap has a mode that was too fast even for the half steps, and that
+        lasts until the wait after the present step is over."""
         decay = -log(NEGLIGIBLE) / (max(step.time - gap.step.time, step.length) + wait)
         speed = self.fastest_mode(step, gap.values[None], decay)
-        return speed * gap.step.length > _RESOLVED * self._doubling.rule.stages
+        return speed * gap.step.length / 2 > _RESOLVED * self._doubling.rule.stages
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

@@ -17,7 +17,7 @@ from .events import Events, skips_a_transient
 from .global_error import GlobalError, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
-from .state import Gap, RadauState
+from .state import Gap, Hints, RadauState
 
 # From this rtol up, few stages cost less than many, except for waves.
 _LOOSE, _FEW, _MANY = 1e-4, 4, 6
@@ -88,7 +88,10 @@ class March:
         # Both solutions damp a wave that is too fast for them, and their gap with it. So an earlier
         # gap counts, if it held such a wave.
         peak, counts = local.hints.peak, len(reported) > 0
-        if peak and (earlier := whole.carrying(peak.norm, local, self._task)).is_too_large:
+        # Between the reports u may pass zero, which does no harm.
+        size = local.size if counts else max(local.size, now.hints.largest_size)
+        carried = peak.norm / self._task.tolerance(size) if peak else 0.0
+        if peak and (earlier := replace(whole, estimate=carried, carried=carried)).is_too_large:
             local = replace(local, hints=replace(local.hints, peak=None))
             if self._local.holds_a_wave(peak, now.step, wait):
                 whole, counts = earlier, True
@@ -105,13 +108,8 @@ class March:
         ahead = replace(done, position=done.position + done.width, width=2 * done.width)
         error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
+        hints = _learned(local, trial)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
-        longest = max(now.hints.longest_step, done.length)
-        gap, peak = float(trial.gaps[-1]), local.hints.peak
-        # A step that passes by fading has been searched for waves.
-        if local.fading <= 1 and gap > (peak.norm if peak else 0):
-            peak = Gap(done, trial.solution.past.u - trial.reference.past.u, gap)
-        hints = replace(local.hints, rejections=0, longest_step=longest, peak=peak)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
             return now
@@ -164,3 +162,13 @@ class March:
 
     def _stop_after(self, t: float, breaks: np.ndarray) -> float:
         return float(breaks[breaks > t].min(initial=self._task.times[-1]))
+
+
+def _learned(local: Estimate, trial: Trial) -> Hints:
+    """The hints after an accepted step."""
+    hints, step, gap = local.hints, trial.output.step, float(trial.gaps[-1])
+    # A step that passes by fading has been searched for waves.
+    if local.fading <= 1 and gap > (hints.peak.norm if hints.peak else 0):
+        hints = replace(hints, peak=Gap(step, trial.solution.past.u - trial.reference.past.u, gap))
+    longest, largest = max(hints.longest_step, step.length), max(hints.largest_size, local.size)
+    return replace(hints, rejections=0, longest_step=longest, largest_size=largest)

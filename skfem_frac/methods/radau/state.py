@@ -38,6 +38,7 @@ class Hints:
     # The largest gap that has not been searched for waves.
     peak: Gap | None = None
     longest_step: float = 0.0
+    largest_size: float = 0.0
     jacobian: JacobianPoint | None = None
 
 

@@ -109,7 +109,6 @@ def test_when_a_restart_is_no_use():
     assert not miss.obstacle(now)
     assert "Rounding" in replace(miss, rounding=1).obstacle(now)
     assert "30100 steps" in miss.obstacle(replace(now, rejected=30_000))
-    # The fifth restart takes the local tolerance below the rounding error.
     assert not miss.obstacle(now.hinted(restarts=4))
     assert "5 restarts" in miss.obstacle(now.hinted(restarts=4).restarting())
 

@@ -196,6 +196,34 @@ def test_a_faint_wave_is_not_worn_down_in_both_solutions(order, tolerances, leve
     assert sol.u[1] / level == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.parametrize("size", [1, -1e9])
+def test_a_vibration_that_is_left_after_a_large_load(size):
+    speed, t = 1e3, np.array([0, 1.5])
+
+    def load(t):
+        return [size * speed**2 * np.sin(np.pi * t) * (t < 1)]
+
+    call = {"u0": 0, "v0": 0, "t": t, "breaks": [1], "rtol": 1e-2, "method": Radau()}
+    sol = evolve(Caputo(2, ONE) + [[speed**2]], load, **call)
+    exact = -np.pi * speed / (speed**2 - np.pi**2) * (np.sin(1.5 * speed) + np.sin(0.5 * speed))
+    assert sol.u[1, 0] == pytest.approx(size * exact, rel=1e-2)
+
+
+@pytest.mark.parametrize("height", [5e-7, 1.5e-6])
+def test_a_wave_that_outlasts_a_decay(height):
+    rates = np.array([1, 100j])
+    sol = evolve(Caputo(1, np.eye(2)) + np.diag(rates), u0=[1, height], t=[0, 6], method=Radau())
+    assert excess(sol.u, [1, height] * np.exp(-np.outer(sol.t, rates)), 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize(("speed", "t"), [(300, [0, 1]), (3000, [0, 0.005, 1])])
+def test_a_fast_wave_beside_a_rough_start(speed, t):
+    rates, u0 = np.r_[np.geomspace(10, 1e5, 100), 1j * speed], np.r_[np.ones(100), 1e-4]
+    call = {"u0": u0, "t": t, "atol": 1e-6, "method": Radau()}
+    sol = evolve(Caputo(1, np.eye(101)) + np.diag(rates), **call)
+    assert np.abs(sol.u - u0 * np.exp(-np.outer(t, rates))).max() <= 1e-6
+
+
 def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():
     def slope(t, u):
         return np.append(u[30:], -np.sin(u[:30]) - 0.2 * u[30:])
