@@ -4,14 +4,14 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from _common import QUICK, Square, report, side_by_side
+from _common import QUICK, Square, excess, report, side_by_side
 from scipy.linalg import solve_banded
 from scipy.sparse.linalg import splu, spsolve
 from scipy.special import erfcx
 from skfem import MeshLine
 from skfem.models import mass
 
-from skfem_frac import L1, Caputo, dg_basis, diffusion, error, evolve, graded, project
+from skfem_frac import L1, Caputo, Radau, dg_basis, diffusion, error, evolve, graded, project
 
 
 def whole_trajectory():
@@ -22,15 +22,29 @@ def whole_trajectory():
             partial(spsolve, case.k, case.unit_load[case.free]),
             partial(evolve, lhs, u0=case.u0, t=t, D=case.D, rtol=1e-8),
         )
-        excess = max(
+        worst = max(
             np.abs(sol.u[i, case.free] - case.by_contour(order, t[i])).max()
             / (1e-9 + 1e-8 * np.abs(sol.u[i]).max())
             for i in (1, 100)
         )
-        assert excess <= 1
-        detail = f"{seconds:.3g} s by {sol.stats.method}, {classical:.3g} s; error {excess:.1g} tol"
+        assert worst <= 1
+        detail = f"{seconds:.3g} s by {sol.stats.method}, {classical:.3g} s; error {worst:.1g} tol"
         work = f"{case.free.size} unknowns, order {order}, 100 times, over one spsolve"
         report(work, seconds / classical, "<= 3", detail)
+
+
+def by_steps():
+    case, t = Square(4 if QUICK else 8), np.linspace(0, 1, 11)
+    for order in (0.5, 0.9):
+        lhs = Caputo(order, case.M) + case.K
+        (classical, _), (seconds, sol) = side_by_side(
+            partial(spsolve, case.k, case.unit_load[case.free]),
+            partial(evolve, lhs, u0=case.u0, t=t, D=case.D, method=Radau()),
+            3,
+        )
+        worst = excess(sol.u[1:2, case.free], [case.by_contour(order, t[1])])
+        work = f"{case.free.size} unknowns, order {order}, 10 times, Radau over one spsolve"
+        print(f"{work}: {seconds / classical:.3g}; {seconds:.3g} s; error {worst:.1g} tol")
 
 
 def uniform_l1():
@@ -101,6 +115,7 @@ def long_runs():
 
 def main():
     whole_trajectory()
+    by_steps()
     uniform_l1()
     long_runs()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from references import excess, mittag_leffler, square
+from references import excess, mittag_leffler, relaxation, square
 from scipy.optimize import brentq
 
 from skfem_frac import (
@@ -112,3 +112,10 @@ def test_until_may_be_nan_where_only_a_bad_trial_step_goes():
     lhs = Caputo(1, ONE) + 1e4 * ONE
     sol = evolve(lhs, [1], u0=[1], t=T, until=lambda t, u: np.log(u[0]) + 50, method=Radau())
     assert sol.u[1:, 0] == pytest.approx(1e-4, rel=1e-6, abs=1e-9)
+
+
+def test_a_crossing_very_soon_after_a_singular_start():
+    lhs, call = Caputo(0.1, ONE) + ONE, {"u0": [1], "t": T, "method": Radau()}
+    sol = evolve(lhs, until=lambda t, u: u[0] - 0.99, **call)
+    assert sol.u[-1, 0] == pytest.approx(0.99, abs=1e-6)
+    assert relaxation(0.1, [1], sol.t)[-1, 0] == pytest.approx(0.99, abs=1e-6)

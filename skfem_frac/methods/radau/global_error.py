@@ -10,7 +10,7 @@ from .stages import ABOVE_ROUNDING
 from .state import RadauState
 
 # The most tolerances that the estimate may be.
-_ACCEPTED = 2.0
+ACCEPTED = 2.0
 # Each restart divides the local tolerance by this, so many times at most.
 _TIGHTENING, _MOST_RESTARTS = 30.0, 5
 # A run of more steps than this is long.
@@ -46,12 +46,12 @@ class GlobalError:
 
     @property
     def is_too_large(self) -> bool:
-        return self.estimate > _ACCEPTED
+        return self.estimate > ACCEPTED
 
     @property
     def is_new(self) -> bool:
         """Whether a shorter step can mend it."""
-        return self.carried < _ACCEPTED / 2
+        return self.carried < ACCEPTED / 2
 
     def obstacle(self, now: RadauState) -> str:
         """Why a restart is no use; empty if it may be."""

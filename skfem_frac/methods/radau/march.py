@@ -14,13 +14,14 @@ from ...memory.grids import rounding_of
 from .controller import Controller
 from .doubling import Doubling, Trial
 from .events import Events, skips_a_transient
-from .global_error import GlobalError, tightened
+from .global_error import ACCEPTED, GlobalError, tightened
+from .interval import Interval
 from .local_error import Estimate, LocalError
 from .pace import Pace
 from .state import Gap, Hints, RadauState
 
-# From this rtol up, few stages cost less than many, except for waves.
-_LOOSE, _FEW, _MANY = 1e-4, 4, 6
+# From this rtol up the fewer stages cost less, except for waves.
+_LOOSE, _STAGES = 1e-4, (4, 6)
 
 
 class March:
@@ -31,7 +32,7 @@ class March:
     ) -> None:
         self._task, self._events, self._complain = task, events, complain
         tight = tightened(task, restarts)
-        stages = _FEW if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else _MANY
+        stages = _STAGES[0 if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else 1]
         self._doubling = Doubling(tight, stages)
         self.systems, self._local = self._doubling.systems, LocalError(tight, self._doubling)
         self._control = Controller(tight, stages, self.systems.keeps_factors)
@@ -82,25 +83,29 @@ class March:
         self, now: RadauState, trial: Trial, local: Estimate, end: End | None
     ) -> tuple[RadauState, End | None]:
         """By the gap between the two solutions, where that counts."""
-        reported, wait = now.step.among(self._events.times), now.step.wait(self._events.times)
+        reported = now.step.among(self._events.times)
         t = float(reported.min(initial=now.step.time_at(1.0)))
         whole = GlobalError.of(trial, t, local, self._task)
-        # Both solutions damp a wave that is too fast for them, and their gap with it. So an earlier
-        # gap counts, if it held such a wave.
-        peak, counts = local.hints.peak, len(reported) > 0
-        # Between the reports u may pass zero, which does no harm.
-        size = local.size if counts else max(local.size, now.hints.largest_size)
-        carried = peak.norm / self._task.tolerance(size) if peak else 0.0
-        if peak and (earlier := replace(whole, estimate=carried, carried=carried)).is_too_large:
-            local = replace(local, hints=replace(local.hints, peak=None))
-            if self._local.holds_a_wave(peak, now.step, wait):
-                whole, counts = earlier, True
-        if counts:
+        lost, local = self._lost_wave(now.step, local)
+        if lost > whole.estimate:
+            whole = replace(whole, estimate=lost, carried=lost)
+        if len(reported) or lost:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else now.restarting(), None
             is_last = end is not None or self._task.times[-1] in reported
             now = whole.noted(now, is_last, self._complain)
         return self._accepted(now, trial, local), end
+
+    def _lost_wave(self, step: Interval, local: Estimate) -> tuple[float, Estimate]:
+        """Both solutions damp a wave that is too fast for them, and their gap with it. This is the
+        largest earlier gap in tolerances, if it is too large by now and held such a wave."""
+        peak, wait = local.hints.peak, step.wait(self._events.times)
+        # Between the reports u may pass zero, which does no harm.
+        size = max(local.size, local.hints.largest_size) if wait else local.size
+        if peak is None or (gap := peak.norm / self._task.tolerance(size)) <= ACCEPTED:
+            return 0.0, local
+        searched = replace(local, hints=replace(local.hints, peak=None))
+        return gap if self._local.holds_a_wave(peak, step, wait) else 0.0, searched
 
     def _accepted(self, now: RadauState, trial: Trial, local: Estimate) -> RadauState:
         done, control = now.step, self._control

@@ -138,6 +138,7 @@ def test_a_multiplier_under_strong_noise_warns_early():
     [
         (lambda t, u: np.sign(u - 0.3), 0.7, "no jump or pole"),
         (lambda t, u: 1 / u, 0.5, "no jump or pole"),
+        (lambda t, u: 1 / (u - 2), 0.5, "no jump or pole"),
         (lambda t, u: 1 + 0 * np.log(u - 0.3), 0.7, "NaN"),
     ],
 )
