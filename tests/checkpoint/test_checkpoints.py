@@ -143,7 +143,9 @@ def test_a_warning_is_given_again_on_resuming(path):
 
 
 KILLED = """
-import os, sys
+import os, signal, sys
+# A background job inherits SIGINT as ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.path.append("..")
 from skfem_frac import evolve
 from skfem_frac.checkpoint import saving
