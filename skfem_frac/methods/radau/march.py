@@ -54,11 +54,7 @@ class March:
     def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
         """The next state, and where `until` ends the run."""
         if stall := self._pace.stall(now):
-            # A loose tolerance may have led a nonlinear problem astray.
-            is_first = not (now.hints.restarts or self._pace.has_warned)
-            if not (is_first and self._task.problem.varying.nonlinear):
-                raise stall
-            return now.restarting(), None
+            raise stall
         try:
             return self._judged(now)
         except BadData as failure:

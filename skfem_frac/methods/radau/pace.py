@@ -31,7 +31,7 @@ class Pace:
 
     def __init__(self, task: Task, local: LocalError, complain: Callable[[str], None]) -> None:
         self._task, self._local, self._complain = task, local, complain
-        self._norm, self.has_warned = task.problem.unknowns.norm, False
+        self._norm, self._has_warned = task.problem.unknowns.norm, False
         self.failure: Exception | None = None
         self._attempts = self._slow_windows = 0
         # Only these can blow up. A multiplier's rounding error grows as the step shrinks.
@@ -89,8 +89,8 @@ class Pace:
         is_stuck = self.failure and ahead > _HOPELESS
         if crawls and (is_stuck or 2 * _WINDOW * self._slow_windows > LONG_RUN):
             return self._cause(now, size)
-        if not self.has_warned and (why := self._waves(now) or crawls and self._cause(now, size)):
-            self.has_warned = True
+        if not self._has_warned and (why := self._waves(now) or crawls and self._cause(now, size)):
+            self._has_warned = True
             self._complain(f"At its pace at t = {t:.6g}, this run takes {ahead:.0e} steps: {why}.")
         return None
 

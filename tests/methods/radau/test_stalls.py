@@ -173,7 +173,7 @@ def test_a_late_start_from_rest_without_atol(order, power):
 
 
 @pytest.mark.parametrize("seed", [3, 4])
-def test_a_stall_after_going_astray_starts_again(seed):
+def test_a_loose_tolerance_does_not_lead_a_reaction_astray(seed):
     """A concentration far below the tolerance may turn negative, and then runs away."""
 
     def jacobian(t, u):
