@@ -24,6 +24,7 @@ def _from_version_2(arrays: Arrays) -> Arrays:
     state = {key: old[key] for key in ("breaks", "factorizations")}
     state |= {key: old[f"schedule.{key}"] for key in ("steps", "rejected")}
     state["worst_miss"] = old["schedule.worst"] * (old["schedule.told"] > 0)
+    state["lost"] = np.array(0.0)
     for before, now in (("solution", "solution"), ("shadow", "reference")):
         state |= {f"{now}.past.{key}": array for key, array in below(before, old).items()}
         state |= {f"{now}.{key}": old[key] for key in old if key.startswith("exponentials.")}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import permutations
+from math import cos, pi, ulp
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .problem import Problem
 # The more there are, the fainter and faster a wave that shows beside diffusion. Each is one solve.
 _VECTORS = 12
 # Beyond this angle from the real axis, a mode decays faster than it turns.
-_TURNING = 0.75 * np.pi
+_TURNING = 0.75 * pi
 # A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.
 _REFINEMENTS = 4
 # Below this share of the largest, a number is rounding error.
@@ -22,6 +23,28 @@ _ROUNDING = 1e-13
 
 # The memory of a term, or None for the stiffness, and its Rayleigh quotients.
 _Term = tuple[TermMemory | None, np.ndarray]
+
+
+def fastest_possible_wave(order: float, is_hermitian: bool, least_decay: float) -> float:
+    """A bound on |s| for the waves exp(st) that decay more slowly than exp(-least_decay t).
+
+    A mode has Σ s^a (v, M v) + (v, K v) = 0 with a <= order. If no term feeds energy in,
+    order |arg s| is therefore at least π for Hermitian matrices, and π / 2 for others. Without any
+    damping, the bound is the speed at which the phase has no digits left.
+    """
+    least_phase = pi if is_hermitian else pi / 2
+    if least_phase >= _TURNING * order:
+        return 0.0
+    return least_decay / max(-cos(least_phase / order), ulp(1))
+
+
+def can_swing(problem: Problem) -> np.ndarray:
+    """For each unknown, whether it has a time term of an order that can carry such a wave."""
+    probe = problem.ranks.probes(problem.unknowns.size)[0]
+    carriers = [
+        term for term in problem.terms if fastest_possible_wave(term.memory.order, False, 1)
+    ]
+    return np.any([term.matrix @ probe for term in carriers], axis=0)
 
 
 def fastest_lasting_mode(

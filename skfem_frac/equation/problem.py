@@ -70,6 +70,8 @@ class Problem:
 
     def frozen(self, t: float) -> "Problem":
         """With the time terms as they are at this time."""
+        if not any(term.moves for term in self.terms):
+            return self
         terms = [TimeTerm(self.matrix_of(term, t), term.memory.at(t)) for term in self.terms]
         return replace(self, terms=terms)
 

@@ -12,6 +12,8 @@ from ..problem import Problem
 NEGLIGIBLE_CHANGE = 1e-3
 # Differences miss a right Jacobian by less than this share.
 _WRONG = 0.05
+# A skew part below this share of a matrix is rounding error.
+_SKEW = 1e-13
 # A factorisation costs a solve for so many entries in a row of its factors. With the Jacobian
 # itself, the cost is within these limits, in iterations.
 _ENTRIES_FOR_EACH, _COSTS = 12, (3.0, 30.0)
@@ -25,6 +27,7 @@ class Linearization:
         self.pencil: Pencil = problem.pencil(accuracy)
         self.jacobian: Matrix | None = None
         self._products: dict[int, np.ndarray] = {}
+        self._is_hermitian: bool | None = None
 
     def update(self, t: float, u: Vector, linear: list[Matrix], slack: float) -> bool:
         """Take the matrices of this point, given the `linear` ones of `TimeDependent`; tell whether
@@ -47,9 +50,24 @@ class Linearization:
             change = np.abs(products - self._products[k]).sum(axis=1)
             if self._problem.ranks.all(change <= slack * np.abs(products).sum(axis=1)):
                 return False
-        self._products[k] = products
+        self._products[k], self._is_hermitian = products, None
         self.pencil.put(k, matrix)
         return True
+
+    @property
+    def is_hermitian(self) -> bool:
+        """Whether (p, A q) = (A p, q) for two probes and every matrix A."""
+        if self._is_hermitian is None:
+            problem, ranks = self._problem, self._problem.ranks
+            probes = ranks.probes(problem.unknowns.size)
+            for k, matrix in enumerate(problem.matrices):
+                if k not in self._products:
+                    self._products[k] = np.asarray(matrix @ probes.T)
+            products = np.array(list(self._products.values()))
+            one, other = probes[0] * products[:, :, 1], probes[1] * products[:, :, 0].conj()
+            skew, size = ranks.sum((one - other).sum(axis=1)), ranks.sum(np.abs(one).sum(axis=1))
+            self._is_hermitian = bool(np.all(np.abs(skew) <= _SKEW * size))
+        return self._is_hermitian
 
     @cached_property
     def cost(self) -> float:

@@ -37,9 +37,11 @@ class Events:
 
 
 def skips_a_transient(task: Task, trial: Trial) -> bool:
-    """Whether a first step passes over one, which fades and yet may hold an event."""
+    """Whether a first step passes over one, which fades and yet may hold an event, or decide where
+    a nonlinear problem settles."""
     output, norm = trial.output, task.problem.unknowns.norm
-    if output.step.age or _is_instant(output, ulp(1)):
+    matters = task.until or task.problem.varying.nonlinear
+    if not matters or output.step.age or _is_instant(output, ulp(1)):
         return False
     return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...equation.task import Task
 from .doubling import Trial
-from .local_error import WITHIN_STEP, Estimate
+from .local_error import WITHIN_STEP, Estimate, LocalError
 from .stages import ABOVE_ROUNDING
-from .state import RadauState
+from .state import Gap, RadauState
 
 # The most tolerances that the estimate may be.
-ACCEPTED = 2.0
+_ACCEPTED = 2.0
 # Each restart divides the local tolerance by this, so many times at most.
 _TIGHTENING, _MOST_RESTARTS = 30.0, 5
 # A run of more steps than this is long.
@@ -20,6 +22,42 @@ LONG_RUN = 25_000
 def tightened(task: Task, restarts: int) -> Task:
     share = _TIGHTENING**-restarts
     return replace(task, rtol=share * task.rtol, atol=share * task.atol)
+
+
+class GapReader:
+    """Estimates the global error at the reported times, and wherever a wave has been lost."""
+
+    def __init__(self, task: Task, local: LocalError) -> None:
+        self._task, self._local = task, local
+
+    def read(
+        self, now: RadauState, trial: Trial, local: Estimate, reports: np.ndarray
+    ) -> tuple["GlobalError | None", RadauState]:
+        """The error, and the state with what must be kept of it if the step is accepted."""
+        step, gaps, lost = now.step, trial.gaps, max(now.lost, local.lost)
+        wave, peak = self._lost_wave(now, local.size, step.wait(reports))
+        # A step that passes by fading has been searched for waves.
+        if local.fading <= 1 and gaps[-1] > (peak.norm if peak else 0):
+            peak = Gap(step, trial.solution.past.u - trial.reference.past.u, float(gaps[-1]))
+        if peak is not now.peak or lost > now.lost:
+            now = replace(now, peak=peak, lost=lost)
+        if not (len(reported := step.among(reports)) or wave):
+            return None, now
+        tolerance = self._task.tolerance(local.size)
+        rounding, carried = max(local.rounding, lost) / tolerance, max(gaps[0] / tolerance, wave)
+        estimate = max(rounding, carried, max(gaps[-1], gaps.max() / WITHIN_STEP) / tolerance)
+        t = reported.min(initial=step.time_at(1.0))
+        return GlobalError(*map(float, (t, estimate, carried, rounding))), now
+
+    def _lost_wave(self, now: RadauState, size: float, wait: float) -> tuple[float, Gap | None]:
+        """Both solutions wear down a wave that is too fast for them, and their gap with it. This is
+        the largest earlier gap in tolerances, if it is too large by now and held such a wave; and
+        the gap that remains to be searched."""
+        # Between the reports u may pass zero, which does no harm.
+        tolerance = self._task.tolerance(max(size, now.hints.largest_size) if wait else size)
+        if now.peak is None or (gap := now.peak.norm / tolerance) <= _ACCEPTED:
+            return 0.0, now.peak
+        return gap if self._local.holds_a_wave(now.peak, now.step, wait) else 0.0, None
 
 
 @dataclass(frozen=True)
@@ -36,22 +74,14 @@ class GlobalError:
     carried: float
     rounding: float
 
-    @classmethod
-    def of(cls, trial: Trial, t: float, local: Estimate, task: Task) -> "GlobalError":
-        gaps, rounding = trial.gaps, max(local.rounding, local.hints.lost)
-        estimate = max(gaps[0], gaps[-1], gaps.max() / WITHIN_STEP, rounding)
-        return cls(
-            t, *(float(x / task.tolerance(local.size)) for x in (estimate, gaps[0], rounding))
-        )
-
     @property
     def is_too_large(self) -> bool:
-        return self.estimate > ACCEPTED
+        return self.estimate > _ACCEPTED
 
     @property
     def is_new(self) -> bool:
         """Whether a shorter step can mend it."""
-        return self.carried < ACCEPTED / 2
+        return self.carried < _ACCEPTED / 2
 
     def obstacle(self, now: RadauState) -> str:
         """Why a restart is no use; empty if it may be."""

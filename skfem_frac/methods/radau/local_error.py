@@ -8,7 +8,7 @@ import numpy as np
 from ...algebra import Vectors
 from ...equation.failures import StepFailure
 from ...equation.jumps import require_repeatable
-from ...equation.lasting_modes import fastest_lasting_mode
+from ...equation.lasting_modes import can_swing, fastest_lasting_mode, fastest_possible_wave
 from ...equation.task import Task
 from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
@@ -28,12 +28,14 @@ _HORIZON = 8
 @dataclass(frozen=True)
 class Estimate:
     """Errors over the tolerance: one that may fade, and one that lasts. `size` is the max|u| that
-    the tolerance refers to, and `rounding` the rounding error in u."""
+    the tolerance refers to, `rounding` the rounding error in u, and `lost` what u will lack of a
+    singular load, since it has too few digits for it."""
 
     fading: float
     lasting: float
     size: float
     rounding: float
+    lost: float
     hints: Hints
 
 
@@ -43,6 +45,7 @@ class LocalError:
     def __init__(self, task: Task, doubling: Doubling) -> None:
         self._task, self._problem, self._doubling = task, task.problem, doubling
         self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
+        self._can_swing = can_swing(task.problem)
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
         step, wait = trial.output.step, trial.output.step.wait(reports)
@@ -52,7 +55,7 @@ class LocalError:
             raise StepFailure(NOT_FINITE)
         if defect.crosses_a_layer():
             # From here on no error fades, since it may decide on which side u goes on.
-            return Estimate(np.inf, np.inf, size, 0.0, replace(hints, fastest_mode=np.inf))
+            return Estimate(np.inf, np.inf, size, 0, 0, replace(hints, fastest_mode=np.inf))
         hints = self._looking_ahead(trial.output, size, hints)
         later = self._later(step, wait, hints)
         # A solution that sets out from zero or infinity is held to the size that it will have.
@@ -62,15 +65,19 @@ class LocalError:
             require_repeatable(self._problem, float(step.data_times(0.5)), self._task.rtol)
         impulse_tolerance = self._task.tolerance(expected) / later
         at_once, kept = defect.effects(reported, impulse_tolerance)
-        if impulse_tolerance < kept < defect.stored_rounding(wait):
-            hints, kept = replace(hints, lost=kept * later), 0.0
-        misses = self._interpolation_errors(trial)
+        lost = kept if impulse_tolerance < kept < defect.stored_rounding(wait) else 0.0
+        misses, may_damp = self._interpolation_errors(trial), self._may_damp_a_wave(step, wait)
         # A gap that more than doubles shows what has happened to the reference alone.
         own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
-        # What an origin sets off may be too fast for the half steps as well.
-        own /= WITHIN_STEP if step.age else 1
+        # The half steps are no better at a wave, or what an origin sets off, that is too fast.
+        own /= 1 if may_damp or step.age == 0 else WITHIN_STEP
         fading = max(own - ABOVE_ROUNDING * rounding, at_once) / tolerance
-        found = Estimate(fading, kept / impulse_tolerance, max(size, expected), rounding, hints)
+        lasting = (kept - lost) / impulse_tolerance
+        if may_damp and step.age == 0:
+            # No search finds a wave among far slower modes, so the steps set out from where it is
+            # resolved, and pass through every time scale.
+            lasting = max(lasting, min(self._norm(misses * self._can_swing) / tolerance, fading))
+        found = Estimate(fading, lasting, max(size, expected), rounding, lost * later, hints)
         return self._with_modes(found, step, reports, misses)
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
@@ -99,6 +106,15 @@ class LocalError:
         speed = max(self.fastest_mode(step, misses, decay), found.hints.fastest_mode)
         return replace(found, hints=replace(found.hints, fastest_mode=speed))
 
+    def _may_damp_a_wave(self, step: Interval, wait: float) -> bool:
+        """Whether the equation allows one that is too fast for the half steps, and that lasts."""
+        decay, matrices = -log(NEGLIGIBLE) / (step.length + wait), self._systems.linearization
+        speed = fastest_possible_wave(self._problem.highest_order, matrices.is_hermitian, decay)
+        return not self._resolves(step.length / 2, speed)
+
+    def _resolves(self, length: float, speed: float) -> bool:
+        return speed * length <= _RESOLVED * self._doubling.rule.stages
+
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
         """What is left at the next report, if this step makes that error.
 
@@ -106,7 +122,7 @@ class LocalError:
         that swings or grows picks it up.
         """
         stages, speed = self._doubling.rule.stages, estimate.hints.fastest_mode
-        is_resolved = speed * step.length <= _RESOLVED * stages
+        is_resolved = self._resolves(step.length, speed)
         wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
         share = (step.age + step.length) / (step.age + step.length + wait)
         return max(estimate.lasting, estimate.fading * share ** (stages + 1))
@@ -116,7 +132,7 @@ class LocalError:
         lasts until the wait after the present step is over."""
         decay = -log(NEGLIGIBLE) / (max(step.time - gap.step.time, step.length) + wait)
         speed = self.fastest_mode(step, gap.values[None], decay)
-        return speed * gap.step.length / 2 > _RESOLVED * self._doubling.rule.stages
+        return not self._resolves(gap.step.length / 2, speed)
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

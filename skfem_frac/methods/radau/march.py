@@ -14,11 +14,10 @@ from ...memory.grids import rounding_of
 from .controller import Controller
 from .doubling import Doubling, Trial
 from .events import Events, skips_a_transient
-from .global_error import ACCEPTED, GlobalError, tightened
-from .interval import Interval
+from .global_error import GapReader, tightened
 from .local_error import Estimate, LocalError
 from .pace import Pace
-from .state import Gap, Hints, RadauState
+from .state import RadauState
 
 # From this rtol up the fewer stages cost less, except for waves.
 _LOOSE, _STAGES = 1e-4, (4, 6)
@@ -36,7 +35,7 @@ class March:
         self._doubling = Doubling(tight, stages)
         self.systems, self._local = self._doubling.systems, LocalError(tight, self._doubling)
         self._control = Controller(tight, stages, self.systems.keeps_factors)
-        self._pace = Pace(task, self._local, complain)
+        self._gap, self._pace = GapReader(task, self._local), Pace(task, self._local, complain)
 
     def start(self, breaks: np.ndarray) -> RadauState:
         t = float(self._task.times[0])
@@ -69,9 +68,7 @@ class March:
             return self._failed(now, failure), None
         if (error := self._local.left(local, now.step, self._events.times)) > 1:
             return self._rejected(replace(now, hints=local.hints), error), None
-        # A transient may also decide where a nonlinear problem settles; follow it if that is cheap.
-        is_cheap = self._task.problem.varying.nonlinear and not self.systems.keeps_factors()
-        if (self._task.until or is_cheap) and skips_a_transient(self._task, trial):
+        if skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
         return self._checked(now, trial, local, end)
 
@@ -79,29 +76,13 @@ class March:
         self, now: RadauState, trial: Trial, local: Estimate, end: End | None
     ) -> tuple[RadauState, End | None]:
         """By the gap between the two solutions, where that counts."""
-        reported = now.step.among(self._events.times)
-        t = float(reported.min(initial=now.step.time_at(1.0)))
-        whole = GlobalError.of(trial, t, local, self._task)
-        lost, local = self._lost_wave(now.step, local)
-        if lost > whole.estimate:
-            whole = replace(whole, estimate=lost, carried=lost)
-        if len(reported) or lost:
+        whole, read = self._gap.read(now, trial, local, self._events.times)
+        if whole:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return self._rejected(now, None) if whole.is_new else now.restarting(), None
-            is_last = end is not None or self._task.times[-1] in reported
-            now = whole.noted(now, is_last, self._complain)
-        return self._accepted(now, trial, local), end
-
-    def _lost_wave(self, step: Interval, local: Estimate) -> tuple[float, Estimate]:
-        """Both solutions damp a wave that is too fast for them, and their gap with it. This is the
-        largest earlier gap in tolerances, if it is too large by now and held such a wave."""
-        peak, wait = local.hints.peak, step.wait(self._events.times)
-        # Between the reports u may pass zero, which does no harm.
-        size = max(local.size, local.hints.largest_size) if wait else local.size
-        if peak is None or (gap := peak.norm / self._task.tolerance(size)) <= ACCEPTED:
-            return 0.0, local
-        searched = replace(local, hints=replace(local.hints, peak=None))
-        return gap if self._local.holds_a_wave(peak, step, wait) else 0.0, searched
+            is_last = end is not None or now.step.time_at(1.0) == self._task.times[-1]
+            read = whole.noted(read, is_last, self._complain)
+        return self._accepted(read, trial, local), end
 
     def _accepted(self, now: RadauState, trial: Trial, local: Estimate) -> RadauState:
         done, control = now.step, self._control
@@ -109,7 +90,11 @@ class March:
         ahead = replace(done, position=done.position + done.width, width=2 * done.width)
         error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
-        hints = _learned(local, trial)
+        longest, largest = (
+            max(now.hints.longest_step, done.length),
+            max(now.hints.largest_size, local.size),
+        )
+        hints = replace(local.hints, rejections=0, longest_step=longest, largest_size=largest)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:
@@ -163,13 +148,3 @@ class March:
 
     def _stop_after(self, t: float, breaks: np.ndarray) -> float:
         return float(breaks[breaks > t].min(initial=self._task.times[-1]))
-
-
-def _learned(local: Estimate, trial: Trial) -> Hints:
-    """The hints after an accepted step."""
-    hints, step, gap = local.hints, trial.output.step, float(trial.gaps[-1])
-    # A step that passes by fading has been searched for waves.
-    if local.fading <= 1 and gap > (hints.peak.norm if hints.peak else 0):
-        hints = replace(hints, peak=Gap(step, trial.solution.past.u - trial.reference.past.u, gap))
-    longest, largest = max(hints.longest_step, step.length), max(hints.largest_size, local.size)
-    return replace(hints, rejections=0, longest_step=longest, largest_size=largest)

@@ -33,10 +33,6 @@ class Hints:
     # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
-    # What was given up of a singular load, since u had too few digits for it.
-    lost: float = 0.0
-    # The largest gap that has not been searched for waves.
-    peak: Gap | None = None
     longest_step: float = 0.0
     largest_size: float = 0.0
     jacobian: JacobianPoint | None = None
@@ -56,6 +52,10 @@ class RadauState:
     last: DenseOutput | None = None
     # The largest global error estimate in tolerances, once there has been a warning.
     worst_miss: float = 0.0
+    # Errors that the gap no longer shows: what was given up of a singular load, and the largest gap
+    # that has not been searched for waves.
+    lost: float = 0.0
+    peak: Gap | None = None
     steps: int = 0
     rejected: int = 0
     factorizations: int = 0
