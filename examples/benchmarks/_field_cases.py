@@ -275,6 +275,20 @@ def from_a_step(order, random):
     return Case(call | {"v0": 0 if order > 1 else None}, reference, (1e-3, 1e-6, 1e-8))
 
 
+def string(order, random):
+    """Released from a parabola, with faint, fast waves; it passes through zero between reports."""
+    x, m, K = line(51)
+    m, K, u0 = m[1:-1], K[1:-1, 1:-1], (x * (1 - x))[1:-1]
+    t = np.linspace(0, random.uniform(12.2, 12.4), 4)
+
+    def reference():
+        rates, modes = eigh(K.toarray(), np.diag(m))
+        return np.cos(np.outer(t, np.sqrt(rates))) * (m * u0 @ modes) @ modes.T
+
+    call = {"lhs": Caputo(order, sparse.diags(m)) + K, "u0": u0, "v0": 0, "t": t}
+    return Case(call, reference, (1e-2, 1e-3, 1e-4))
+
+
 ORDERS = {
     fisher_2d: (1,),
     fisher: (1, 0.7),
@@ -294,4 +308,5 @@ ORDERS = {
     sine_gordon: (2,),
     soliton: (1,),
     from_a_step: (0.2, 0.5, 1, 1.5, 1.9, 2),
+    string: (2,),
 }

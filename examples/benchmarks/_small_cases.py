@@ -8,6 +8,7 @@ from math import gamma
 import mpmath
 import numpy as np
 from _case import Case, ramp_response, system
+from scipy import sparse
 from scipy.integrate import quad, solve_ivp
 
 from skfem_frac import Caputo, Convolution, Nonlinear, TimeDependent
@@ -279,10 +280,28 @@ def struck(order, random):
 
 def faint_wave(order, random):
     """Some tolerances high, and so fast that loose steps wear it down before the report."""
-    speed, height, t = random.uniform(3000, 4000), random.uniform(0.005, 0.01), np.array([0, 1.0])
+    speed, height, t = random.uniform(3000, 4000), random.uniform(0.004, 0.005), np.array([0, 1.0])
     exact = np.column_stack([t**0, height * np.cos(speed * t), height * np.sin(speed * t)])
     lhs = Caputo(order, np.eye(3)) + [[0, 0, 0], [0, 0, speed], [0, -speed, 0]]
     return Case({"lhs": lhs, "u0": exact[0], "t": t}, lambda: exact, (1e-3,))
+
+
+def faintest_wave(order, random):
+    """Under four tolerances high, which a step can take whole within its local tolerance."""
+    speed, t = np.pi * random.integers(260, 274), np.array([0, 1.0])
+    exact = [1, 0.0032] * np.cos(np.outer(t, [0, speed]))
+    call = {"lhs": Caputo(order, np.eye(2)) + np.diag([0, speed**2]), "u0": exact[0], "t": t}
+    return Case(call | {"v0": 0}, lambda: exact, (1e-3,))
+
+
+def hidden_wave(order, random):
+    """Beside a rough start of diffusion that is far larger."""
+    speed, rates, t = random.uniform(1500, 2000), np.r_[0, np.geomspace(10, 1e6, 100)], np.arange(2)
+    K = sparse.block_diag([sparse.diags(rates), np.array([[0, speed], [-speed, 0]])])
+    wave = np.column_stack([np.cos(speed * t), np.sin(speed * t)])
+    exact = np.hstack([np.exp(-np.outer(t, rates)), 1e-7 * wave])
+    call = {"lhs": Caputo(order, sparse.identity(103)) + K, "u0": exact[0], "t": t}
+    return Case(call, lambda: exact, (1e-8, 1e-9), atol=0)
 
 
 def residual_vibration(order, random):
@@ -433,6 +452,17 @@ def damped_pendulum(order, random):
     return pendulums(order, random, count=1, damping=3, push=30)
 
 
+def wells(order, random):
+    """Each of many unknowns slides into its own well, where a long step finds another root."""
+    u0, t = random.uniform(2.1, 2.3) + np.linspace(0, 0.01, 60), np.array([0, 1e6])
+
+    def force(t, u):
+        return np.sin(u) + 0.1 * np.sin(3.3 * u) + 0.07 * u
+
+    lhs = Caputo(order, np.eye(60)) + Nonlinear(force)
+    return Case({"lhs": lhs, "u0": u0, "t": t}, lambda: np.array([u0, 0 * u0]), atol=1e-6)
+
+
 def contact(order, random):
     """A swing against a spring, reported so often that some values are close to zero."""
     stiffness, gap, t = random.uniform(1, 50), random.uniform(0, 0.9), np.linspace(0, 10, 60)
@@ -478,6 +508,8 @@ ORDERS = {
     heavy_load: (1.5,),
     struck: (2,),
     faint_wave: (1,),
+    faintest_wave: (2,),
+    hidden_wave: (1,),
     residual_vibration: (2,),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
@@ -490,5 +522,6 @@ ORDERS = {
     boundary_record: (0.7, 1),
     pendulums: (1,),
     damped_pendulum: (1,),
+    wells: (1,),
     contact: (2,),
 }

@@ -108,6 +108,24 @@ def test_a_run_goes_on_without_its_hints(path, name, dropped):
     assert resumed["load"].calls < 0.5 * straight["load"].calls
 
 
+def test_a_damped_wave_is_remembered_without_the_hints(path):
+    """The vibration is damped away under the load, and matters only once that has gone."""
+
+    def load(t):
+        return [1e6 * np.sin(np.pi * t) * (t < 1)]
+
+    call = {"u0": 0, "v0": 0, "t": [0, 0.5, 1.5], "breaks": [1], "rtol": 1e-2, "method": Radau()}
+    call |= {"lhs": Caputo(2, [[1]]) + [[1e6]], "load": load, "checkpoint": path}
+    for t, _ in iterate(**call):
+        if t == 0.5:
+            break
+    arrays = dict(np.load(path))
+    assert 0.5 <= arrays["state.step.position"] < 1 and arrays["state.hints.restarts"] == 0
+    np.savez(path, **{key: x for key, x in arrays.items() if not key.startswith("state.hints.")})
+    exact = -1e3 * np.pi / (1e6 - np.pi**2) * (np.sin(1500) + np.sin(500))
+    assert list(iterate(**call))[-1][1] == pytest.approx([exact], rel=1e-2)
+
+
 def test_a_restarted_run_resumes_at_its_tighter_tolerance(path):
     def load(t):
         if np.any(np.array(seen[-1:]) > t + 0.5) and not restarts:

@@ -34,8 +34,7 @@ class Defect:
         self._shifts, self._solve = doubling.systems.shifted(step.length / 2)
         times, u = step.data_times(doubling.rule.nodes[1:]).tolist(), trial.iterates[1]
         # A sample of the sources' rounding error, from the products, the data and t.
-        load = task.problem.forcing.load(times[1])
-        self._rounding = doubling.systems.linearization.rounding(load, u)
+        self._rounding = doubling.systems.linearization.rounding(trial.sources[1], u)
         self._rounding[task.problem.unknowns.fixed] = 0
         if task.problem.is_driven:
             self._sources = self._completed(times, trial.sources)

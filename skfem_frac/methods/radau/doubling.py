@@ -66,6 +66,10 @@ class DenseOutput:
     def rule(self) -> Halves:
         return halves(len(self.values) // 2)
 
+    @property
+    def interpolation_errors(self) -> Vectors:
+        return self.rule.interpolation_error @ (self.values - self.values[0])
+
     def at(self, problem: Problem, t: float) -> Vector:
         u = self.rule.interpolation(self.step.fraction_at(np.array([t])))[0] @ self.values
         u[problem.unknowns.fixed] = problem.forcing.values(t)

@@ -1,11 +1,12 @@
 """Event location: where `until` changes sign within a step."""
 
+from dataclasses import replace
 from functools import partial
 from math import ulp
 
 import numpy as np
 
-from ...equation.crossing import End, is_under_way
+from ...equation.crossing import End, Until, is_under_way
 from ...equation.task import Task
 from ...memory.grids import margin
 from .doubling import DenseOutput, Trial
@@ -21,19 +22,31 @@ class Events:
         self._task, self.times = task, task.times
 
     def end_within(self, output: DenseOutput) -> End | None:
-        until, step, times = self._task.until, output.step, self._task.times
-        if until is None:
+        until, times = self._task.until, self._task.times
+        if until is None or (ends := self._bracket(until, output)) is None:
             return None
         solution = partial(output.at, self._task.problem)
-        marks = np.union1d([step.time_at(x) for x in output.rule.nodes], step.among(times))
-        if (i := until.bracket(marks, lambda i: solution(marks[i]))) is None:
-            return None
         if _is_instant(output, _AT_ONCE):
             self.times = times
-            return End(float(marks[-1]), solution(marks[-1]))
-        end = until.root(marks[i], marks[i + 1], solution)
+            return End(t := output.step.time_at(1.0), solution(t))
+        end = until.root(*ends, solution)
         self.times = np.union1d(times, end.t)
         return end
+
+    def is_near(self, output: DenseOutput) -> bool:
+        """Whether the sign changes within the interpolation error."""
+        if (until := self._task.until) is None or _is_instant(output, ulp(1)):
+            return False
+        errors = output.interpolation_errors
+        sides = (replace(output, values=output.values + sign * errors) for sign in (1, -1))
+        return any(self._bracket(until, side) for side in sides)
+
+    def _bracket(self, until: Until, output: DenseOutput) -> tuple[float, float] | None:
+        step, problem = output.step, self._task.problem
+        marks = [step.time_at(x) for x in output.rule.nodes]
+        times = np.union1d(marks, step.among(self._task.times))
+        i = until.bracket(times, lambda i: output.at(problem, times[i]))
+        return None if i is None else (times[i], times[i + 1])
 
 
 def skips_a_transient(task: Task, trial: Trial) -> bool:

@@ -35,7 +35,8 @@ class GapReader:
     ) -> tuple["GlobalError | None", RadauState]:
         """The error, and the state with what must be kept of it if the step is accepted."""
         step, gaps, lost = now.step, trial.gaps, max(now.lost, local.lost)
-        wave, peak = self._lost_wave(now, local.size, step.wait(reports))
+        tolerance = self._task.tolerance(local.size)
+        wave, peak = self._lost_wave(now, tolerance, step.wait(reports))
         # A step that passes by fading has been searched for waves.
         if local.fading <= 1 and gaps[-1] > (peak.norm if peak else 0):
             peak = Gap(step, trial.solution.past.u - trial.reference.past.u, float(gaps[-1]))
@@ -43,18 +44,17 @@ class GapReader:
             now = replace(now, peak=peak, lost=lost)
         if not (len(reported := step.among(reports)) or wave):
             return None, now
-        tolerance = self._task.tolerance(local.size)
         rounding, carried = max(local.rounding, lost) / tolerance, max(gaps[0] / tolerance, wave)
         estimate = max(rounding, carried, max(gaps[-1], gaps.max() / WITHIN_STEP) / tolerance)
         t = reported.min(initial=step.time_at(1.0))
         return GlobalError(*map(float, (t, estimate, carried, rounding))), now
 
-    def _lost_wave(self, now: RadauState, size: float, wait: float) -> tuple[float, Gap | None]:
+    def _lost_wave(
+        self, now: RadauState, tolerance: float, wait: float
+    ) -> tuple[float, Gap | None]:
         """Both solutions wear down a wave that is too fast for them, and their gap with it. This is
         the largest earlier gap in tolerances, if it is too large by now and held such a wave; and
         the gap that remains to be searched."""
-        # Between the reports u may pass zero, which does no harm.
-        tolerance = self._task.tolerance(max(size, now.hints.largest_size) if wait else size)
         if now.peak is None or (gap := now.peak.norm / tolerance) <= _ACCEPTED:
             return 0.0, now.peak
         return gap if self._local.holds_a_wave(now.peak, now.step, wait) else 0.0, None

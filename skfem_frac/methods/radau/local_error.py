@@ -100,9 +100,6 @@ class LocalError:
         if not found.fading > 1 >= self.left(found, step, reports):
             return found
         decay = log(found.fading / NEGLIGIBLE) / step.wait(reports)
-        if self._problem.varying.nonlinear:
-            # A swing that dies out may yet carry u to another steady state.
-            decay = np.inf
         speed = max(self.fastest_mode(step, misses, decay), found.hints.fastest_mode)
         return replace(found, hints=replace(found.hints, fastest_mode=speed))
 

@@ -64,11 +64,13 @@ class March:
             trial = self._doubling.trial(now.step, now.solution, now.reference, now.last)
             end = self._events.end_within(trial.output)
             local = self._local.estimate(trial, self._events.times, now.hints)
+            # An error that fades may yet hide an event.
+            is_blind = local.fading > 1 and self._events.is_near(trial.output)
         except (StepFailure, LinAlgError) as failure:
             return self._failed(now, failure), None
         if (error := self._local.left(local, now.step, self._events.times)) > 1:
             return self._rejected(replace(now, hints=local.hints), error), None
-        if skips_a_transient(self._task, trial):
+        if is_blind or skips_a_transient(self._task, trial):
             return self._rejected(now, None), None
         return self._checked(now, trial, local, end)
 
@@ -90,11 +92,8 @@ class March:
         ahead = replace(done, position=done.position + done.width, width=2 * done.width)
         error = self._local.left(local, ahead, self._events.times)
         step = control.after_acceptance(done, error, may_grow=not now.hints.rejections)
-        longest, largest = (
-            max(now.hints.longest_step, done.length),
-            max(now.hints.largest_size, local.size),
-        )
-        hints = replace(local.hints, rejections=0, longest_step=longest, largest_size=largest)
+        longest = max(now.hints.longest_step, done.length)
+        hints = replace(local.hints, rejections=0, longest_step=longest)
         now = replace(now, solution=trial.solution, reference=trial.reference, last=trial.output)
         now = replace(now, step=step, steps=now.steps + 2, hints=hints)
         if step.position < 1 or step.end == self._task.times[-1]:

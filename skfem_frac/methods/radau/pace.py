@@ -109,10 +109,8 @@ class Pace:
         left = np.divide(self._swing, self._last_swing) ** (LONG_RUN / (2 * _WINDOW))
         if (last := now.last) is None or self.failure or left < self._task.rtol:
             return ""
-        misses = last.rule.interpolation_error @ last.values
-        speed = self._local.fastest_mode(
-            last.step, misses, 1 / (self._task.times[-1] - now.step.time)
-        )
+        decay = 1 / (self._task.times[-1] - now.step.time)
+        speed = self._local.fastest_mode(last.step, last.interpolation_errors, decay)
         if not 1 < speed * last.step.length < len(last.rule.nodes):
             return ""
         height = self._height(last) / self._norm(last.values)

@@ -34,7 +34,6 @@ class Hints:
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
     longest_step: float = 0.0
-    largest_size: float = 0.0
     jacobian: JacobianPoint | None = None
 
 

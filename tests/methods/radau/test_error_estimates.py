@@ -7,7 +7,7 @@ import pytest
 
 from skfem_frac import Caputo, Nonlinear, Radau, iterate
 from skfem_frac.methods.radau.doubling import Doubling
-from skfem_frac.methods.radau.global_error import GlobalError
+from skfem_frac.methods.radau.global_error import GapReader, GlobalError
 from skfem_frac.methods.radau.interval import Interval
 from skfem_frac.methods.radau.local_error import LocalError
 from skfem_frac.methods.radau.pace import Pace
@@ -29,7 +29,7 @@ class OneStep:
         self.doubling, self.step = Doubling(self.task, stages), Interval(origin, 0, 1, 0, length)
         with np.errstate(all="ignore"):
             self.trial = self.doubling.trial(self.step, *self.doubling.start(), None)
-            local = LocalError(self.task, self.doubling)
+            self.local = local = LocalError(self.task, self.doubling)
             self.estimate = local.estimate(self.trial, self.task.times, Hints())
             self.left = local.left(self.estimate, self.step, self.task.times)
 
@@ -78,6 +78,20 @@ def test_only_a_mode_that_decays_may_be_passed_over(speed, fades):
     assert (step.left < 1) == fades
 
 
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
+@pytest.mark.parametrize(
+    ("coupling", "is_hermitian"),
+    [((1, 1), True), ((1j, -1j), True), ((1j, 1j), False), ((1, 1 + 1e-9), False)],
+)
+@pytest.mark.parametrize(
+    "term", [np.asarray, lambda K: Nonlinear(lambda t, u: K @ u, lambda t, u: K)]
+)
+def test_hermitian_matrices_are_told_from_others(term, coupling, is_hermitian, scale):
+    K = scale * np.array([[3, coupling[0]], [coupling[1], 2]])
+    step = OneStep(Caputo(1, scale * np.eye(2)) + term(K), 0.5, u0=np.ones(2, K.dtype))
+    assert step.doubling.systems.linearization.is_hermitian == is_hermitian
+
+
 def test_rounding_is_no_reason_to_shorten_a_step():
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     lhs = Caputo(1, np.eye(2)) + turn @ np.diag([1e-3, 1e15]) @ turn.T
@@ -99,7 +113,8 @@ def test_the_two_solutions_have_their_own_samples_and_kernels():
 @pytest.mark.parametrize("stages", [4, 6])
 def test_the_gap_bounds_the_error(stages):
     step = OneStep(Caputo(1, ONE) + Nonlinear(lambda t, u: u**2), 1.0, stages=stages)
-    whole = GlobalError.of(step.trial, 1.0, step.estimate, step.task)
+    now, reader = RadauState(step.step, None, None, None), GapReader(step.task, step.local)
+    whole, _ = reader.read(now, step.trial, step.estimate, step.task.times)
     assert step.error(lambda t: 1 / (1 + t)) < whole.estimate
     assert whole.is_too_large and whole.is_new
 

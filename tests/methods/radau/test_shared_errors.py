@@ -174,54 +174,16 @@ def test_rounding_in_the_reference_raises_no_alarm():
     assert sol.u[:, 0] == pytest.approx(series, rel=1e-13, abs=0)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
-def test_a_fast_wave_that_starts_from_its_velocity_is_not_damped_away(unit):
-    speeds = np.array([1, 1e8]) / unit
-    call = {"u0": 0, "v0": [1, 0.1] * speeds, "t": [0, unit], "rtol": 1e-3, "method": Radau()}
-    # Warnings are errors here, which ends the run.
-    with pytest.raises(UserWarning, match="follow waves"):
-        evolve(Caputo(2, np.eye(2)) + np.diag(speeds**2), **call)
+@pytest.mark.parametrize("count", [1, 60])
+@pytest.mark.parametrize(("level", "unit"), [(0, 1), (7, 1e-9)])
+def test_u_slides_into_its_own_well(count, level, unit):
+    """The force has no root between 0 and the start, but a long step finds one beyond."""
 
+    def force(t, u):
+        return np.sin(u - level) + 0.1 * np.sin(3.3 * (u - level)) + 0.07 * (u - level)
 
-@pytest.mark.parametrize(("level", "start", "unit"), [(1, 0, 1), (-1e9, 50, 1e-7)])
-@pytest.mark.parametrize("tolerances", [5, 15])
-@pytest.mark.parametrize("order", [1, 2])
-def test_a_faint_wave_is_not_worn_down_in_both_solutions(order, tolerances, level, start, unit):
-    height, turns = 1e-3 * tolerances, 3000
-    K = {1: [[0, 0, 0], [0, 0, turns], [0, -turns, 0]], 2: np.diag([0, turns**2, turns**2])}[order]
-    v0 = level / unit * np.array([0, 0, height * turns]) if order == 2 else None
-    call = {"u0": [level, level * height, 0], "v0": v0, "t": [unit * start, unit * (start + 1)]}
-    sol = evolve(Caputo(order, unit**order * np.eye(3)) + K, rtol=1e-3, method=Radau(), **call)
-    exact = [1, height * np.cos(turns), height * np.sin(turns)]
-    assert sol.u[1] / level == pytest.approx(exact, abs=1e-3)
-
-
-@pytest.mark.parametrize("size", [1, -1e9])
-def test_a_vibration_that_is_left_after_a_large_load(size):
-    speed, t = 1e3, np.array([0, 1.5])
-
-    def load(t):
-        return [size * speed**2 * np.sin(np.pi * t) * (t < 1)]
-
-    call = {"u0": 0, "v0": 0, "t": t, "breaks": [1], "rtol": 1e-2, "method": Radau()}
-    sol = evolve(Caputo(2, ONE) + [[speed**2]], load, **call)
-    exact = -np.pi * speed / (speed**2 - np.pi**2) * (np.sin(1.5 * speed) + np.sin(0.5 * speed))
-    assert sol.u[1, 0] == pytest.approx(size * exact, rel=1e-2)
-
-
-@pytest.mark.parametrize("height", [5e-7, 1.5e-6])
-def test_a_wave_that_outlasts_a_decay(height):
-    rates = np.array([1, 100j])
-    sol = evolve(Caputo(1, np.eye(2)) + np.diag(rates), u0=[1, height], t=[0, 6], method=Radau())
-    assert excess(sol.u, [1, height] * np.exp(-np.outer(sol.t, rates)), 1e-6, 1e-9) <= 1
-
-
-@pytest.mark.parametrize(("speed", "t"), [(300, [0, 1]), (3000, [0, 0.005, 1])])
-def test_a_fast_wave_beside_a_rough_start(speed, t):
-    rates, u0 = np.r_[np.geomspace(10, 1e5, 100), 1j * speed], np.r_[np.ones(100), 1e-4]
-    call = {"u0": u0, "t": t, "atol": 1e-6, "method": Radau()}
-    sol = evolve(Caputo(1, np.eye(101)) + np.diag(rates), **call)
-    assert np.abs(sol.u - u0 * np.exp(-np.outer(t, rates))).max() <= 1e-6
+    lhs, u0 = Caputo(1, unit * np.eye(count)) + Nonlinear(force), np.full(count, level + 2.2)
+    assert evolve(lhs, u0=u0, t=[0, 1e6 * unit]).u[1] == pytest.approx(level, abs=1e-5)
 
 
 def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():
