@@ -10,18 +10,15 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-from _common import QUICK, Square, excess, report, timed
+from _common import QUICK, report, timed
+from classical import stepped
 from nonlinear import AllenCahn
-
-from skfem_frac import Caputo, Radau, evolve
 
 
 def linear(order):
-    case, t = Square(4 if QUICK else 8), np.linspace(0, 1, 11)
-    run = partial(evolve, Caputo(order, case.M) + case.K, u0=case.u0, t=t, D=case.D, method=Radau())
+    _, run, error_of = stepped(order)
     seconds, sol = timed(run, 1)
-    excess(sol.u[1:2, case.free], [case.by_contour(order, t[1])])
+    error_of(sol)
     return seconds, sol.stats
 
 

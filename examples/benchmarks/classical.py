@@ -33,16 +33,19 @@ def whole_trajectory():
         report(work, seconds / classical, "<= 3", detail)
 
 
-def by_steps():
+def stepped(order):
+    """The case, its run by Radau, and the error of such a run in tolerances."""
     case, t = Square(4 if QUICK else 8), np.linspace(0, 1, 11)
+    run = partial(evolve, Caputo(order, case.M) + case.K, u0=case.u0, t=t, D=case.D, method=Radau())
+    return case, run, lambda sol: excess(sol.u[1:2, case.free], [case.by_contour(order, t[1])])
+
+
+def by_steps():
     for order in (0.5, 0.9):
-        lhs = Caputo(order, case.M) + case.K
-        (classical, _), (seconds, sol) = side_by_side(
-            partial(spsolve, case.k, case.unit_load[case.free]),
-            partial(evolve, lhs, u0=case.u0, t=t, D=case.D, method=Radau()),
-            3,
-        )
-        worst = excess(sol.u[1:2, case.free], [case.by_contour(order, t[1])])
+        case, run, error_of = stepped(order)
+        steady = partial(spsolve, case.k, case.unit_load[case.free])
+        (classical, _), (seconds, sol) = side_by_side(steady, run, 3)
+        worst = error_of(sol)
         work = f"{case.free.size} unknowns, order {order}, 10 times, Radau over one spsolve"
         print(f"{work}: {seconds / classical:.3g}; {seconds:.3g} s; error {worst:.1g} tol")
 

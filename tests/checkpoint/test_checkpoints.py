@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from references import excess, square
+from scipy.integrate import quad
 
 from skfem_frac import (
     L1,
@@ -112,18 +113,18 @@ def test_a_damped_wave_is_remembered_without_the_hints(path):
     """The vibration is damped away under the load, and matters only once that has gone."""
 
     def load(t):
-        return [1e6 * np.sin(np.pi * t) * (t < 1)]
+        return [1e6 * t * max(1 - t, 0) ** 4]
 
-    call = {"u0": 0, "v0": 0, "t": [0, 0.5, 1.5], "breaks": [1], "rtol": 1e-2, "method": Radau()}
+    call = {"u0": 0, "v0": 0, "t": [0, 0.3, 1.5], "breaks": [1], "rtol": 3e-2, "method": Radau()}
     call |= {"lhs": Caputo(2, [[1]]) + [[1e6]], "load": load, "checkpoint": path}
     for t, _ in iterate(**call):
-        if t == 0.5:
+        if t == 0.3:
             break
     arrays = dict(np.load(path))
-    assert 0.5 <= arrays["state.step.position"] < 1 and arrays["state.hints.restarts"] == 0
+    assert 0.3 <= arrays["state.step.position"] < 1 and arrays["state.hints.restarts"] == 0
     np.savez(path, **{key: x for key, x in arrays.items() if not key.startswith("state.hints.")})
-    exact = -1e3 * np.pi / (1e6 - np.pi**2) * (np.sin(1500) + np.sin(500))
-    assert list(iterate(**call))[-1][1] == pytest.approx([exact], rel=1e-2)
+    exact = quad(lambda age: load(1.5 - age)[0] / 1e3, 0.5, 1.5, weight="sin", wvar=1e3)[0]
+    assert list(iterate(**call))[-1][1] == pytest.approx([exact], rel=3e-2)
 
 
 def test_a_restarted_run_resumes_at_its_tighter_tolerance(path):

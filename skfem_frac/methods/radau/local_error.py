@@ -66,19 +66,28 @@ class LocalError:
         impulse_tolerance = self._task.tolerance(expected) / later
         at_once, kept = defect.effects(reported, impulse_tolerance)
         lost = kept if impulse_tolerance < kept < defect.stored_rounding(wait) else 0.0
-        misses, may_damp = self._interpolation_errors(trial), self._may_damp_a_wave(step, wait)
-        # A gap that more than doubles shows what has happened to the reference alone.
-        own = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
-        # The half steps are no better at a wave, or what an origin sets off, that is too fast.
-        own /= 1 if may_damp or step.age == 0 else WITHIN_STEP
+        misses = self._interpolation_errors(trial)
+        own, swinging = self._own_error(trial, misses, wait)
         fading = max(own - ABOVE_ROUNDING * rounding, at_once) / tolerance
-        lasting = (kept - lost) / impulse_tolerance
-        if may_damp and step.age == 0:
-            # No search finds a wave among far slower modes, so the steps set out from where it is
-            # resolved, and pass through every time scale.
-            lasting = max(lasting, min(self._norm(misses * self._can_swing) / tolerance, fading))
+        lasting = max((kept - lost) / impulse_tolerance, min(swinging / tolerance, fading))
         found = Estimate(fading, lasting, max(size, expected), rounding, lost * later, hints)
         return self._with_modes(found, step, reports, misses)
+
+    def _own_error(self, trial: Trial, misses: Vectors, wait: float) -> tuple[float, float]:
+        """What the half steps miss of u itself, and how much of that may be a hidden wave."""
+        step, order = trial.output.step, self._problem.highest_order
+        decay = -log(NEGLIGIBLE) / (step.length + wait)
+        speed = fastest_possible_wave(order, self._systems.linearization.is_hermitian, decay)
+        may_damp = not self._resolves(step.length / 2, speed)
+        # A gap that more than doubles shows what has happened to the reference alone.
+        error = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
+        # The half steps do no better than the whole at what is too fast for them, as a wave may be,
+        # or whatever an origin sets off.
+        if step.age:
+            return error / (1 if may_damp else WITHIN_STEP), 0.0
+        # No search finds a wave among far slower modes. So the steps set out from where it is
+        # resolved, and meet it at its own time scale.
+        return error, self._norm(misses * self._can_swing) if may_damp else 0.0
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
         """The longest trial from an origin or from rest tells the size that u will have."""
@@ -102,12 +111,6 @@ class LocalError:
         decay = log(found.fading / NEGLIGIBLE) / step.wait(reports)
         speed = max(self.fastest_mode(step, misses, decay), found.hints.fastest_mode)
         return replace(found, hints=replace(found.hints, fastest_mode=speed))
-
-    def _may_damp_a_wave(self, step: Interval, wait: float) -> bool:
-        """Whether the equation allows one that is too fast for the half steps, and that lasts."""
-        decay, matrices = -log(NEGLIGIBLE) / (step.length + wait), self._systems.linearization
-        speed = fastest_possible_wave(self._problem.highest_order, matrices.is_hermitian, decay)
-        return not self._resolves(step.length / 2, speed)
 
     def _resolves(self, length: float, speed: float) -> bool:
         return speed * length <= _RESOLVED * self._doubling.rule.stages
