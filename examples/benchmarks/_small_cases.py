@@ -304,6 +304,14 @@ def hidden_wave(order, random):
     return Case(call, lambda: exact, (1e-8, 1e-9), atol=0)
 
 
+def negated_wave(order, random):
+    """One equation is negated, so that both matrices are symmetric."""
+    speed, t = random.uniform(500, 700), np.array([0, 1.0])
+    exact = np.column_stack([t**0, np.cos(speed * t), np.sin(speed * t)])
+    lhs = Caputo(order, np.diag([1, 1, -1])) + [[0, 0, 0], [0, 0, speed], [0, speed, 0]]
+    return Case({"lhs": lhs, "u0": exact[0], "t": t}, lambda: exact, (1e-3, 1e-6))
+
+
 def residual_vibration(order, random):
     """A stiff spring after a slow half sine, which is far larger than the vibration."""
     speed, t = random.uniform(900, 1200), np.array([0, 1.5])
@@ -350,6 +358,15 @@ def massless_joint(order, random):
 
     lhs = Caputo(order, np.diag([1, 0])) + Convolution(modulus, [[2, -1], [-1, 1]])
     return Case({"lhs": lhs, "load": [0, 1], "u0": 0, "v0": 0, "t": t}, exact, singular_in="u")
+
+
+def floating_capacitor(order, random):
+    """An index 1 constraint on the sum of both equations, so that both unknowns jump."""
+    t = np.linspace(0, random.uniform(1, 5), 3)
+    v = ramp_response(order, 4 / 7, t[:, None], 0) * 2 / 7
+    exact = (t[:, None] > 0) * (1 + v * [1.5, -2]) / 3.5
+    lhs = Caputo(order, [[1, -1], [-1, 1]]) + [[2, 0.5], [0, 1]]
+    return Case({"lhs": lhs, "load": [1, 0], "u0": 0, "t": t}, lambda: exact)
 
 
 def diode(order, random):
@@ -510,9 +527,11 @@ ORDERS = {
     faint_wave: (1,),
     faintest_wave: (2,),
     hidden_wave: (1,),
+    negated_wave: (1,),
     residual_vibration: (2,),
     cubic: (0.2, 0.6, 1.5),
     massless_joint: (2, 1.5),
+    floating_capacitor: (1,),
     diode: (0.6, 1),
     multiplier: (1,),
     noisy_multiplier: (1,),

@@ -38,13 +38,10 @@ def fastest_possible_wave(order: float, is_hermitian: bool, least_decay: float) 
     return least_decay / max(-cos(least_phase / order), ulp(1))
 
 
-def can_swing(problem: Problem) -> np.ndarray:
-    """For each unknown, whether it has a time term of an order that can carry such a wave."""
-    probe = problem.ranks.probes(problem.unknowns.size)[0]
-    carriers = [
-        term for term in problem.terms if fastest_possible_wave(term.memory.order, False, 1)
-    ]
-    return np.any([term.matrix @ probe for term in carriers], axis=0)
+def can_swing(memory: TermMemory, frequency: float) -> np.ndarray:
+    """Whether, at each unknown, the order of a term near this frequency can carry such a wave."""
+    orders = np.log2(np.abs(memory.symbol(2 * frequency) / memory.symbol(frequency)))
+    return _TURNING * orders > pi / 2
 
 
 def fastest_lasting_mode(
@@ -71,9 +68,14 @@ def fastest_lasting_mode(
     basis = _krylov_basis(problem, (slopes, solve), unresolved)
     if not len(basis):
         return 0.0
+    tests = basis
+    if not problem.has_definite_mass:
+        # (v, M v) may then vanish for a wave, so the equations are tested with M v instead.
+        tests = np.array([problem.inertia(slopes, v) for v in basis])
+        tests[:, problem.unknowns.fixed] = 0
 
     def projected(matrix: Matrix) -> np.ndarray:
-        return problem.ranks.sum(np.einsum("ij,jk", basis.conj(), matrix @ basis.T))
+        return problem.ranks.sum(np.einsum("ij,jk", tests.conj(), matrix @ basis.T))
 
     masses = [projected(term.matrix) for term in problem.terms]
     total, slope = (
@@ -138,6 +140,5 @@ def _krylov_basis(
             return basis[:i]
         basis[i] = w / length
         if i + 1 < _VECTORS:
-            pairs = zip(shifts, problem.terms, strict=True)
-            w = solve(np.sum([term.matrix @ (shift * basis[i]) for shift, term in pairs], axis=0))
+            w = solve(problem.inertia(shifts, basis[i]))
     return basis

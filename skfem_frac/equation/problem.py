@@ -1,13 +1,13 @@
 """An equation as the methods see it: checked, and cut down to the rows of this process."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..algebra import Matrix, Vector
+from ..algebra import Matrix, Vector, Vectors
 from ..linalg.custom import Solver
 from ..linalg.pencil import Pencil
 from ..linalg.ranks import Ranks
@@ -64,6 +64,38 @@ class Problem:
     def is_constant(self) -> bool:
         """Whether the left-hand side is linear, and the same at all times."""
         return not (self.varying or any(term.moves for term in self.terms))
+
+    def inertia(self, shifts: Sequence[Any], u: Vector) -> Vector:
+        """Σ M (shift u) over the time terms."""
+        return np.sum(
+            [term.matrix @ (x * u) for x, term in zip(shifts, self.terms, strict=True)], 0
+        )
+
+    def inertial_norm(self, rows: Vectors, masks: Sequence[Any] | None = None) -> float:
+        """max|M u| over these u and the time terms, with the rows of each M scaled to 1. It leaves
+        out what can jump: algebraic and constrained unknowns, and what they pass on at once. Each
+        term may have a mask for the unknowns that count."""
+        parts = zip(self.terms, self._row_scales, masks or [1] * len(self.terms), strict=True)
+        scaled = [scale * (term.matrix @ (mask * rows).T).T for term, scale, mask in parts]
+        return self.unknowns.norm(np.array(scaled))
+
+    @cached_property
+    def has_definite_mass(self) -> bool:
+        """Whether the time terms have a diagonal of one sign, as far as they show it. They have not
+        if equations are negated, or come in another order than their unknowns."""
+        pairs = list(zip(self.terms, self._row_scales, strict=True))
+        diagonal = np.sum(
+            [getattr(term.matrix, "diagonal", lambda: 1)() * x for term, x in pairs], 0
+        )
+        signs = (diagonal * np.conj(self.ranks.sum(diagonal.sum()))).real
+        return self.ranks.all(signs[np.any(self._row_scales, axis=0)] > 0)
+
+    @cached_property
+    def _row_scales(self) -> list[Vector]:
+        scales = [self.ranks.inverse_row_sizes(term.matrix) for term in self.terms]
+        for scale in scales:
+            scale[self.unknowns.fixed] = 0
+        return scales
 
     def matrix_of(self, term: TimeTerm, t: float) -> Matrix:
         return term.matrix if term.outer is None else self.varying.checked("M(t)", term.outer, t)

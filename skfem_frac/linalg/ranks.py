@@ -84,6 +84,12 @@ class Ranks:
             self._probes = (mixed / 2.0**63 - 1).reshape(3, rows)
         return self._probes
 
+    def inverse_row_sizes(self, matrix: Matrix) -> np.ndarray:
+        """Roughly, by products with entries of modulus 1; 0 for an empty row."""
+        phases = np.pi * self.probes(matrix.shape[0]).T
+        sizes = np.hypot(*(np.abs(matrix @ part(phases)) for part in (np.cos, np.sin))).max(axis=1)
+        return 1 / np.where(sizes > 0, sizes, np.inf)
+
     def layout(
         self,
         matrices: Sequence[Matrix],

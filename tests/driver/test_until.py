@@ -123,11 +123,12 @@ def test_a_crossing_very_soon_after_a_singular_start():
 
 @pytest.mark.parametrize("end", [10, 100, 1e4])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6])
-@pytest.mark.parametrize(("level", "unit"), [(0, 1), (-3, 1e-8)])
+@pytest.mark.parametrize(("level", "unit"), [(0, 1), (-300, 1e-8)])
 def test_a_peak_long_before_the_first_reported_time(level, unit, rtol, end):
     """u[0] is level + exp(-t) - exp(-2t), whose peak is 0.25."""
     K = np.array([[2, -1], [0, 1]])
-    call = {"u0": [level, level + 1], "t": [0, unit * end], "rtol": rtol, "method": Radau()}
+    call = {"u0": [level, level + 1], "t": [0, unit * end], "method": Radau()}
+    call["rtol"] = rtol / (1 + abs(level))
     lhs, load = Caputo(1, unit * np.eye(2)) + K, K @ [level, level]
     sol = evolve(lhs, load, until=lambda t, u: u[0] - level - 0.22, **call)
     assert sol.t[-1] / unit == pytest.approx(-np.log(0.5 + 0.03**0.5), rel=10 * rtol)

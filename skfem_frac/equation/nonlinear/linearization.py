@@ -6,6 +6,7 @@ import numpy as np
 
 from ...algebra import Matrix, Vector
 from ...linalg.pencil import Pencil
+from ...linalg.ranks import Ranks
 from ..problem import Problem
 
 # A Jacobian that has changed by less than this is not worth a factorisation.
@@ -26,6 +27,7 @@ class Linearization:
         self._problem = problem
         self.pencil: Pencil = problem.pencil(accuracy)
         self.jacobian: Matrix | None = None
+        self._matrices = dict(enumerate(problem.matrices))
         self._products: dict[int, np.ndarray] = {}
         self._is_hermitian: bool | None = None
 
@@ -50,23 +52,16 @@ class Linearization:
             change = np.abs(products - self._products[k]).sum(axis=1)
             if self._problem.ranks.all(change <= slack * np.abs(products).sum(axis=1)):
                 return False
-        self._products[k], self._is_hermitian = products, None
+        self._matrices[k], self._products[k], self._is_hermitian = matrix, products, None
         self.pencil.put(k, matrix)
         return True
 
     @property
     def is_hermitian(self) -> bool:
-        """Whether (p, A q) = (A p, q) for two probes and every matrix A."""
+        """Whether every matrix is, and the mass is definite, so that the eigenvalues are real."""
         if self._is_hermitian is None:
-            problem, ranks = self._problem, self._problem.ranks
-            probes = ranks.probes(problem.unknowns.size)
-            for k, matrix in enumerate(problem.matrices):
-                if k not in self._products:
-                    self._products[k] = np.asarray(matrix @ probes.T)
-            products = np.array(list(self._products.values()))
-            one, other = probes[0] * products[:, :, 1], probes[1] * products[:, :, 0].conj()
-            skew, size = ranks.sum((one - other).sum(axis=1)), ranks.sum(np.abs(one).sum(axis=1))
-            self._is_hermitian = bool(np.all(np.abs(skew) <= _SKEW * size))
+            own = (_is_hermitian(self._problem.ranks, A) for A in self._matrices.values())
+            self._is_hermitian = self._problem.has_definite_mass and all(own)
         return self._is_hermitian
 
     @cached_property
@@ -84,6 +79,13 @@ class Linearization:
         """A sample of the rounding in the load less Σ K u."""
         signs = np.sign(self._problem.ranks.probes(u.size)[0])
         return rounding_in_products(self.stiffness, u) + signs * np.spacing(np.abs(load))
+
+
+def _is_hermitian(ranks: Ranks, matrix: Matrix) -> bool:
+    """Whether (p, A q) = (A p, q) for two probes, scaled so that no row outweighs the others."""
+    p, q = ranks.probes(matrix.shape[0])[:2] * np.sqrt(ranks.inverse_row_sizes(matrix))
+    one, other = p * (matrix @ q), q * (matrix @ p).conj()
+    return bool(abs(ranks.sum((one - other).sum())) <= _SKEW * ranks.sum(np.abs(one).sum()))
 
 
 def rounding_in_products(matrices: list[Matrix], u: Vector, factor: float = 3.0) -> np.ndarray:

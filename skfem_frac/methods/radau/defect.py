@@ -68,9 +68,7 @@ class Defect:
         # that for one more index of constraint.
         for _ in range(2):
             if self._norm(moved) > tolerance / 2 ** (self._doubling.rule.stages + 1):
-                pairs = zip(self._shifts, problem.terms, strict=True)
-                inertia = [problem.matrix_of(term, systems.time) @ (x * moved) for x, term in pairs]
-                moved = self._solve(np.sum(inertia, axis=0))
+                moved = self._solve(problem.frozen(systems.time).inertia(self._shifts, moved))
         return self._norm(at_once), self._norm(moved)
 
     def _mean(self, reported: np.ndarray) -> Vector:

@@ -1,4 +1,4 @@
-"""Event location: where `until` changes sign within a step."""
+"""What may happen unseen within a step: a change of sign of `until`, or a fast transient."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,9 +7,11 @@ from math import ulp
 import numpy as np
 
 from ...equation.crossing import End, Until, is_under_way
+from ...equation.problem import Problem
 from ...equation.task import Task
 from ...memory.grids import margin
 from .doubling import DenseOutput, Trial
+from .systems import Systems
 
 # A change of sign this soon after an origin, relative to the stretch, is a jump there.
 _AT_ONCE = 1e-40
@@ -49,14 +51,28 @@ class Events:
         return None if i is None else (times[i], times[i + 1])
 
 
-def skips_a_transient(task: Task, trial: Trial) -> bool:
+def skips_a_transient(task: Task, systems: Systems, trial: Trial) -> bool:
     """Whether a first step passes over one, which fades and yet may hold an event, or decide where
     a nonlinear problem settles."""
-    output, norm = trial.output, task.problem.unknowns.norm
-    matters = task.until or task.problem.varying.nonlinear
+    output, problem = trial.output, task.problem
+    matters = task.until or problem.varying.nonlinear
     if not matters or output.step.age or _is_instant(output, ulp(1)):
         return False
-    return not is_under_way(*map(norm, (*trial.increments[[1, -1]], output.values)))
+    first, later = (problem.inertial_norm(trial.increments[[i]]) for i in (1, -1))
+    if first <= task.tolerance(problem.unknowns.norm(output.values)):
+        return False
+    # A move is small beside the distance over which the nonlinear terms tell, but never beside
+    # that to an event, which is unknown.
+    size = 0 if task.until else first / (_nonlinear_share(problem, systems, output, first) + 1e-300)
+    return not is_under_way(first, later, size)
+
+
+def _nonlinear_share(problem: Problem, systems: Systems, output: DenseOutput, move: float) -> float:
+    """Of the forces that resist the move to the first stage, or any other, within this step."""
+    t, solve = float(output.step.data_times(0.5)), systems.shifted(output.step.length / 2)[1]
+    before, after = problem.varying.residuals([t, t], output.values[:2])
+    other = systems.linearization.stiffness[-1] @ problem.ranks.probes(before.size)[0]
+    return problem.inertial_norm(np.array([solve((after - before) / move), solve(other)]))
 
 
 def _is_instant(output: DenseOutput, share: float) -> bool:

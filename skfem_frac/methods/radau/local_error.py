@@ -45,7 +45,6 @@ class LocalError:
     def __init__(self, task: Task, doubling: Doubling) -> None:
         self._task, self._problem, self._doubling = task, task.problem, doubling
         self._norm, self._systems = task.problem.unknowns.norm, doubling.systems
-        self._can_swing = can_swing(task.problem)
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
         step, wait = trial.output.step, trial.output.step.wait(reports)
@@ -83,11 +82,13 @@ class LocalError:
         error = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
         # The half steps do no better than the whole at what is too fast for them, as a wave may be,
         # or whatever an origin sets off.
-        if step.age:
-            return error / (1 if may_damp else WITHIN_STEP), 0.0
+        if step.age or not may_damp:
+            return error / (WITHIN_STEP if step.age and not may_damp else 1), 0.0
         # No search finds a wave among far slower modes. So the steps set out from where it is
         # resolved, and meet it at its own time scale.
-        return error, self._norm(misses * self._can_swing) if may_damp else 0.0
+        memories = [term.memory.at(self._systems.time) for term in self._problem.terms]
+        masks = [can_swing(memory, 1 / step.length) for memory in memories]
+        return error, self._problem.inertial_norm(misses, masks)
 
     def _looking_ahead(self, output: DenseOutput, size: float, hints: Hints) -> Hints:
         """The longest trial from an origin or from rest tells the size that u will have."""

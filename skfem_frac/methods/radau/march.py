@@ -66,11 +66,12 @@ class March:
             local = self._local.estimate(trial, self._events.times, now.hints)
             # An error that fades may yet hide an event.
             is_blind = local.fading > 1 and self._events.is_near(trial.output)
+            is_blind = is_blind or skips_a_transient(self._task, self.systems, trial)
         except (StepFailure, LinAlgError) as failure:
             return self._failed(now, failure), None
         if (error := self._local.left(local, now.step, self._events.times)) > 1:
             return self._rejected(replace(now, hints=local.hints), error), None
-        if is_blind or skips_a_transient(self._task, trial):
+        if is_blind:
             return self._rejected(now, None), None
         return self._checked(now, trial, local, end)
 

@@ -34,10 +34,7 @@ class Pace:
         self._norm, self._has_warned = task.problem.unknowns.norm, False
         self.failure: Exception | None = None
         self._attempts = self._slow_windows = 0
-        # Only these can blow up. A multiplier's rounding error grows as the step shrinks.
-        probe = task.problem.ranks.probes(task.u0.size)[0]
-        self._has_inertia = np.any([term.matrix @ probe for term in task.problem.terms], axis=0)
-        self._size_before_collapse = self._norm(task.u0 * self._has_inertia)
+        self._size_before_collapse = task.problem.inertial_norm(task.u0[None])
         # When the window began, and the most that the run had advanced in one, and that u had been.
         self._time, self._advance, self._size = np.inf, 0.0, 0.0
         # The most that a high derivative of u has been in this window, and in the last.
@@ -48,7 +45,8 @@ class Pace:
         step, size = now.step, self._norm(now.solution.past.u)
         # The reference may get to a pole first, and hold the step back.
         both = np.array([now.solution.past.u, now.reference.past.u])
-        larger = self._norm(both * self._has_inertia)
+        # A multiplier's rounding error grows as the step shrinks, and is no blow-up.
+        larger = self._task.problem.inertial_norm(both)
         is_too_short = step.width < max(margin(step.position), _LEAST_WIDTH)
         if size * size == np.inf or (is_too_short and larger > _GROWN * self._size_before_collapse):
             return StepFailure(

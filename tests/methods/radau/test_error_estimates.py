@@ -92,6 +92,11 @@ def test_hermitian_matrices_are_told_from_others(term, coupling, is_hermitian, s
     assert step.doubling.systems.linearization.is_hermitian == is_hermitian
 
 
+def test_a_penalty_does_not_hide_a_skew_part():
+    step = OneStep(Caputo(1, np.eye(3)) + [[1e30, 0, 0], [0, 0, 1], [0, -1, 0]], 0.5, u0=(0, 1, 1))
+    assert not step.doubling.systems.linearization.is_hermitian
+
+
 def test_rounding_is_no_reason_to_shorten_a_step():
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     lhs = Caputo(1, np.eye(2)) + turn @ np.diag([1e-3, 1e15]) @ turn.T
@@ -135,9 +140,11 @@ def test_the_first_miss_and_the_worst_are_told():
     assert len(told) == 2 and "estimated at 5 times" in told[0] and "at 70 times" in told[1]
 
 
+@pytest.mark.parametrize("rows", [[0, 1], [1, 0]])
 @pytest.mark.parametrize(("u", "words"), [([1e9, 1], "blows up"), ([1, 1e9], "too fast to follow")])
-def test_only_an_unknown_with_inertia_blows_up(u, words):
-    step = OneStep(Caputo(1, np.diag([1, 0])) + [[1, 1], [1, 0]], 0.5, [0, 1], u0=(1, -1))
+def test_only_an_unknown_with_inertia_blows_up(u, words, rows):
+    M, K, load = np.diag([1, 0])[rows], np.array([[1, 1], [1, 0]])[rows], np.arange(2)[rows]
+    step = OneStep(Caputo(1, M) + K, 0.5, load, u0=(1, -1))
     start = step.doubling.start()[0]
     grown = replace(start, past=replace(start.past, u=np.array(u)))
     now = RadauState(Interval(0, 0, 1, 0.5, 1e-16), grown, grown, None)

@@ -78,6 +78,18 @@ def test_a_fast_wave_beside_a_rough_start(order, height, size, start, unit):
     assert sol.u[1] / size == pytest.approx(np.append(np.exp(-rates), height * swing), abs=1e-6)
 
 
+@pytest.mark.parametrize("scales", [[1, 1, 1, 1, 1], [1, 1, -1, 1, 1], [1e30, 1, 1, 1, 1]])
+@pytest.mark.parametrize("rows", [[0, 1, 2, 3, 4], [0, 2, 1, 3, 4], [0, 3, 4, 1, 2]])
+def test_a_wave_whose_equations_are_scaled_or_in_another_order(rows, scales):
+    M, K = np.diag([1.0, 1, 1, 0, 0]), np.diag([1.0, 0, 0, 1, 1])
+    K[1, 2], K[2, 1] = 600, -600
+    mixing = np.diag(np.array(scales, float))[rows]
+    call = {"u0": [1, 0.1, 0, 0, 0], "t": [0, 1], "rtol": 1e-3, "method": Radau()}
+    sol = evolve(Caputo(1, mixing @ M) + mixing @ K, **call)
+    exact = [np.exp(-1), 0.1 * np.cos(600), 0.1 * np.sin(600), 0, 0]
+    assert excess(sol.u[1:], [exact], 1e-3, 1e-9) <= 1
+
+
 def test_a_fast_wave_beside_a_rough_switch():
     rates, heights = np.append(np.geomspace(10, 1e5, 100), 3000j), np.append(np.ones(100), 1e-4)
     lhs = Caputo(1, sparse.identity(101)) + sparse.diags(rates)

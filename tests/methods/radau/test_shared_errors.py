@@ -175,7 +175,7 @@ def test_rounding_in_the_reference_raises_no_alarm():
 
 
 @pytest.mark.parametrize("count", [1, 60])
-@pytest.mark.parametrize(("level", "unit"), [(0, 1), (7, 1e-9)])
+@pytest.mark.parametrize(("level", "unit"), [(0, 1), (300, 1), (-7, 1e-9)])
 def test_u_slides_into_its_own_well(count, level, unit):
     """The force has no root between 0 and the start, but a long step finds one beyond."""
 
@@ -183,7 +183,9 @@ def test_u_slides_into_its_own_well(count, level, unit):
         return np.sin(u - level) + 0.1 * np.sin(3.3 * (u - level)) + 0.07 * (u - level)
 
     lhs, u0 = Caputo(1, unit * np.eye(count)) + Nonlinear(force), np.full(count, level + 2.2)
-    assert evolve(lhs, u0=u0, t=[0, 1e6 * unit]).u[1] == pytest.approx(level, abs=1e-5)
+    for start in np.linspace(-0.2, 0.3, 6):
+        sol = evolve(lhs, u0=u0 + start, t=[0, 1e6 * unit], atol=1e-6)
+        assert excess(sol.u[1:], np.full((1, count), level), 1e-6, 1e-6) <= 1
 
 
 def test_a_swing_chooses_the_steady_state_when_factorisations_are_expensive():

@@ -68,6 +68,19 @@ def test_a_massless_joint_jumps_at_the_start(unit):
     assert sol.stats.steps < 40
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1])
+@pytest.mark.parametrize("is_nonlinear", [False, True])
+def test_both_ends_of_a_floating_capacitor_jump(is_nonlinear, unit):
+    """The sum of the rows is 2x + 1.5y = 1, so v = x - y has v' = (2 - 4v) / 7."""
+    K = np.array([[2, 0.5], [0, 1]])
+    lhs = Caputo(1, unit * np.array([[1, -1], [-1, 1]]))
+    lhs += Nonlinear(lambda t, u: K @ u) if is_nonlinear else K
+    sol = evolve(lhs, [1, 0], u0=0, t=[0, unit], method=Radau())
+    v = (1 - np.exp(-4 / 7)) / 2
+    assert sol.u[1] == pytest.approx([(1 + 1.5 * v) / 3.5, (1 - 2 * v) / 3.5], rel=1e-6)
+    assert sol.stats.steps < 40
+
+
 @pytest.mark.parametrize("voltage", [3, 9, 15])
 def test_an_exponential_constraint_jumps_far_at_the_start(voltage):
     diode = Nonlinear(lambda t, u: [u[0] - u[1], np.expm1(u[1])])
