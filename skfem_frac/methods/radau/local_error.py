@@ -119,14 +119,12 @@ class LocalError:
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
         """What is left at the next report, if this step makes that error.
 
-        An error made at age t fades like t^(stages + 1), as in convolution quadrature, until a mode
-        that swings or grows picks it up.
+        An error made at age t fades like t^(stages + 1), as in convolution quadrature, up to the
+        age 1 / |s| at which a mode that swings or grows picks it up.
         """
-        stages, speed = self._doubling.rule.stages, estimate.hints.fastest_mode
-        is_resolved = self._resolves(step.length, speed)
-        wait = min(step.wait(reports), 1 / (speed + 1e-300)) if is_resolved else 0.0
-        share = (step.age + step.length) / (step.age + step.length + wait)
-        return max(estimate.lasting, estimate.fading * share ** (stages + 1))
+        age, picked_up = step.age + step.length, 1 / (estimate.hints.fastest_mode + 1e-300)
+        share = age / max(age, min(age + step.wait(reports), picked_up))
+        return max(estimate.lasting, estimate.fading * share ** (self._doubling.rule.stages + 1))
 
     def holds_a_wave(self, gap: Gap, step: Interval, wait: float) -> bool:
         """Whether this earlier gap has a mode that was too fast even for the half steps, and that
