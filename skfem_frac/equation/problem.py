@@ -67,9 +67,8 @@ class Problem:
 
     def inertia(self, shifts: Sequence[Any], u: Vector) -> Vector:
         """Σ M (shift u) over the time terms."""
-        return np.sum(
-            [term.matrix @ (x * u) for x, term in zip(shifts, self.terms, strict=True)], 0
-        )
+        pairs = zip(shifts, self.terms, strict=True)
+        return np.sum([term.matrix @ (shift * u) for shift, term in pairs], axis=0)
 
     def inertial_norm(self, rows: Vectors, masks: Sequence[Any] | None = None) -> float:
         """max|M u| over these u and the time terms, with the rows of each M scaled to 1. It leaves
@@ -83,10 +82,8 @@ class Problem:
     def has_definite_mass(self) -> bool:
         """Whether the time terms have a diagonal of one sign, as far as they show it. They have not
         if equations are negated, or come in another order than their unknowns."""
-        pairs = list(zip(self.terms, self._row_scales, strict=True))
-        diagonal = np.sum(
-            [getattr(term.matrix, "diagonal", lambda: 1)() * x for term, x in pairs], 0
-        )
+        own = [getattr(term.matrix, "diagonal", lambda: 1)() for term in self.terms]
+        diagonal = np.sum(list(map(np.multiply, own, self._row_scales)), axis=0)
         signs = (diagonal * np.conj(self.ranks.sum(diagonal.sum()))).real
         return self.ranks.all(signs[np.any(self._row_scales, axis=0)] > 0)
 

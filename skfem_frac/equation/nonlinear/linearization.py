@@ -27,9 +27,10 @@ class Linearization:
         self._problem = problem
         self.pencil: Pencil = problem.pencil(accuracy)
         self.jacobian: Matrix | None = None
-        self._matrices = dict(enumerate(problem.matrices))
         self._products: dict[int, np.ndarray] = {}
-        self._is_hermitian: bool | None = None
+        # The matrices that are yet to be tested for it, and whether the others are Hermitian.
+        self._untested = dict(enumerate(problem.matrices))
+        self._hermitian: dict[int, bool] = {}
 
     def update(self, t: float, u: Vector, linear: list[Matrix], slack: float) -> bool:
         """Take the matrices of this point, given the `linear` ones of `TimeDependent`; tell whether
@@ -52,17 +53,17 @@ class Linearization:
             change = np.abs(products - self._products[k]).sum(axis=1)
             if self._problem.ranks.all(change <= slack * np.abs(products).sum(axis=1)):
                 return False
-        self._matrices[k], self._products[k], self._is_hermitian = matrix, products, None
+        self._untested[k], self._products[k] = matrix, products
         self.pencil.put(k, matrix)
         return True
 
     @property
     def is_hermitian(self) -> bool:
         """Whether every matrix is, and the mass is definite, so that the eigenvalues are real."""
-        if self._is_hermitian is None:
-            own = (_is_hermitian(self._problem.ranks, A) for A in self._matrices.values())
-            self._is_hermitian = self._problem.has_definite_mass and all(own)
-        return self._is_hermitian
+        while self._untested:
+            k, matrix = self._untested.popitem()
+            self._hermitian[k] = _is_hermitian(self._problem.ranks, matrix)
+        return self._problem.has_definite_mass and all(self._hermitian.values())
 
     @cached_property
     def cost(self) -> float:

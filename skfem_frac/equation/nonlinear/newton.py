@@ -67,7 +67,7 @@ class Newton:
     `refresh(z)` renews the Jacobian and tells whether it changed; it costs as much as `cost`
     iterations. Steps are judged by the natural monotonicity test (Deuflhard, Newton Methods for
     Nonlinear Problems, 2004). The iteration aims at `tolerance(z)`, and settles for `floor(z)` when
-    rounding stops it.
+    rounding stops it. The last call of `residual` is at an iterate, so a caller may keep its parts.
     """
 
     residual: Callable[[np.ndarray], np.ndarray]
@@ -123,6 +123,7 @@ class Newton:
             elif rate < 1 and excess <= 1:
                 return z + step
             elif rate > _STALLED and self._is_at_floor(z, dz, size):
+                self.residual(z)
                 return z
             elif rate >= 1:
                 # Mixing may have misled; after that only a shorter step is left.

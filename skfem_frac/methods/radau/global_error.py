@@ -44,10 +44,10 @@ class GapReader:
             now = replace(now, peak=peak, lost=lost)
         if not (len(reported := step.among(reports)) or wave):
             return None, now
-        rounding, carried = max(local.rounding, lost) / tolerance, max(gaps[0] / tolerance, wave)
-        estimate = max(rounding, carried, max(gaps[-1], gaps.max() / WITHIN_STEP) / tolerance)
+        rounding = max(local.rounding, lost) / tolerance
+        gap = max(gaps[0], gaps[-1], gaps.max() / WITHIN_STEP) / tolerance
         t = reported.min(initial=step.time_at(1.0))
-        return GlobalError(*map(float, (t, estimate, carried, rounding))), now
+        return GlobalError(float(t), float(max(gap, wave, rounding)), float(rounding)), now
 
     def _lost_wave(
         self, now: RadauState, tolerance: float, wait: float
@@ -62,8 +62,7 @@ class GapReader:
 
 @dataclass(frozen=True)
 class GlobalError:
-    """In tolerances: the estimate for a step, the part that was `carried` into it, and the
-    `rounding` error of one step.
+    """In tolerances: the estimate for a step, and the `rounding` error of one step.
 
     Where half the step at least halves the error, the gap bounds it. Elsewhere, at kinks and
     singularities, the defect keeps the local errors small.
@@ -71,17 +70,11 @@ class GlobalError:
 
     t: float
     estimate: float
-    carried: float
     rounding: float
 
     @property
     def is_too_large(self) -> bool:
         return self.estimate > _ACCEPTED
-
-    @property
-    def is_new(self) -> bool:
-        """Whether a shorter step can mend it."""
-        return self.carried < _ACCEPTED / 2
 
     def obstacle(self, now: RadauState) -> str:
         """Why a restart is no use; empty if it may be."""

@@ -82,8 +82,10 @@ class LocalError:
         error = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
         # The half steps do no better than the whole at what is too fast for them, as a wave may be,
         # or whatever an origin sets off.
-        if step.age or not may_damp:
-            return error / (WITHIN_STEP if step.age and not may_damp else 1), 0.0
+        if step.age:
+            return error if may_damp else error / WITHIN_STEP, 0.0
+        if not may_damp:
+            return error, 0.0
         # No search finds a wave among far slower modes. So the steps set out from where it is
         # resolved, and meet it at its own time scale.
         memories = [term.memory.at(self._systems.time) for term in self._problem.terms]

@@ -82,7 +82,7 @@ class March:
         whole, read = self._gap.read(now, trial, local, self._events.times)
         if whole:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
-                return self._rejected(now, None) if whole.is_new else now.restarting(), None
+                return now.restarting(), None
             is_last = end is not None or now.step.time_at(1.0) == self._task.times[-1]
             read = whole.noted(read, is_last, self._complain)
         return self._accepted(read, trial, local), end

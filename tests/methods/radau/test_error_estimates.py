@@ -121,11 +121,11 @@ def test_the_gap_bounds_the_error(stages):
     now, reader = RadauState(step.step, None, None, None), GapReader(step.task, step.local)
     whole, _ = reader.read(now, step.trial, step.estimate, step.task.times)
     assert step.error(lambda t: 1 / (1 + t)) < whole.estimate
-    assert whole.is_too_large and whole.is_new
+    assert whole.is_too_large
 
 
 def test_when_a_restart_is_no_use():
-    now, miss = RadauState(None, None, None, None, steps=100), GlobalError(0.5, 50, 40, 1e-6)
+    now, miss = RadauState(None, None, None, None, steps=100), GlobalError(0.5, 50, 1e-6)
     assert not miss.obstacle(now)
     assert "Rounding" in replace(miss, rounding=1).obstacle(now)
     assert "30100 steps" in miss.obstacle(replace(now, rejected=30_000))
@@ -136,7 +136,7 @@ def test_when_a_restart_is_no_use():
 def test_the_first_miss_and_the_worst_are_told():
     now, told = RadauState(None, None, None, None), []
     for estimate, is_last in [(1, False), (5, False), (70, False), (1, True)]:
-        now = GlobalError(0.5, estimate, estimate, 1).noted(now, is_last, told.append)
+        now = GlobalError(0.5, estimate, 1).noted(now, is_last, told.append)
     assert len(told) == 2 and "estimated at 5 times" in told[0] and "at 70 times" in told[1]
 
 
