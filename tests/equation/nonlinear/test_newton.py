@@ -94,6 +94,17 @@ def test_noise_is_accepted_down_to_the_floor_and_no_further():
         equation(1e-12).solve(0)
 
 
+def test_the_last_residual_is_not_the_probe_beyond_the_floor():
+    def noisy(z):
+        seen.append(z)
+        return z - 1 + 1e-8 * np.where(z > 1, 1, -1)
+
+    seen = []
+    Equation(noisy, np.ones_like, [0], tolerance=1e-14, floor=1e-3).solve(0)
+    assert np.abs(np.array(seen[1:]) - 1).max() > 1e-3
+    assert seen[-1] == pytest.approx(1, abs=1e-7)
+
+
 @pytest.mark.parametrize("guess", [-1, 1e-9])
 def test_nan_is_named(guess):
     with pytest.raises(StepFailure, match="NaN.*clip"):
