@@ -439,6 +439,14 @@ def unstable_root(order, random):
     return ode(order, slope, [1], t, stiff=False)
 
 
+def faint_instability(order, random):
+    """It starts two or three tolerances high, and is far too fast for a first step."""
+    rates, t = np.array([0, random.uniform(250, 300)]), np.array([0, 1.0])
+    exact = [1, random.uniform(0.002, 0.003)] * np.exp(np.outer(t, rates))
+    call = {"lhs": Caputo(order, np.eye(2)) + np.diag(-rates), "u0": exact[0], "t": t}
+    return Case(call, lambda: exact, (1e-3,), singular_in="u")
+
+
 def boundary_record(order, random):
     """The record again, as the value of a constrained neighbour."""
     case = record(order, random)
@@ -538,6 +546,7 @@ ORDERS = {
     pulse: (1,),
     blip: (1,),
     unstable_root: (1,),
+    faint_instability: (1,),
     boundary_record: (0.7, 1),
     pendulums: (1,),
     damped_pendulum: (1,),

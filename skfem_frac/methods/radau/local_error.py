@@ -80,10 +80,11 @@ class LocalError:
         may_damp = not self._resolves(step.length / 2, speed)
         # A gap that more than doubles shows what has happened to the reference alone.
         error = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
-        # The half steps do better than the whole, unless a wave is too fast for them as well.
-        if not may_damp:
-            return error / WITHIN_STEP, 0.0
+        # The half steps do no better than the whole at what is too fast for them, as a wave may be,
+        # or whatever an origin sets off.
         if step.age:
+            return error if may_damp else error / WITHIN_STEP, 0.0
+        if not may_damp:
             return error, 0.0
         # No search finds a wave among far slower modes. So the steps set out from where it is
         # resolved, and meet it at its own time scale.

@@ -167,6 +167,13 @@ def test_restarts_go_on_until_a_growing_mode_is_followed():
     assert sol.u[1, 1] == pytest.approx(1e-8 * np.exp(40), rel=1e-3)
 
 
+@pytest.mark.parametrize("tolerances", [2, 3])
+def test_a_fast_instability_a_few_tolerances_high(tolerances):
+    call = {"u0": [1, 1e-3 * tolerances], "t": [0, 1], "rtol": 1e-3, "method": Radau()}
+    sol = evolve(Caputo(1, np.eye(2)) + np.diag([0, -300]), **call)
+    assert sol.u[1, 1] == pytest.approx(1e-3 * tolerances * np.exp(300), rel=1e-3)
+
+
 def test_rounding_in_the_reference_raises_no_alarm():
     call = {"u0": 0, "v0": 0, "t": [0, 0.01, 1], "rtol": 1e-13, "atol": 0, "method": Radau()}
     sol = evolve(Caputo(1.95, ONE) + ONE, [1], **call)
