@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _HELD: "weakref.WeakValueDictionary[Path, Claim]" = weakref.WeakValueDictionary()
+# The descriptors of this process's lock files.
+_OPEN: set[int] = set()
 
 
 class Claim:
@@ -73,6 +75,7 @@ def _locked(file: Path, path: Path) -> int | None:
             descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
         except OSError:
             return None
+        _OPEN.add(descriptor)
         try:
             _lock_now(descriptor)
             # Its last owner may have removed the file in between.
@@ -82,9 +85,9 @@ def _locked(file: Path, path: Path) -> int | None:
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EAGAIN):
                 return descriptor
-            os.close(descriptor)
+            _close(descriptor)
             raise _in_use(path) from None
-        os.close(descriptor)
+        _close(descriptor)
 
 
 def _lock_now(descriptor: int) -> None:
@@ -95,15 +98,20 @@ def _lock_now(descriptor: int) -> None:
     else:
         import fcntl
 
-        # Unlike flock, this is not inherited by the workers that a load may fork.
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # A lock by lockf would end when this process closes the file anywhere, as a backup does.
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _close(descriptor: int) -> None:
+    _OPEN.discard(descriptor)
+    os.close(descriptor)
 
 
 def _unlock(file: Path, descriptor: int | None, owner: int) -> None:
     if descriptor is None or os.getpid() != owner:
         return
     # Windows removes no open file; elsewhere the lock must last until the file is gone.
-    steps = [file.unlink, lambda: os.close(descriptor)]
+    steps = [file.unlink, lambda: _close(descriptor)]
     if os.fstat(descriptor).st_size:
         # Ours are empty, so this is a file of the user's.
         del steps[0]
@@ -119,5 +127,13 @@ def _in_use(path: Path) -> ValueError:
     )
 
 
+def _leave_to_parent() -> None:
+    """A forked worker shares the locks, and would keep them after its parent was killed."""
+    _HELD.clear()
+    for descriptor in list(_OPEN):
+        with suppress(OSError):
+            _close(descriptor)
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_HELD.clear)
+    os.register_at_fork(after_in_child=_leave_to_parent)

@@ -2,10 +2,12 @@
 
 import errno
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -118,23 +120,63 @@ def test_a_refused_rename_is_tried_again(path, monkeypatch):
     assert np.array_equal(np.load(path)["reported"], EXPECTED[1:])
 
 
-@pytest.mark.slow
-def test_another_process_is_refused_until_it_dies(path):
+@contextmanager
+def other_process(path, action="pass"):
+    """A run that does `action` at t = 3, and then waits. It is killed at the end of the block."""
     script = (
-        "import sys, skfem_frac as sf, numpy as np\n"
-        "lhs = sf.Caputo(0.5, np.eye(2)) + np.eye(2)\n"
-        "for t, u in sf.iterate(lhs, u0=[1, 2], t=range(9), method=sf.L1(), "
-        "checkpoint=sys.argv[1]):\n    t == 3 and input('waiting\\n')"
+        "import os, shutil, sys, skfem_frac as sf, numpy as np\n"
+        "lhs, path = sf.Caputo(0.5, np.eye(2)) + np.eye(2), sys.argv[1]\n"
+        "for t, u in sf.iterate(lhs, u0=[1, 2], t=range(9), method=sf.L1(), checkpoint=path):\n"
+        f"    if t == 3:\n        {action}\n        input('waiting\\n')"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-uc", script, path], **pipes) as other:
         try:
-            other.stdout.readline()
-            with pytest.raises(ValueError, match="in use by another run; give each run a path"):
-                evolve(**CALL, checkpoint=path)
+            assert other.stdout.readline().strip() == b"waiting"
+            yield other
         finally:
             other.kill()
+
+
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="no fork, and locks forbid reading")
+ACTIONS = {
+    "backup": "shutil.copytree(os.path.dirname(path), os.path.dirname(path) + '-copy')",
+    "worker that ends": "os.wait() if os.fork() else sys.exit()",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "action",
+    ["pass", *(pytest.param(code, id=name, marks=POSIX) for name, code in ACTIONS.items())],
+)
+def test_another_process_is_refused_until_it_dies(tmp_path, action):
+    path = tmp_path / "job" / "run.npz"
+    refusal = pytest.raises(ValueError, match="in use by another run; give each run a path")
+    with other_process(path, action), refusal:
+        evolve(**CALL, checkpoint=path)
     assert np.array_equal(evolve(**CALL, checkpoint=path).u, EXPECTED)
+
+
+@POSIX
+@pytest.mark.slow
+def test_a_worker_that_outlives_a_killed_job_holds_no_lock(path):
+    # The worker is the one to report, and lives until its input is closed.
+    with other_process(
+        path, "os.wait() if os.fork() else (print('waiting'), os.read(0, 1), os._exit(0))"
+    ) as job:
+        job.kill()
+        job.wait()
+        assert np.array_equal(evolve(**CALL, checkpoint=path).u, EXPECTED)
+
+
+@POSIX
+@pytest.mark.slow
+def test_a_copied_lock_does_not_block_the_copy(tmp_path):
+    with other_process(tmp_path / "job" / "run.npz"):
+        copy = shutil.copytree(tmp_path / "job", tmp_path / "copy")
+        assert (copy / "run.npz.lock").exists()
+        assert np.array_equal(evolve(**CALL, checkpoint=copy / "run.npz").u, EXPECTED)
 
 
 def test_another_thread_is_refused(path):
