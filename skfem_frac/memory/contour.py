@@ -53,6 +53,12 @@ class Contour:
         return Contour(*(np.concatenate([x, x.conj()]) for x in (self.nodes, self.weights)))
 
 
+def inverse_transform(transform: Callable[[np.ndarray], np.ndarray], t: float) -> float:
+    """The value at t of the real function with this Laplace transform, to about ten digits."""
+    contour = Contour.around(pi / 2, t, 60 / t, 1e-13)
+    return 2 * float((contour.weights * transform(contour.nodes) @ np.exp(contour.nodes * t)).real)
+
+
 @dataclass(frozen=True)
 class ContourSum:
     """k(t) ≈ Σ_j w_j exp(-s_j t) with the nodes -s_j of a contour around the negative axis, for the

@@ -58,7 +58,7 @@ def test_a_resumed_run_equals_a_straight_one(lhs, method, v0, tmp_path):
     ],
 )
 def test_another_memory_is_refused(first, second, tmp_path):
-    options = {"u0": [1, 2], "t": T, "checkpoint": tmp_path / "run.npz"}
+    options = {"load": [1, 2], "u0": 0, "t": T, "checkpoint": tmp_path / "run.npz"}
     evolve(first + M, **options)
     with pytest.raises(ValueError, match="order"):
         evolve(second + M, **options)

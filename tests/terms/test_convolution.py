@@ -42,7 +42,8 @@ def inverted(transform, times=TIMES):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-8])
 def test_creep_jumps_at_the_start_whatever_u0(name, method, rtol):
     symbol = SYMBOLS[name]
-    sol = evolve(Convolution(symbol, ONE), [1], u0=[7], t=TIMES, method=method, rtol=rtol)
+    with pytest.warns(UserWarning, match="u0 has no effect"):
+        sol = evolve(Convolution(symbol, ONE), [1], u0=[7], t=TIMES, method=method, rtol=rtol)
     assert excess(sol.u[1:], inverted(lambda s: 1 / (s * symbol(s))), rtol, 1e-9) <= 1
 
 

@@ -1,5 +1,7 @@
 """`L21Sigma` and `Lubich` against their papers' formulas and closed forms."""
 
+from contextlib import nullcontext
+
 import mpmath
 import numpy as np
 import pytest
@@ -107,9 +109,9 @@ ROUGH = {
 def lubich(name, steps, history="auto", rate=3):
     v0 = velocity_for(2 if "wave" in name or name == "distributed" else 1)
     method = Lubich(np.linspace(0, 1, steps + 1), history=history)
-    return evolve(
-        ROUGH[name][0] + rate * ONE, lambda t: [1 + t], u0=[1], v0=v0, t=[0, 1], method=method
-    ).u[-1, 0]
+    options = {"u0": [1], "v0": v0, "t": [0, 1], "method": method}
+    with pytest.warns(UserWarning, match="u0 has no effect") if name == "Zener" else nullcontext():
+        return evolve(ROUGH[name][0] + rate * ONE, lambda t: [1 + t], **options).u[-1, 0]
 
 
 @pytest.mark.parametrize("name", ROUGH)
