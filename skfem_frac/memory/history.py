@@ -1,18 +1,17 @@
 """The sum over the past steps of a grid: term by term, or through a sum of exponentials."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
 from ..algebra import Vector, Vectors
-from ..inputs import as_choice
 from ..machine import require_memory
 from .exponentials import ExponentialSum
 from .grids import step_range
 from .kernel import Kernel
 
-_BLOCK = 32
 _ACCURACY = 1e-13
 HISTORIES = ("auto", "direct", "fast")
 
@@ -25,162 +24,153 @@ class HistoryState:
     modes: Vectors | None = None
 
 
-class NoHistory:
-    """For a kernel that forgets; the base of the histories of those that do not."""
+class Weights(ABC):
+    """A scheme's w_nj in Σ_{j<=n} w_nj d_j, the sum at the end of step n, with a vector d_j for
+    each step. A weight is a number, or has a last axis for the unknowns.
 
-    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
-        self._kernel, self._grid = kernel, grid
-        self._zero = np.zeros_like(like)
-        self.count = 0
+    A fast history has the d_j before some step `first` in modes. They move once in `block` steps,
+    and leave out the last `overlap`. These two and `few_steps` are part of a checkpoint's format.
+    """
 
-    def past(self) -> Vector:
-        """Σ_{j<n} w_nj d_j at the next grid time n, for the increments d_j pushed so far and the
-        kernel's means w_nj over their steps."""
-        return self._zero
+    block, overlap = 1, 0
+    # On a grid of up to so many times, the direct sum costs less than the modes.
+    few_steps: int
+    # Those of the modes.
+    exponents: np.ndarray
 
-    def push(self, increment: Vector) -> None:
-        """Take the increment of the next step."""
-        self.count += 1
+    def __init__(self, kernel: Kernel, grid: np.ndarray) -> None:
+        self.kernel, self.grid, self.remembers = kernel, grid, kernel.remembers
 
-    def pasts(self, increments: Vectors) -> Vectors:
-        """Push the increments of the whole grid, and return `past` before each."""
-        sums = np.zeros_like(increments)
-        for n in range(len(increments) if self._kernel.remembers else 0):
-            sums[n] = self.past()
-            self.push(increments[n])
-        return sums
+    @abstractmethod
+    def near(self, first: int, n: int) -> tuple[np.ndarray, Any]:
+        """The w_nj for first <= j < n, and w_nn."""
+
+    @abstractmethod
+    def far(self, first: int, n: int) -> np.ndarray:
+        """After `near`, the weights of the modes: a row for each step from n to the block's end."""
+
+    @abstractmethod
+    def transition(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        """The factor by which each mode decays over the block from `first`, in falling order if
+        any is zero, and a column for what it gains of each d_j from there on."""
+
+    def _exponentials(self, served_from: int = 1) -> ExponentialSum:
+        """For modes that serve from this step on; those before are the tiny ones of a graded
+        grid."""
+        grid = self.grid
+        shortest, _ = step_range(grid[min(served_from, len(grid) - 2) :])
+        return ExponentialSum.covering(
+            shortest, float(grid[-1] - grid[0]), _ACCURACY, fast_tail=False
+        )
+
+
+class GridHistory:
+    """The sum with these `weights`, for vectors `like` this.
+
+    Of the `kind` "direct" it keeps every d_j: cost quadratic and memory linear in the steps. A
+    "fast" one keeps the last few, and the others in modes, which move by matrix products.
+    """
+
+    def __init__(self, weights: Weights, kind: str, like: Vector) -> None:
+        self._weights, steps = weights, len(weights.grid) - 1
+        self._modes: Vectors | None = None
+        if kind == "fast" or (kind == "auto" and steps >= weights.few_steps):
+            dtype = np.result_type(weights.exponents, like)
+            self._modes = np.zeros((len(weights.exponents), like.size), dtype)
+            steps = weights.overlap + weights.block
+        elif weights.remembers:
+            require_memory(
+                f'history="direct" for {steps} steps of {like.size} values',
+                float(steps + 1) * like.nbytes,
+                'pass history="fast"',
+            )
+        self._zero = np.zeros(like.size, like.dtype)
+        # The d_j from `_first` on. Each later row holds the modes' share of its step, once that has
+        # been `_recalled`, until its own d_j replaces it.
+        self._rows = np.empty((steps * weights.remembers, like.size), like.dtype)
+        self.count, self._first, self._recalled = 0, 0, False
+
+    @property
+    def last(self) -> Vector:
+        """The last d_j, or zero if none is held."""
+        return self._rows[self.count - self._first - 1] if self.count > self._first else self._zero
+
+    def next_sum(self) -> tuple[Any, Vector]:
+        """w_nn and Σ_{j<n} w_nj d_j, for the next step n."""
+        first, rows = self._first, self._rows
+        held = self.count - first
+        near, newest = self._weights.near(first, self.count)
+        if not (self.count and self._weights.remembers):
+            return newest, self._zero
+        if first and not self._recalled:
+            self._recall()
+        if not held:
+            return newest, rows[0].copy()
+        past = near.dot(rows[:held]) if near.ndim == 1 else np.einsum("jk,jk->k", near, rows[:held])
+        if first:
+            past += rows[held]
+        return newest, past
+
+    def push(self, value: Vector) -> None:
+        """Take the d_n of the next step."""
+        held, self.count = self.count - self._first, self.count + 1
+        if not self._weights.remembers:
+            self._first = self.count
+            return
+        self._rows[held] = value
+        if held + 1 == len(self._rows) and self._modes is not None:
+            self._advance(self._modes)
 
     def state(self) -> HistoryState:
-        return HistoryState()
+        return HistoryState(self._rows[: self.count - self._first], self._modes)
 
     def restore(self, state: HistoryState, count: int) -> None:
         """Go back to `state`, taken after `count` steps."""
-        self.count = count
+        weights = self._weights
+        self.count, self._first, self._recalled = count, 0 if weights.remembers else count, False
+        if self._modes is not None and weights.remembers:
+            self._first = max(count - count % weights.block - weights.overlap, 0)
+            self._modes = np.empty_like(self._modes)
+            self._modes[:] = state.modes
+        self._rows = np.empty_like(self._rows)
+        self._rows[: count - self._first] = state.increments
 
+    def push_block(self, values: Vectors) -> Vectors:
+        """Take the d_j of a whole block, and return the modes' share of each of its steps."""
+        self._recall()
+        rows = self._rows[self.count - self._first :][: len(values)]
+        shares, rows[:] = rows.copy(), values
+        self.count += len(values) - 1
+        self.push(values[-1])
+        return shares
 
-class DirectHistory(NoHistory):
-    """Keeps every increment: cost quadratic and memory linear in the steps."""
+    def _recall(self) -> None:
+        """Write the modes' share of each step that is left in the block."""
+        assert self._modes is not None
+        far = self._weights.far(self._first, self.count)
+        rows, modes = self._rows[self.count - self._first :][: len(far)], self._modes
+        if far.ndim == 3:
+            np.einsum("ijk,jk->ik", far, modes, out=rows)
+        elif modes.dtype == rows.dtype:
+            np.matmul(far, modes, out=rows)
+        else:
+            # The conjugate modes of real vectors are left out.
+            rows[:] = (far @ modes).real
+        self._recalled = True
 
-    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
-        super().__init__(kernel, grid, like)
-        self._steps = np.diff(grid)
-        self._increments = room_for_increments(grid, like)
-
-    def past(self) -> Vector:
-        n = self.count
-        since_end = self._grid[n + 1] - self._grid[1 : n + 1]
-        return self._kernel.means(since_end, self._steps[:n]) @ self._increments[:n]
-
-    def push(self, increment: Vector) -> None:
-        self._increments[self.count] = increment
-        self.count += 1
-
-    def state(self) -> HistoryState:
-        return HistoryState(self._increments[: self.count])
-
-    def restore(self, state: HistoryState, count: int) -> None:
-        self._increments[:count] = state.increments
-        self.count = count
-
-
-class FastHistory(NoHistory):
-    """Sums the steps of the current block directly, and all before it through the modes
-
-        y_j(t) = ∫_0^t exp(-s_j (t - r)) u'(r) dr,
-
-    which move once a block, by matrix products. The modes are those of Jiang, Zhang, Zhang and
-    Zhang (Commun. Comput. Phys. 21, 2017).
-    """
-
-    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
-        super().__init__(kernel, grid, like)
-        exponentials = exponentials_for(grid)
-        self._exponents = exponentials.exponents
-        self._weights = kernel.weights(exponentials)
-        self._modes = np.zeros((len(self._exponents), like.size), like.dtype)
-        self._open_block()
-
-    def past(self) -> Vector:
-        i = self.count % _BLOCK
-        return self._near[i, : i + 1] @ self._rows[: i + 1]
-
-    def push(self, increment: Vector) -> None:
-        self._rows[self.count % _BLOCK] = increment
-        self.count += 1
-        if self.count % _BLOCK == 0 and self.count < len(self._grid) - 1:
-            self._close_block()
-            self._open_block()
-
-    def pasts(self, increments: Vectors) -> Vectors:
-        sums = np.empty_like(increments)
-        for first in range(0, len(increments), _BLOCK):
-            block = increments[first : first + _BLOCK]
-            sums[first : first + _BLOCK] = self._rows + np.tril(self._near, -1) @ block
-            self._rows[:] = block
-            self.count += len(block) - 1
-            self.push(block[-1])
-        return sums
-
-    def state(self) -> HistoryState:
-        return HistoryState(self._rows[: self.count % _BLOCK], self._modes)
-
-    def restore(self, state: HistoryState, count: int) -> None:
-        self.count = count
-        self._modes = np.empty_like(self._modes)
-        self._modes[:] = state.modes
-        self._open_block()
-        self._rows[: count % _BLOCK] = state.increments
-
-    def _open_block(self) -> None:
-        first = self.count - self.count % _BLOCK
-        times = self._grid[first : first + _BLOCK + 1]
-        steps = np.diff(times)
-        since_end = times[1:, None] - times[1:]
-        earlier = since_end > 0
-        near = self._kernel.means(np.where(earlier, since_end, 1.0), steps)
-        self._near = np.where(earlier, near, np.eye(len(steps)))
-        # Row i holds the modes' share of step i of the block, until its increment replaces it.
-        self._rows = (self._weights * decays(times[1:] - times[0], self._exponents)) @ self._modes
-
-    def _close_block(self) -> None:
-        times = self._grid[self.count - _BLOCK : self.count + 1]
-        decay = decays(times[-1] - times, self._exponents)
-        gain = decay[1:] * exprel(-np.outer(np.diff(times), self._exponents))
-        modes = gain.T @ self._rows
-        # The exponents increase, and the fast modes keep nothing of the block before.
-        lasting = np.count_nonzero(decay[0])
-        modes[:lasting] += decay[0, :lasting, None] * self._modes[:lasting]
-        self._modes = modes
+    def _advance(self, old: Vectors) -> None:
+        """Move a block into the modes. All arrays are new, since a state may hold the old ones."""
+        block, rows = self._weights.block, self._rows
+        decay, gains = self._weights.transition(self._first)
+        self._modes = np.dot(gains, rows[: gains.shape[1]])
+        lasting = np.count_nonzero(decay)
+        self._modes[:lasting] += decay[:lasting, None] * old[:lasting]
+        self._rows = np.empty_like(rows)
+        self._rows[:-block] = rows[block:]
+        self._first, self._recalled = self._first + block, False
 
 
 def decays(times: np.ndarray, exponents: np.ndarray) -> np.ndarray:
     """exp(-s_j t_i), cut to zero before it gives subnormal numbers, which are slow."""
-    powers = np.outer(times, exponents)
-    return np.where(powers < 60, np.exp(-np.minimum(powers, 60)), 0.0)
-
-
-def room_for_increments(grid: np.ndarray, like: Vector) -> Vectors:
-    require_memory(
-        f'history="direct" for {len(grid) - 1} steps of {like.size} values',
-        float(len(grid)) * like.nbytes,
-        'pass history="fast"',
-    )
-    return np.empty((len(grid) - 1, like.size), like.dtype)
-
-
-def exponentials_for(grid: np.ndarray, first: int = _BLOCK) -> ExponentialSum:
-    """For modes that serve from this step on; those before are the tiny ones of a graded grid."""
-    served = grid[min(first, len(grid) - 2) :]
-    span = float(grid[-1] - grid[0])
-    return ExponentialSum.covering(step_range(served)[0], span, _ACCURACY, fast_tail=False)
-
-
-def make_history(kind: str, kernel: Kernel, grid: np.ndarray, like: Vector) -> NoHistory:
-    """The history of this kind for vectors `like` this; "auto" takes that with fewer operations."""
-    as_choice("history", kind, HISTORIES)
-    if not kernel.remembers:
-        return NoHistory(kernel, grid, like)
-    if kind == "auto":
-        long = len(grid) > 2 * _BLOCK + len(exponentials_for(grid).exponents)
-        kind = "fast" if long else "direct"
-    return (FastHistory if kind == "fast" else DirectHistory)(kernel, grid, like)
+    powers = times[:, None] * exponents
+    return np.exp(-np.minimum(powers, 60)) * (powers < 60)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..inputs import as_array, as_times, brief, digits
 from .grids import require_uniform, uniform_step
-from .history import make_history
+from .history import GridHistory
 from .kernel import Kernel
-from .quotient import BDF2, Quotient, l1_quotient
+from .quotient import BDF2, L1Weights, Quotient, l1_quotient
 from .toeplitz import causal_convolution
 from .variable_order import memory_of_order
 
@@ -135,19 +135,29 @@ def differentiate(t: Any, values: Any, order: Any) -> np.ndarray:
 
 
 def _l1_sums(kernel: Kernel, times: np.ndarray, increments: np.ndarray) -> np.ndarray:
-    if kernel.varies or kernel.size:
-        quotient = l1_quotient(kernel, times, increments[0], None, history="auto")
-        sums = np.empty_like(increments)
-        for n, increment in enumerate(increments):
-            sums[n] = quotient.weight * increment + quotient.rest
-            quotient.push(increment)
-        return sums
-    if kernel.remembers and increments.shape[1] <= _FEW_COLUMNS and (step := uniform_step(times)):
-        ages = step * np.arange(1, len(increments))
-        weights = np.append(kernel.newest_mean(step), kernel.means(ages, np.array(step)))
-        return causal_convolution(weights, increments)
-    newest = np.array([kernel.newest_mean(step) for step in np.diff(times).tolist()])
-    history = make_history("auto", kernel, times, increments[0])
-    sums = history.pasts(increments)
-    increments *= newest[:, None]
-    return np.add(sums, increments, out=sums)
+    """They may take the place of the increments."""
+    if not (kernel.varies or kernel.size):
+        if not kernel.remembers:
+            return np.divide(increments, np.diff(times)[:, None], out=increments)
+        if increments.shape[1] <= _FEW_COLUMNS and (step := uniform_step(times)):
+            ages = step * np.arange(1, len(increments))
+            means = np.append(kernel.newest_mean(step), kernel.means(ages, np.array(step)))
+            return causal_convolution(means, increments)
+        if len(times) > (weights := L1Weights(kernel, times, None)).few_steps:
+            return _by_blocks(weights, increments)
+    quotient = l1_quotient(kernel, times, increments[0], None, history="auto")
+    for row in increments:
+        total = quotient.weight * row + quotient.rest
+        quotient.push(row)
+        row[:] = total
+    return increments
+
+
+def _by_blocks(weights: L1Weights, increments: np.ndarray) -> np.ndarray:
+    history = GridHistory(weights, "fast", increments[0])
+    newest = [weights.kernel.newest_mean(step) for step in np.diff(weights.grid).tolist()]
+    for first in range(0, len(increments), weights.block):
+        own = slice(first, first + weights.block)
+        near = np.tril(weights.table(first), -1) + np.diag(newest[own])
+        increments[own] = history.push_block(increments[own]) + near @ increments[own]
+    return increments

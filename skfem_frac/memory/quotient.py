@@ -1,6 +1,7 @@
 """The difference quotients of the grid methods."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,23 +10,18 @@ from scipy.special import exprel
 from ..algebra import Vector
 from ..inputs import as_choice
 from .grids import mean_step, uniform_step
-from .history import (
-    HISTORIES,
-    HistoryState,
-    NoHistory,
-    decays,
-    exponentials_for,
-    make_history,
-    room_for_increments,
-)
+from .history import HISTORIES, GridHistory, HistoryState, Weights, decays
 from .kernel import Kernel
 
 # The velocity times τ, from the last increment of u and the one before.
 Stencil = tuple[float, float]
 BACKWARD = (1.0, 0.0)
 BDF2 = (1.5, -0.5)
+# The steps whose weights are computed at once, and after which the modes move.
+_BLOCK = 32
 # With orders that differ, the modes cost less than the direct sum from about so many steps on.
 _FEW_STEPS = 50
+_NO_WEIGHTS = np.empty(0)
 
 
 @dataclass(eq=False, slots=True)
@@ -58,35 +54,36 @@ class Quotient(Protocol):
         """Go back to `state`, taken after `count` steps."""
 
 
-class L1Quotient:
-    """The exact integral of the kernel against the slopes of the piecewise linear interpolant.
+class SumQuotient:
+    """The sum of a history over the increments of u."""
 
-    A uniform grid has one `step`, so that its weight and its matrix never change.
-    """
+    def __init__(self, history: GridHistory) -> None:
+        self._history = history
+        # Not before it is asked for, since the user's loop may change an order until then.
+        self._next: tuple[Any, Vector] | None = None
 
-    def __init__(
-        self, kernel: Kernel, grid: np.ndarray, history: NoHistory, step: float | None
-    ) -> None:
-        self._kernel, self._grid, self._history, self._step = kernel, grid, history, step
-        self._prepare()
+    @property
+    def weight(self) -> Any:
+        return (self._next or self._prepare())[0]
+
+    @property
+    def rest(self) -> Vector:
+        return (self._next or self._prepare())[1]
 
     def push(self, increment: Vector) -> None:
         self._history.push(increment)
-        self._prepare()
+        self._next = None
 
     def state(self) -> QuotientState:
         return QuotientState(self._history.state())
 
     def restore(self, state: QuotientState, count: int) -> None:
         self._history.restore(state.history, count)
-        self._prepare()
+        self._next = None
 
-    def _prepare(self) -> None:
-        n = self._history.count
-        if n + 1 < len(self._grid):
-            step = self._step or float(self._grid[n + 1] - self._grid[n])
-            self.weight = self._kernel.newest_mean(step)
-            self.rest = self._history.past()
+    def _prepare(self) -> tuple[Any, Vector]:
+        self._next = self._history.next_sum()
+        return self._next
 
 
 class VelocityQuotient:
@@ -97,13 +94,22 @@ class VelocityQuotient:
 
     def __init__(self, inner: Quotient, step: float, v0: Vector, stencil: Stencil) -> None:
         self._inner, self._step, self._stencil = inner, step, stencil
-        self._prepare(v0, step * v0)
+        self._velocity, self._increment = v0, step * v0
+
+    @property
+    def weight(self) -> Any:
+        return self._inner.weight * (self._stencil[0] / self._step)
+
+    @property
+    def rest(self) -> Vector:
+        known = self._stencil[1] / self._step * self._increment - self._velocity
+        return self._inner.rest + self._inner.weight * known
 
     def push(self, increment: Vector) -> None:
         p, q = self._stencil
         velocity = (p * increment + q * self._increment) / self._step
         self._inner.push(velocity - self._velocity)
-        self._prepare(velocity, increment)
+        self._velocity, self._increment = velocity, increment
 
     def state(self) -> QuotientState:
         return QuotientState(self._inner.state().history, self._velocity, self._increment)
@@ -112,79 +118,87 @@ class VelocityQuotient:
         if state.velocity is None or state.increment is None:
             raise ValueError("the velocity is missing")
         self._inner.restore(state, count)
-        self._prepare(state.velocity, state.increment)
-
-    def _prepare(self, velocity: Vector, increment: Vector) -> None:
-        (p, q), inner = self._stencil, self._inner
-        self._velocity, self._increment = velocity, increment
-        self.rest = inner.rest + inner.weight * (q / self._step * increment - velocity)
-        self.weight = inner.weight * (p / self._step)
+        self._velocity, self._increment = state.velocity, state.increment
 
 
-class VariableQuotient:
-    """The L1 formula with the kernel of each new grid time. The modes do not depend on the order,
-    so only their weights change."""
+class L1Weights(Weights):
+    """The means of the kernel over the steps: its exact integral against the slopes of the
+    piecewise linear interpolant. The modes are those of Jiang, Zhang, Zhang and Zhang (Commun.
+    Comput. Phys. 21, 2017),
 
-    def __init__(
-        self, kernel: Kernel, grid: np.ndarray, like: Vector, history: str, step: float | None
-    ) -> None:
-        self._kernel, self._grid, self._step, self._count = kernel, grid, step, 0
-        self._steps, self._exponentials = np.diff(grid), exponentials_for(grid, 1)
-        self._is_fast = history == "fast" or (history == "auto" and len(grid) > _FEW_STEPS)
-        if self._is_fast:
-            self._stored = np.zeros((len(self._exponentials.exponents), like.size), like.dtype)
-        else:
-            self._stored = room_for_increments(grid, like)
-        self._weights = None if kernel.varies else kernel.weights(self._exponentials)
-        self._next: tuple[Any, Vector] | None = None
+        y_j(t) = ∫_0^t exp(-s_j (t - r)) u'(r) dr.
 
-    @property
-    def weight(self) -> Any:
-        return self._prepared()[0]
+    A uniform grid has one `step`, so that its newest weight and its matrix never change.
+    """
 
-    @property
-    def rest(self) -> Vector:
-        return self._prepared()[1]
+    block = _BLOCK
 
-    def push(self, increment: Vector) -> None:
-        if self._is_fast:
-            exponents, step = self._exponentials.exponents, self._steps[self._count, None]
-            modes = decays(step, exponents).T * self._stored
-            modes += exprel(-step * exponents)[:, None] * increment
-            self._stored = modes
-        else:
-            self._stored[self._count] = increment
-        self._count, self._next = self._count + 1, None
+    def __init__(self, kernel: Kernel, grid: np.ndarray, step: float | None) -> None:
+        super().__init__(kernel, grid)
+        self._step, self._sum = step, self._exponentials(self.block)
+        self.exponents = self._sum.exponents
+        self.few_steps = 2 * self.block + len(self.exponents)
+        self._tabled = -1, _NO_WEIGHTS
 
-    def state(self) -> QuotientState:
-        if self._is_fast:
-            return QuotientState(HistoryState(modes=self._stored))
-        return QuotientState(HistoryState(self._stored[: self._count]))
+    def near(self, first: int, n: int) -> tuple[np.ndarray, Any]:
+        kernel, held = self.kernel, n - first
+        newest = kernel.newest_mean(self._step or float(self.grid[n + 1] - self.grid[n]))
+        if not held:
+            return _NO_WEIGHTS, newest
+        if held >= self.block:
+            since_end = self.grid[n + 1] - self.grid[first + 1 : n + 1]
+            return kernel.means(since_end, self._steps[first:n]), newest
+        if self._tabled[0] != first:
+            self._tabled = first, self.table(first)
+        return self._tabled[1][held, :held], newest
 
-    def restore(self, state: QuotientState, count: int) -> None:
-        self._count, self._next = count, None
-        if self._is_fast:
-            self._stored = np.array(state.history.modes, self._stored.dtype)
-        else:
-            self._stored[:count] = state.history.increments
+    def table(self, first: int) -> np.ndarray:
+        """Below its diagonal, the w_nj of the block from `first`."""
+        times = self.grid[first : first + self.block + 1]
+        since_end = times[1:, None] - times[1:]
+        return self.kernel.means(np.where(since_end > 0, since_end, 1.0), times[1:] - times[:-1])
 
-    def _prepared(self) -> tuple[Any, Vector]:
-        """Not before it is asked for, since the user's loop may change the order until then."""
-        if self._next is None:
-            n = min(self._count, len(self._steps) - 1)
-            t = float(self._grid[n + 1])
-            kernel = self._kernel.at(t)
-            if self._is_fast:
-                weights = (
-                    kernel.weights(self._exponentials) if self._weights is None else self._weights
-                )
-                fading = decays(self._steps[n, None], self._exponentials.exponents)[0]
-                rest = np.einsum("j,j...,j...->...", fading, weights, self._stored)
-            else:
-                means = kernel.means(t - self._grid[1 : n + 1], self._steps[:n])
-                rest = np.einsum("j...,j...->...", means, self._stored[:n])
-            self._next = kernel.newest_mean(self._step or float(self._steps[n])), rest
-        return self._next
+    def far(self, first: int, n: int) -> np.ndarray:
+        ages = self.grid[n + 1 : first + self.block + 1] - self.grid[first]
+        return decays(ages, self.exponents) * self._weights
+
+    def transition(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        times = self.grid[first : first + self.block + 1]
+        decay = decays(times[-1] - times, self.exponents)
+        return decay[0], (decay[1:] * exprel((times[:-1] - times[1:])[:, None] * self.exponents)).T
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.diff(self.grid)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.kernel.weights(self._sum)
+
+
+class VariableWeights(L1Weights):
+    """With the kernel of each new grid time, or one for each unknown. The modes do not depend on
+    the order, so only their weights change."""
+
+    block = 1
+
+    def __init__(self, kernel: Kernel, grid: np.ndarray, step: float | None) -> None:
+        super().__init__(kernel, grid, step)
+        self.few_steps, self.remembers, self._given = _FEW_STEPS, True, kernel
+        self._length, self._transition = 0.0, (_NO_WEIGHTS, _NO_WEIGHTS)
+
+    def near(self, first: int, n: int) -> tuple[np.ndarray, Any]:
+        self.kernel = self._given.at(float(self.grid[n + 1]))
+        return super().near(first, n)
+
+    def far(self, first: int, n: int) -> np.ndarray:
+        weights = self.kernel.weights(self._sum) if self._given.varies else self._weights
+        return (weights.T * self.transition(n)[0]).T[None]
+
+    def transition(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._steps[first] != self._length:
+            self._length, self._transition = self._steps[first], super().transition(first)
+        return self._transition
 
 
 def l1_quotient(
@@ -199,11 +213,8 @@ def l1_quotient(
     """The L1 formula on what the kernel acts on: u, or its velocities by `stencil`."""
     step = mean_step(grid) if kernel.level > 1 else uniform_step(grid)
     as_choice("history", history, HISTORIES)
-    inner: Quotient
-    if kernel.varies or kernel.size:
-        inner = VariableQuotient(kernel, grid, u0, history, step)
-    else:
-        inner = L1Quotient(kernel, grid, make_history(history, kernel, grid, u0), step)
+    weights = (VariableWeights if kernel.varies or kernel.size else L1Weights)(kernel, grid, step)
+    inner = SumQuotient(GridHistory(weights, history if weights.remembers else "direct", u0))
     if kernel.level == 1 or v0 is None:
         return inner
     return VelocityQuotient(inner, mean_step(grid), v0, stencil)

@@ -11,7 +11,7 @@ from ...algebra import Vector
 from ...equation.task import Task
 from ...inputs import as_choice, as_times, warn
 from ...memory.grids import rounding_of
-from ...memory.history import HISTORIES
+from ...memory.history import HISTORIES, GridHistory, Weights
 from ...memory.kernel import Kernel, TermMemory
 from ...memory.quotient import Quotient
 from ..protocol import Method
@@ -73,6 +73,10 @@ class GridMethod(Method):
 
     def _opening_load(self, task: Task, grid: np.ndarray) -> Vector | None:
         return None
+
+    def _history(self, weights: Weights, task: Task) -> GridHistory:
+        """One that forgets has no modes, yet checkpoints know it as fast."""
+        return GridHistory(weights, self.history if weights.remembers else "fast", task.u0)
 
     def _require_one_order(self, kernel: Kernel) -> None:
         if kernel.varies or kernel.size:

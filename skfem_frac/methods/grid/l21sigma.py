@@ -5,13 +5,12 @@ from math import gamma
 import numpy as np
 from scipy.special import exprel, hyp2f1, ive
 
-from ...algebra import Vector
 from ...equation.task import Task
 from ...inputs import digits
 from ...memory.grids import uniform_step
-from ...memory.history import HistoryState, decays, exponentials_for, room_for_increments
+from ...memory.history import HistoryState, Weights, decays
 from ...memory.kernel import Kernel, TermMemory
-from ...memory.quotient import Quotient, QuotientState
+from ...memory.quotient import Quotient, QuotientState, SumQuotient
 from .grid_method import GridMethod
 
 # Up to so many steps, the direct sum costs less than the modes.
@@ -35,8 +34,8 @@ class L21Sigma(GridMethod):
                 f"L21Sigma takes orders up to 1, and the order is {digits(memory.order)}; "
                 "use method=Radau() or Lubich()."
             )
-        is_fast = self.history == "fast" or (self.history == "auto" and len(grid) > _FEW_STEPS)
-        return QuadraticQuotient(kernel, grid, task.u0, self._lag(task), is_fast=is_fast)
+        weights = QuadraticWeights(kernel, grid, self._lag(task))
+        return QuadraticQuotient(self._history(weights, task))
 
     def _lag(self, task: Task) -> float:
         return task.problem.highest_order / 2
@@ -46,80 +45,63 @@ class L21Sigma(GridMethod):
         return 2.0
 
 
-class QuadraticQuotient:
+class QuadraticWeights(Weights):
     """On step k the slope of u is d_k + 2 (t - middle) q_k, with d_k its mean and the bend
     q_k = (d_{k+1} - d_k) / (τ_k + τ_{k+1}). The newest step takes the bend of the one before, which
     at Alikhanov's t* has weight zero; it gives the lower orders of a sum their rate.
 
-    Fast, the modes hold all steps but the last, whose bend is not yet known.
+    The modes hold all steps but the last, whose bend is not yet known.
     """
 
-    def __init__(
-        self, kernel: Kernel, grid: np.ndarray, like: Vector, lag: float, *, is_fast: bool
-    ) -> None:
-        self._kernel, self._grid, self._lag, self._count = kernel, grid, lag, 0
-        step = uniform_step(grid)
+    overlap, few_steps = 1, _FEW_STEPS
+
+    def __init__(self, kernel: Kernel, grid: np.ndarray, lag: float) -> None:
+        super().__init__(kernel, grid)
+        self._lag, step = lag, uniform_step(grid)
         self._steps = np.diff(grid) if step is None else np.full(len(grid) - 1, step)
-        self._last, self._modes, self._increments = np.zeros_like(like), None, None
-        if is_fast or not kernel.remembers:
-            exponentials = exponentials_for(grid, 1)
-            weights = kernel.weights(exponentials)
-            self._exponents, self._weights = (
-                exponentials.exponents[weights != 0],
-                weights[weights != 0],
-            )
-            self._modes = np.zeros((len(self._exponents), like.size), like.dtype)
-        else:
-            self._increments = room_for_increments(grid, like)
-        self._prepare()
+        exponentials = self._exponentials()
+        weights = kernel.weights(exponentials)
+        self.exponents, self._weights = exponentials.exponents[weights != 0], weights[weights != 0]
 
-    def push(self, increment: Vector) -> None:
-        n, steps = self._count, self._steps
-        if self._increments is not None:
-            self._increments[n] = increment
-        elif n:
-            x = steps[n - 1] * self._exponents
-            bend = (increment / steps[n] - self._last / steps[n - 1]) / (steps[n - 1] + steps[n])
-            gains = np.column_stack([exprel(-x), steps[n - 1] ** 2 * _damped_moment(x / 2)])
-            modes = gains @ np.array([self._last, bend])
-            modes += decays(steps[n - 1, None], self._exponents).T * self._modes
-            self._modes = modes
-        self._last, self._count = increment, n + 1
-        self._prepare()
-
-    def state(self) -> QuotientState:
-        kept = None if self._increments is None else self._increments[: self._count]
-        return QuotientState(HistoryState(kept, self._modes), increment=self._last)
-
-    def restore(self, state: QuotientState, count: int) -> None:
-        self._last, self._modes, self._count = (
-            np.asarray(state.increment),
-            state.history.modes,
-            count,
-        )
-        if self._increments is not None:
-            self._increments[:count] = state.history.increments
-        self._prepare()
-
-    def _prepare(self) -> None:
-        n, order = self._count, self._kernel.order
-        if n == len(self._steps):
-            return
-        first = 0 if self._increments is not None else max(n - 1, 0)
-        steps, reached = self._steps[first : n + 1], (1 - self._lag) * self._steps[n]
-        since_end = self._grid[n] - self._grid[first + 1 : n + 1] + reached
-        newest = (1 - self._lag) * self._kernel.newest_mean(reached)
-        weights = np.append(self._kernel.means(since_end, steps[:-1]), newest)
+    def near(self, first: int, n: int) -> tuple[np.ndarray, float]:
+        order, steps = self.kernel.order, self._steps[first : n + 1]
+        reached = (1 - self._lag) * steps[-1]
+        since_end = self.grid[n] - self.grid[first + 1 : n + 1] + reached
+        newest = (1 - self._lag) * self.kernel.newest_mean(reached)
+        weights = np.append(self.kernel.means(since_end, steps[:-1]), newest)
         bends = _bend_moments(order, since_end, steps[:-1])
         bends[-1:] += newest * steps[-1] ** 2 * (order - 2 * self._lag) / (2 - order)
         bends /= steps[:-1] + steps[1:]
         weights += np.diff(bends, prepend=0, append=0) / -steps
-        self.weight = float(weights[-1])
-        if self._increments is not None:
-            self.rest = weights[:-1] @ self._increments[:n]
-        else:
-            fading = decays(np.array([steps[0] + reached]), self._exponents)[0]
-            self.rest = weights[0] * self._last + (self._weights * fading) @ self._modes
+        return weights[:-1], float(weights[-1])
+
+    def far(self, first: int, n: int) -> np.ndarray:
+        age = self._steps[first, None] + (1 - self._lag) * self._steps[n]
+        return self._weights * decays(age, self.exponents)
+
+    def transition(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        step, following = self._steps[first : first + 2]
+        x = step * self.exponents
+        bend = step**2 / (step + following) * _damped_moment(x / 2)
+        gains = np.array([exprel(-x) - bend / step, bend / following]).T
+        return decays(step[None], self.exponents)[0], gains
+
+
+class QuadraticQuotient(SumQuotient):
+    """In a checkpoint the last increment has a field of its own, and is the only one beside
+    modes."""
+
+    def state(self) -> QuotientState:
+        own = self._history.state()
+        return QuotientState(
+            own if own.modes is None else HistoryState(modes=own.modes),
+            increment=self._history.last,
+        )
+
+    def restore(self, state: QuotientState, count: int) -> None:
+        if state.history.modes is not None:
+            state = QuotientState(HistoryState(state.increment, state.history.modes))
+        super().restore(state, count)
 
 
 def _bend_moments(order: float, since_end: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...algebra import Vector
 from ...equation.task import Task
 from ...memory.contour import exponentials_of
 from ...memory.grids import mean_step, require_uniform
-from ...memory.history import HistoryState, exponentials_for, room_for_increments
+from ...memory.history import GridHistory, HistoryState, Weights
 from ...memory.kernel import Kernel, TermMemory
 from ...memory.quotient import Quotient, QuotientState
 from .grid_method import GridMethod
@@ -32,10 +32,10 @@ class Lubich(GridMethod):
 
     def _quotient(self, memory: TermMemory, grid: np.ndarray, task: Task) -> Quotient:
         require_uniform(grid, self._name, "pass grid=np.linspace(...), or use Radau()")
-        is_fast = self.history == "fast" or (self.history == "auto" and len(grid) > 4 * _BLOCK)
         for kernel in memory.kernels:
             self._require_one_order(kernel)
-        return Quadrature(memory, grid, task, is_fast=is_fast)
+        weights = [BDF2Weights(kernel, grid, task.u0) for kernel in memory.kernels]
+        return Quadrature(memory, grid, task, [self._history(own, task) for own in weights])
 
     def _first_data_time(self, times: np.ndarray) -> float:
         return (float(times[0]) + super()._first_data_time(times)) / 2
@@ -64,18 +64,14 @@ class Quadrature:
 
     for the two levels, and δh u0 more in G_1 if the jump at the start counts."""
 
-    def __init__(self, memory: TermMemory, grid: np.ndarray, task: Task, *, is_fast: bool) -> None:
+    def __init__(
+        self, memory: TermMemory, grid: np.ndarray, task: Task, sums: list[GridHistory]
+    ) -> None:
         self._kernels, self._step, self._count = memory.kernels, mean_step(grid), 0
         self._u0, self._v0, self._rate = task.u0, task.v0, memory.kernels[0].tempering
-        self._sums = [
-            WeightedSum(kernel, grid, task.u0, is_fast=is_fast) for kernel in memory.kernels
-        ]
+        self._sums = sums
         self._levels = max(kernel.level for kernel in memory.kernels)
         self._gain = 1.5 / self._step + self._rate
-        self.weight = sum(
-            own.weights[0] * self._gain**kernel.level
-            for own, kernel in zip(self._sums, memory.kernels, strict=True)
-        )
         # w, its last increment, G_1 and its last increment.
         self._recent = np.zeros((4, task.u0.size), task.u0.dtype)
         self._prepare()
@@ -111,76 +107,44 @@ class Quadrature:
         if self._levels == 2 and self._v0 is not None:
             slope = (1.5 * (self._known[0] - first) - changed / 2) / step + rate * self._known[0]
             self._known.append(slope - impulse * (self._v0 + rate * self._u0))
-        pairs = zip(self._sums, self._kernels, strict=True)
-        self.rest = np.sum(
-            [own.past() + own.weights[0] * self._known[kernel.level - 1] for own, kernel in pairs],
-            axis=0,
-        )
+        self.weight, rests = 0.0, []
+        for own, kernel in zip(self._sums, self._kernels, strict=True):
+            newest, past = own.next_sum()
+            self.weight += newest * self._gain**kernel.level
+            rests.append(past + newest * self._known[kernel.level - 1])
+        self.rest = sum(rests[1:], rests[0])
 
 
-class WeightedSum:
-    """Σ_{m>0} weights_m G_{n-m}. Fast, it keeps up to two blocks of the G, and those before in
-    modes: for exp(-st) the weights are τ ζ^(-m-1) / √(1 - 2τs), with the root ζ = 2 - √(1 -
-    2τs)."""
+class BDF2Weights(Weights):
+    """They depend on the lag m alone. For exp(-st) they are τ ζ^(-m-1) / √(1 - 2τs), with the root
+    ζ = 2 - √(1 - 2τs), which gives the modes."""
 
-    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector, *, is_fast: bool) -> None:
-        step, self._is_real = mean_step(grid), like.dtype.kind != "c"
-        self._count, self._modes, self._remembers = 0, None, kernel.remembers
-        if is_fast or not kernel.remembers:
-            self.weights = _weights(kernel, step, 2 * _BLOCK + 1)
-            self._rows = np.zeros((2 * _BLOCK * kernel.remembers, like.size), like.dtype)
-            exponentials = exponentials_of(
-                kernel, exponentials_for(grid, 1), whole=not self._is_real
-            )
-            root = np.sqrt(1 - 2 * step * (exponentials.exponents + kernel.tempering) + 0j)
-            lasting = (np.abs(2 - root) < _LASTING_ROOT) & kernel.remembers
-            root = root[lasting] if kernel.is_general else root[lasting].real
-            self._powers = (2 - root) ** -np.arange(2 * _BLOCK + 2)[:, None]
-            self._factors = step * kernel.weights(exponentials)[lasting] / root
-            self._modes = np.zeros((len(root), like.size), np.result_type(root, like))
-        else:
-            self.weights, self._rows = (
-                _weights(kernel, step, len(grid)),
-                room_for_increments(grid, like),
-            )
-        self._recall()
+    block, overlap, few_steps = _BLOCK, _BLOCK, 4 * _BLOCK
 
-    @property
-    def _held(self) -> int:
-        n = self._count * self._remembers
-        return n if self._modes is None or n < _BLOCK else _BLOCK + n % _BLOCK
+    def __init__(self, kernel: Kernel, grid: np.ndarray, like: Vector) -> None:
+        super().__init__(kernel, grid)
+        self._step = step = mean_step(grid)
+        self._by_lag = _weights(kernel, step, 2 * _BLOCK + 1)
+        exponentials = exponentials_of(kernel, self._exponentials(), whole=like.dtype.kind == "c")
+        root = np.sqrt(1 - 2 * step * (exponentials.exponents + kernel.tempering) + 0j)
+        lasting = (np.abs(2 - root) < _LASTING_ROOT) & kernel.remembers
+        root = root[lasting] if kernel.is_general else root[lasting].real
+        self.exponents = exponentials.exponents[lasting]
+        self._powers = (2 - root) ** -np.arange(2 * _BLOCK + 2)[:, None]
+        self._factors = step * kernel.weights(exponentials)[lasting] / root
 
-    def past(self) -> Vector:
-        held = self._held
-        near = self.weights[held:0:-1].copy() @ self._rows[:held]
-        return near if self._recalled is None else near + self._recalled[self._count % _BLOCK]
+    def near(self, first: int, n: int) -> tuple[np.ndarray, float]:
+        if n - first >= len(self._by_lag):
+            # The first are kept, since a new rounding of the newest would change the matrix.
+            later = _weights(self.kernel, self._step, len(self.grid))[len(self._by_lag) :]
+            self._by_lag = np.append(self._by_lag, later)
+        return self._by_lag[n - first : 0 : -1].copy(), self._by_lag[0]
 
-    def push(self, value: Vector) -> None:
-        if not self._remembers:
-            return
-        self._rows[self._held] = value
-        self._count += 1
-        if self._modes is not None and self._count % _BLOCK == 0 and self._count > _BLOCK:
-            gained = self._powers[_BLOCK - 1 :: -1].T @ self._rows[:_BLOCK]
-            self._modes = gained + self._powers[_BLOCK, :, None] * self._modes
-            # A new array, since the last state still points into the old one.
-            self._rows = np.roll(self._rows, _BLOCK, axis=0)
-            self._recall()
+    def far(self, first: int, n: int) -> np.ndarray:
+        return self._factors * self._powers[n - first + 2 :]
 
-    def state(self) -> HistoryState:
-        return HistoryState(self._rows[: self._held], self._modes)
-
-    def restore(self, state: HistoryState, count: int) -> None:
-        self._count, self._modes, self._rows = count, state.modes, np.zeros_like(self._rows)
-        self._rows[: self._held] = state.increments
-        self._recall()
-
-    def _recall(self) -> None:
-        """The modes' share of each step of the block."""
-        self._recalled = None
-        if self._modes is not None and self._count > _BLOCK:
-            shares = (self._factors * self._powers[_BLOCK + 2 :]) @ self._modes
-            self._recalled = shares.real if self._is_real else shares
+    def transition(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._powers[_BLOCK], self._powers[_BLOCK - 1 :: -1].T
 
 
 def _weights(kernel: Kernel, step: float, count: int) -> np.ndarray:
