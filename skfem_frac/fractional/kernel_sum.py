@@ -1,9 +1,11 @@
 """The kernel r^(order-1) / Γ(order) as a sum of exponentials, for 0 < r <= 1 and 0 < order < 1."""
 
 from dataclasses import dataclass
-from math import ceil, log, pi, sin
+from math import ceil, log
 
 import numpy as np
+
+from ..trapezoid import node_weights, tail_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ def kernel_sum(order: float, *, spacing: float, slow: int, fastest: float) -> Ke
     regular = np.exp(spacing * np.arange(1, ceil(log(fastest) / spacing) + 1))
     gathered, masses = _gather_slow(1 - order, spacing, slow)
     exponents = np.append(gathered, regular)
-    scale = spacing * sin(pi * min(order, 1 - order)) / pi
-    weights = scale * np.append(masses, regular ** (1 - order))
+    # The node 1 has the same weight for the order as for 1 - order, which would round a tiny one.
+    weights = node_weights(order, spacing, 1.0) * np.append(masses, regular ** (1 - order))
     return KernelSum(order, spacing, exponents[:-1], weights[:-1], exponents[-1], weights[-1])
 
 
@@ -51,4 +53,4 @@ def _gather_slow(power: float, spacing: float, count: int) -> tuple[np.ndarray, 
     down /= gap(2 * m - 1 + power) * gap(2 * m + power)
     # The Jacobi matrix is B Bᵀ; singular values of B keep the tiny first node positive.
     vectors, roots, _ = np.linalg.svd(np.diag(np.sqrt(up)) + np.diag(np.sqrt(down), -1))
-    return roots[::-1] ** 2, vectors[0, ::-1] ** 2 / gap(power)
+    return roots[::-1] ** 2, vectors[0, ::-1] ** 2 * tail_factor(power, spacing)

@@ -6,6 +6,8 @@ from math import ceil, log, pi
 
 import numpy as np
 
+from ..trapezoid import node_weights, tail_factor
+
 # Above this many times 1 / (shortest step), whatever a mode does is analytic in 1 / s.
 _FAST = 40.0
 # Terms of the infinite rule that are summed one by one at each end, as a range of ln s.
@@ -18,11 +20,10 @@ class ExponentialSum:
 
         t^-a / Γ(1 - a) = (sin πa / π) ∫_0^∞ s^(a-1) exp(-st) ds ≈ Σ_j w_j exp(-s_j t).
 
-    This is the trapezoidal rule in ln s, whose error is exp(-π² / spacing) (Trefethen and
-    Weideman, SIAM Review 56, 2014). Its endlessly many nodes below 1 / span are replaced by `slow`
-    interpolation nodes, so orders near 0 cost no more than others. Those above the `count` regular
-    nodes are replaced by `fast` interpolation nodes in 1 / s, for integrands that fall like s^-2
-    as in a Runge-Kutta step; with `fast = 0` they are dropped.
+    This is the trapezoidal rule in ln s. Its endlessly many nodes below 1 / span are replaced by
+    `slow` interpolation nodes, so orders near 0 cost no more than others. Those above the `count`
+    regular nodes are replaced by `fast` interpolation nodes in 1 / s, for integrands that fall like
+    s^-2 as in a Runge-Kutta step; with `fast = 0` they are dropped.
     """
 
     span: float
@@ -61,13 +62,12 @@ class ExponentialSum:
         """A row for each order in [0, 1]; order 1 has no memory, and order 0 is the limit."""
         a, h = np.maximum(orders, 1e-200)[:, None], self.spacing
         tail, lowest, at_zero, highest = self._tails
-        beyond = np.exp(-a * (2 * h + tail[-1])) / -np.expm1(-a * h)
+        beyond = np.exp(-a * (2 * h + tail[-1])) * tail_factor(a, h)
         falling = np.exp(-a * tail)
         slow = np.exp(-a * h) * (falling @ lowest) + beyond * at_zero
         regular = np.exp(a * h * np.arange(self.count))
         fast = self._edge**a * ((1 / falling) @ highest)
-        scale = h * np.sin(pi * np.minimum(a, 1 - a)) / pi * self.span**-a
-        return scale * np.hstack([slow, regular, fast])
+        return node_weights(a, h, 1 / self.span) * np.hstack([slow, regular, fast])
 
     @cached_property
     def _tails(self) -> tuple[np.ndarray, ...]:

@@ -1,13 +1,14 @@
 """The product with M (M⁻¹K)^power, by a rational function with real poles."""
 
 from functools import cached_property
-from math import ceil, log, pi, sin
+from math import ceil, log, pi
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import ellipj, ellipkm1
 
 from ...algebra import PowerLike, Solve
+from ...trapezoid import node_weights, tail_factor
 from .spectrum import Spectrum
 
 # The spacing and the tails of the trapezoidal rule in ln t, which make it exact to rounding.
@@ -67,8 +68,8 @@ def partial_fractions(power: float, lowest: float, highest: float) -> tuple[np.n
     """
     middle, half = np.sqrt(lowest * highest), log(highest / lowest) / 2
     t = np.exp(np.arange(-half - _TAIL, half + _TAIL, _SPACING))
-    weights = _SPACING * sin(pi * min(power, 1 - power)) / pi * t**power / (1 + t)
-    weights[[0, -1]] /= -np.expm1(-_SPACING * np.array([power, 1 - power]))
+    weights = node_weights(power, _SPACING, t) / (1 + t)
+    weights[[0, -1]] *= tail_factor(np.array([power, 1 - power]), _SPACING)
     a, b, roots = t / (1 + t), 1 / (1 + t), np.sqrt(weights)
     count = 2 * ceil(-log(_ACCURACY) * (2 * half + log(16)) / (4 * pi**2))
     basis, vector = np.empty((len(t), 0)), roots
