@@ -123,7 +123,11 @@ def _product(coefficients: Sequence[complex], matrices: Sequence[Matrix], x: Vec
 
 def _minimal_residual(product: Solve, b: Vector, ranks: Ranks, accuracy: float) -> Vector:
     """GCR (Eisenstat, Elman and Schultz 1983), since SciPy's solvers cannot sum over ranks. The
-    product is near the identity, so the residual measures the error."""
+    product is near the identity, so the residual measures the error.
+
+    The updated residual is trusted, which saves a product of the two that a rough solve takes. The
+    refinement in `operators` aims at rounding, so it must compute each residual anew.
+    """
 
     def largest(x: Vector) -> float:
         return float(ranks.max(np.abs(x).max(initial=0.0)))
