@@ -147,7 +147,7 @@ def draw_continuous(random, order):
         cells = int(between(random, 10, 100 if order > 1 else 1000))
         basis = fem.Basis(fem.MeshLine(np.linspace(0, 1, cells + 1)), fem.ElementLineP1())
     else:
-        cells = int(between(random, 6, 24 if order > 1 else 48))
+        cells = int(between(random, 6, 24 if order > 1 else 40))
         mesh = fem.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2)
         basis = fem.Basis(mesh, fem.ElementTriP1())
     diffusivity = between(random, 0.01, 3)
@@ -166,9 +166,13 @@ def draw_continuous(random, order):
         B, u0[D] = sparse.identity(n, format="csr")[D], 0
         M, K = sparse.block_diag([M, 0 * B @ B.T]), sparse.bmat([[K, B.T], [B, None]])
         u0, load = np.r_[u0, 0 * D], np.r_[0 * ramp, ramp[D]]
-        return Space(name, M.tocsr(), K.tocsr(), u0, load, D[:0], 0 * u0, n, peclet**2 * diffusivity)
+        return Space(
+            name, M.tocsr(), K.tocsr(), u0, load, D[:0], 0 * u0, n, peclet**2 * diffusivity
+        )
     load, values = (0 * bump, ramp) if kind == "moving" else (M @ bump, 0 * ramp)
-    return Space(name, M, K, u0, load, D[:0] if kind == "free" else D, values, n, peclet**2 * diffusivity)
+    return Space(
+        name, M, K, u0, load, D[:0] if kind == "free" else D, values, n, peclet**2 * diffusivity
+    )
 
 
 def draw_times(random, T):
@@ -189,7 +193,9 @@ class Equation:
         T, self.unit = between(random, 1e-3, 1e4), between(random, 1e-3, 1e3)
         name, self.order, self.memory = draw_memory(random, T)
         is_column = self.order <= 1 and random.random() < 0.45
-        self.space = space = draw_column(random) if is_column else draw_continuous(random, self.order)
+        self.space = space = (
+            draw_column(random) if is_column else draw_continuous(random, self.order)
+        )
         self.signal = draw_signal(random, T, smooth=space.bare < len(space.u0))
         self.t, self.rtol = draw_times(random, T), 10.0 ** -random.integers(3, 9)
         self.atol, self.named = 1e-3 * self.rtol * self.unit, random.random() < 0.6

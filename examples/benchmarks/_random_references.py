@@ -12,6 +12,12 @@ from scipy.sparse.linalg import splu
 DENSE = 400
 
 
+def checked_rows(equation):
+    """The first and the last reported time, and ten more."""
+    count = len(equation.t)
+    return np.unique(np.r_[1, count - 1, np.random.default_rng(0).integers(1, count, 10)])
+
+
 def exact(equation, times):
     """By modes or by `expm` where the equation allows, and otherwise by Bromwich's integral."""
     space, parts = equation.space, equation.signal.parts
@@ -38,7 +44,10 @@ def by_modes(equation, times):
     rates, modes = eigh(k, m)
 
     def relaxed(age, b):
-        values = mittag_leffler(-rates.clip(1e-30) / factor * age**a + 0j, a, b).real
+        z = -rates / factor * age**a
+        # The library loses its digits near zero, where the series has them.
+        series = sum(z.clip(-0.1) ** n / gamma(a * n + b) for n in range(16))
+        values = np.where(z > -0.1, series, mittag_leffler(z.clip(max=-0.1) + 0j, a, b).real)
         return age ** (b - 1) * values
 
     ((power, starts, sizes),) = equation.signal.parts
@@ -68,16 +77,20 @@ def by_bromwich(equation, times):
     """With a sparse solve at each Gauss point of a path that leaves every pole on its left."""
     space, signal, T = equation.space, equation.signal, equation.t[-1]
     ages = times[:, None] - np.array([0, *signal.breaks])
-    height = 1.5 * max(highest_pole(equation), signal.frequency)
-    nodes, weights = path(T, height, ages[ages > 1e-12 * T].min())
+    paths = (path(equation, opening, ages[ages > 1e-12 * T].min()) for opening in (0.4, 0.2, 0.1))
+    nodes, weights = min(paths, key=lambda path: len(path[0]))
     free = np.delete(np.arange(len(space.u0)), space.D)
-    m, k = (sparse.csc_array(A[free][:, free]) for A in (space.M, space.K))
+    # One complex matrix holds both, on their common pattern.
+    both = sparse.csc_matrix((space.M + 1j * space.K)[free][:, free])
+    m, k = both.data.real, both.data.imag
     u = np.zeros((len(times), len(space.u0)))
     starts, lifts = ([A @ x for A in (space.M, space.K)] for x in (space.u0, space.values))
     for s, weight in zip(nodes, weights, strict=True):
         (a, b), (c, d) = (factors(equation, s, name) for name in ("symbol", "start"))
         start, load = c * starts[0] + d * starts[1], space.load - a * lifts[0] - (1 + b) * lifts[1]
-        found = splu(a * m + (1 + b) * k).solve(np.column_stack([start, load])[free] + 0j)
+        both.data = a * m + (1 + b) * k
+        factored = splu(both, permc_spec="MMD_AT_PLUS_A" if space.bare == len(u[0]) else None)
+        found = factored.solve(np.column_stack([start, load])[free] + 0j)
         found[:, 1] += space.values[free]
         responses = np.column_stack([np.exp(s * times), delayed(signal, s, times, T)])
         u[:, free] += (weight * responses @ found.T).imag / np.pi
@@ -103,8 +116,8 @@ def delayed(signal, s, times, T):
     return total
 
 
-def highest_pole(equation):
-    """A bound on |s| within 135 degrees of the real axis, from the numerical range of M⁻¹K."""
+def highest_pole(equation, angle):
+    """A bound on |s| within this angle of the real axis, from the numerical range of M⁻¹K."""
     n = equation.space.bare
     M, K = equation.space.M[:n, :n], equation.space.K[:n, :n]
     # The P1 mass is at least half its diagonal; that of DG is diagonal.
@@ -112,19 +125,22 @@ def highest_pole(equation):
     inner = np.delete(np.arange(n), equation.space.D)
     largest, skew = (abs(scale @ A @ scale)[inner].sum(axis=1).max() for A in (K, (K - K.T) / 2))
     radii = np.geomspace(1, 1e9, 200) / equation.t[-1]
-    a, b = factors(equation, np.outer(radii, np.exp(1j * np.linspace(0.1, 0.75 * np.pi))), "symbol")
+    a, b = factors(equation, np.outer(radii, np.exp(1j * np.linspace(0.1, angle))), "symbol")
     w = a / (1 + b)
     phase = np.unwrap(np.angle(w))
-    width = np.minimum(skew, 2 * np.sqrt(equation.space.parabola * abs(w.real)))
+    width = np.minimum(skew, np.sqrt(2 * equation.space.parabola * abs(w.real)))
     is_met = (phase >= np.pi / 2) & (abs(w) * np.sin(phase.clip(0, 3.2)) <= width)
     return radii[(is_met & (abs(w) <= largest)).any(axis=1)].max(initial=0.0)
 
 
-def path(T, height, youngest):
-    """Up the line Re s = 3 / T, and then along a ray at 112.5 degrees, in pieces that double."""
-    line = 3 / T + 6j / T * np.arange(np.ceil(height * T / 6) + 3)
-    ray = 3 / T * 2.0 ** np.arange(np.ceil(np.log2(40 * T / youngest)) + 1)
-    corners = np.append(line, line[-1] + ray * np.exp(0.625j * np.pi))
+def path(equation, opening, youngest):
+    """Up the line Re s = 3 / T, and then along a ray at the angle `opening` from it."""
+    T, ratio = equation.t[-1], np.exp(1.75 * opening)
+    height = 1.2 * max(highest_pole(equation, np.pi / 2 + 2 * opening), equation.signal.frequency)
+    line = 3 / T + 6j / T * np.arange(min(np.ceil(height * T / 6) + 3, 1e5))
+    count = np.ceil(np.log(10 * T / youngest) / np.log(ratio))
+    ray = 3.5 / T / opening * (ratio ** np.arange(1, count + 1) - 1)
+    corners = np.append(line, line[-1] + ray * 1j * np.exp(1j * opening))
     x, w = leggauss(16)
     halves = np.diff(corners)[:, None] / 2
     return (corners[:-1, None] + halves * (1 + x)).ravel(), (halves * w).ravel()

@@ -9,6 +9,7 @@ import hard_linear
 import laplacian
 import nonlinear
 import peers
+import random_linear
 import riesz
 
 if __name__ == "__main__":
@@ -17,6 +18,7 @@ if __name__ == "__main__":
         classical,
         driven,
         hard_linear,
+        random_linear,
         nonlinear,
         corpus,
         any_memory,

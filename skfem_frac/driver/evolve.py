@@ -1,10 +1,12 @@
 """`evolve` and `iterate`: check the arguments, pick the method, and run it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..equation.failures import BadData
 from ..equation.reading import Statement, ranks_for, read_problem
 from ..equation.task import DEFAULT_ATOL, DEFAULT_RTOL, Request, make_task
 from ..inputs import as_times, brief
@@ -13,6 +15,7 @@ from ..methods.default import Default
 from ..methods.protocol import Method
 from ..solution import Frames, Solution, SolverError
 from .run import Run
+from .unused_start import warn_of_unused_start
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,7 +53,7 @@ def evolve(
     D, x: constrained unknowns and their values, as in `skfem.condense`; x may be a function of t.
     method: `Radau()`, `Krylov()`, or a grid method such as `L1()`; None takes one of the first two.
     rtol, atol: with those two, the time-stepping error at each reported time is at most about
-        atol + rtol max|u|, and not three times that (`Krylov`: ten) without a warning.
+        atol + rtol max|u|, and not three times that without a warning.
     breaks: times at which the data jump.
     solver: solver(A) returns a function b -> x, as `scipy.sparse.linalg.factorized` does.
     progress: None shows a bar on a terminal after two seconds; True and False force it.
@@ -60,7 +63,24 @@ def evolve(
 
     A run that cannot go on raises `SolverError`, whose `solution` holds the results so far.
     """
-    run = _prepare(_Call(**locals()))
+    call = _Call(
+        lhs=lhs,
+        load=load,
+        u0=u0,
+        t=t,
+        v0=v0,
+        D=D,
+        x=x,
+        method=method,
+        rtol=rtol,
+        atol=atol,
+        breaks=breaks,
+        solver=solver,
+        progress=progress,
+        checkpoint=checkpoint,
+        until=until,
+    )
+    run = _prepare(call)
     run.leave_unattended()
     times, start = run.task.times, run.task.u0
     with run.task.problem.ranks.together():
@@ -103,7 +123,24 @@ def iterate(
     The arguments are checked at the call. The `solution` of a `SolverError` holds the last pair.
     Each u is a copy. The loop may change a function of t only at times that are in `breaks`.
     """
-    run = _prepare(_Call(**locals()))
+    call = _Call(
+        lhs=lhs,
+        load=load,
+        u0=u0,
+        t=t,
+        v0=v0,
+        D=D,
+        x=x,
+        method=method,
+        rtol=rtol,
+        atol=atol,
+        breaks=breaks,
+        solver=solver,
+        progress=progress,
+        checkpoint=checkpoint,
+        until=until,
+    )
+    run = _prepare(call)
     ranks = run.task.problem.ranks
     return Frames(run.frames(), ranks if ranks.distributed else None, run.leave_unattended)
 
@@ -122,7 +159,10 @@ def _prepare(call: _Call) -> Run:
     trial_time = method._first_data_time(times)
     problem = read_problem(call, ranks, like=call.u0, trial_time=trial_time)
     task = make_task(problem, times, call, trial_time)
-    return Run(task, method._stepper(task), call.progress, call.checkpoint)
+    stepper = method._stepper(task)
+    with suppress(BadData):
+        warn_of_unused_start(problem, task.u0, times, trial_time)
+    return Run(task, stepper, call.progress, call.checkpoint)
 
 
 def _check_options(method: Any, progress: Any) -> None:

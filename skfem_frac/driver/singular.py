@@ -1,12 +1,19 @@
-"""The commonest cause of a singular matrix."""
+"""Causes of a failure that lie in the structure of the equation."""
 
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ..algebra import Vector
 from ..equation.failures import StepFailure
+from ..equation.nonlinear.linearization import Linearization
 from ..equation.problem import Problem
+
+# The index shows at these sizes of s, times the span: where the response grows faster than s by
+# that factor from each to the next.
+_FAR_OUT, _FASTER = (1e4, 1e6, 1e8), 1.5
 
 
 def idle_unknowns(problem: Problem, t: float, u: Vector) -> str:
@@ -28,4 +35,28 @@ def idle_unknowns(problem: Problem, t: float, u: Vector) -> str:
         f", since {count} of the unknowns{first} have no equation. A mesh with unused nodes does "
         "that, as gmsh leaves them: build the basis on mesh.remove_unused_nodes(). Otherwise put "
         "those unknowns in D"
+    )
+
+
+def high_index(problem: Problem, t: float, u: Vector, span: float) -> str:
+    """A message if the index is above 2, and otherwise nothing. The solution then follows more than
+    one derivative of the data, so its response to exp(st) outgrows s."""
+    if not problem.can_jump:
+        return ""
+    linear, probe, gains = Linearization(problem, 1e-8), problem.ranks.probes(u.size)[0], []
+    try:
+        linear.update(t, u, problem.varying.matrices(t), 0.0)
+        for s in np.array(_FAR_OUT) / span:
+            shifts = (term.memory.at(t).symbol(s)[()] for term in problem.terms)
+            solve = linear.pencil.factorize(problem.coefficients(shifts))
+            gains.append(problem.unknowns.norm(solve(probe)) / s)
+    except (StepFailure, LinAlgError):
+        return ""
+    if not all(later > _FASTER * earlier for earlier, later in pairwise(gains)):
+        return ""
+    return (
+        "the equation has a constraint of index 3, such as a position that a multiplier imposes. "
+        "That multiplier follows more than one derivative of the data, which magnifies their "
+        "rounding and kinks beyond the tolerance. Impose the position by D and x, or write the "
+        "constraint for the velocity; or raise rtol"
     )

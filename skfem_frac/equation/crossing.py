@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ..algebra import Vector
 from ..inputs import as_scalar, require_function
 from ..linalg.ranks import Ranks
+from ..memory.grids import margin
 from .failures import StepFailure
 
 
@@ -70,7 +71,20 @@ class Until:
         else:
             share = brentq(value, 0, 1, xtol=1e-15, maxiter=200, disp=False)
         t = right if share == 1 else max(left + share * (right - left), np.nextafter(left, right))
+        # Values on D may jump there. The state after that is later than a report at the jump.
+        blur = max(margin(t), margin(1.0) * (right - left))
+        before, after = max(left, t - blur), min(right, t + blur)
+        changes = [solution(after) - solution(before), solution(right) - solution(left)]
+        sudden, whole = self._ranks.max(np.abs(changes).max(axis=1, initial=0.0))
+        # A smooth change is in proportion to the time, which the root of that far exceeds.
+        t = after if sudden > np.sqrt((after - before) / (right - left)) * whole else t
         return End(float(t), solution(t))
+
+    def root_on_line(self, left: float, right: float, first: Vector, last: Vector) -> End:
+        """Likewise, with u on the straight line between its values at the ends."""
+        return self.root(
+            left, right, lambda t: last + (t - right) / (right - left) * (last - first)
+        )
 
 
 def is_under_way(first: float, later: float, size: float) -> bool:

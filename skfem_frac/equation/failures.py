@@ -18,6 +18,10 @@ class BadData(StepFailure):
         return BadData, (self.name, self.time)
 
 
+class Unresolved(StepFailure):
+    """The method does not reach the tolerance, and knows of no fault in the user's functions."""
+
+
 class RoughData(StepFailure):
     """No step, however short, can follow the data."""
 

@@ -1,8 +1,11 @@
-"""Find where the data jump or turn NaN."""
+"""Find where the data jump, have a kink or turn NaN."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..algebra import Vector
+from ..algebra import Vector, Vectors
 from .failures import BadData, RoughData
 from .problem import Problem
 
@@ -12,6 +15,8 @@ _LEAST_JUMP = 0.01
 _REPEATABLE = 1e-3
 # Within fewer roundings of t than this, any function is a staircase.
 _STAIRCASE = 1e3
+# A kink stands alone if the slope changes by less than this share of it at the next samples.
+_ALONE = 0.01
 _RANDOM = (
     "the data are rough: a function of t returns different values for the same t; "
     "draw random numbers before the run, or use a grid method"
@@ -26,40 +31,71 @@ def require_repeatable(problem: Problem, t: float, rtol: float) -> None:
             raise RoughData(_RANDOM)
 
 
-def find_jump(problem: Problem, u: Vector, left: float, right: float, rtol: float) -> float | None:
-    """A time in between where the data jump by much of their whole change, found by bisection."""
+def find_jump(
+    function: Callable[[float], Vector],
+    norm: Callable[[Vector], float],
+    left: float,
+    right: float,
+    rtol: float,
+) -> float | None:
+    """A time in between where the function jumps by much of its whole change, by bisection."""
     if right - left < _STAIRCASE * np.spacing(abs(right)):
         return None
-
-    norm = problem.unknowns.norm
-
-    def data(t: float) -> list[np.ndarray]:
-        return problem.data(t) + (
-            [problem.varying.residual(t, u)] if problem.varying.nonlinear else []
-        )
-
-    for k, (at_left, at_right) in enumerate(zip(data(left), data(right), strict=True)):
-        change = norm(at_right - at_left)
-        if not 1e-12 * norm(at_left) < change < np.inf:
-            continue
-        a, b = left, right
-        while b - a > max(np.spacing(abs(b)), 1e-16 * (right - left)):
-            middle = (a + b) / 2
-            value = data(middle)[k]
-            first, second = norm(value - at_left), norm(at_right - value)
-            if max(first, second) < _LEAST_JUMP * change:
-                break
-            if first > second:
-                b, at_right = middle, value
-            else:
-                a, at_left = middle, value
+    a, b, at_a, at_b = left, right, function(left), function(right)
+    change = norm(at_b - at_a)
+    if not 1e-12 * norm(at_a) < change < np.inf:
+        return None
+    while b - a > max(np.spacing(abs(b)), 1e-16 * (right - left)):
+        value = function(middle := (a + b) / 2)
+        first, second = norm(value - at_a), norm(at_b - value)
+        if max(first, second) < _LEAST_JUMP * change:
+            return None
+        if first > second:
+            b, at_b = middle, value
         else:
-            if norm(data(b)[k] - at_right) > _REPEATABLE * change:
-                if change < rtol * norm(at_left):
-                    continue
-                raise RoughData(_RANDOM)
-            return b
-    return None
+            a, at_a = middle, value
+    if norm(function(b) - at_b) <= _REPEATABLE * change:
+        return b
+    if change < rtol * norm(at_a):
+        return None
+    raise RoughData(_RANDOM)
+
+
+def find_kinks(
+    times: np.ndarray, values: Vectors, norms: Callable[[Vectors], np.ndarray]
+) -> np.ndarray:
+    """Where the secants of these samples meet, wherever two on either side are nearly in line.
+    For a record that is joined by lines, these are its own times."""
+    widths = np.diff(times)[:, None]
+    bends = np.diff(np.diff(values, axis=0) / widths, axis=0)
+    sizes, pairs = norms(bends), norms(bends[1:-2] + bends[2:-1])
+    rounding = _STAIRCASE * np.spacing(norms(values)[2:-3]) / widths[2:-2, 0]
+    # Beside a jump the two bends cancel.
+    opposed = sizes[1:-2] + sizes[2:-1] - pairs
+    (i,) = np.nonzero(sizes[:-3] + sizes[3:] + opposed + rounding < _ALONE * pairs)
+    # A kink at a sample is seen from both sides.
+    i = i[np.diff(i, prepend=-2) > 1]
+    return times[i + 2] + widths[i + 2, 0] * sizes[i + 2] / (sizes[i + 1] + sizes[i + 2])
+
+
+def find_jump_in_data(
+    problem: Problem, u: Vector, left: float, right: float, rtol: float
+) -> float | None:
+    """In any function of the problem, with the nonlinear terms at u."""
+
+    def data(t: float) -> list[Vector]:
+        varying = problem.varying
+        return problem.data(t) + ([varying.residual(t, u)] if varying.nonlinear else [])
+
+    def part(k: int, t: float) -> Vector:
+        return (ends.get(t) or data(t))[k]
+
+    ends = {t: data(t) for t in (left, right)}
+    jumps = (
+        find_jump(partial(part, k), problem.unknowns.norm, left, right, rtol)
+        for k in range(len(ends[left]))
+    )
+    return next((jump for jump in jumps if jump is not None), None)
 
 
 def find_bad_data(problem: Problem, good: float, error: BadData) -> tuple[float, BadData]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import eig
 
 from ..algebra import Matrix, Solve
+from ..linalg.orthogonal import OrthonormalBasis
 from ..memory.kernel import TermMemory
 from .problem import Problem
 
@@ -124,21 +125,11 @@ def _krylov_basis(
     problem: Problem, shifted: tuple[Sequence[Any], Solve], start: np.ndarray
 ) -> np.ndarray:
     shifts, solve = shifted
-    basis = np.empty((_VECTORS, start.size), complex)
+    basis = OrthonormalBasis(problem.ranks, start.size, np.dtype(complex))
     w = start.astype(complex)
     w[problem.unknowns.fixed] = 0
     # Such an entry would lend a tiny mass, and so a huge speed, to an unknown that has none.
     w[np.abs(w) < 10 * _ROUNDING * problem.unknowns.norm(w)] = 0
-    for i in range(_VECTORS):
-        w = w / max(problem.unknowns.norm(w), 1e-300)
-        # BLAS would wake its threads for these short complex products, which costs far more.
-        for _ in range(2 if i else 0):
-            shares = problem.ranks.sum(np.einsum("ij,j", basis[:i], w.conj())).conj()
-            w = w - np.einsum("i,ij", shares, basis[:i])
-        length = np.sqrt(problem.ranks.sum(np.einsum("i,i", w, w.conj()).real))
-        if not length > _ROUNDING:
-            return basis[:i]
-        basis[i] = w / length
-        if i + 1 < _VECTORS:
-            w = solve(problem.inertia(shifts, basis[i]))
-    return basis
+    while basis.add(w / max(problem.unknowns.norm(w), 1e-300)) and len(basis) < _VECTORS:
+        w = solve(problem.inertia(shifts, basis.vectors[-1]))
+    return basis.vectors

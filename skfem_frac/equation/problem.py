@@ -65,6 +65,15 @@ class Problem:
         """Whether the left-hand side is linear, and the same at all times."""
         return not (self.varying or any(term.moves for term in self.terms))
 
+    @cached_property
+    def can_jump(self) -> bool:
+        """Whether data that jump make u jump: on D, in an algebraic unknown, or where no derivative
+        is sure to hold it."""
+        is_held = np.any(self._row_scales, axis=0)
+        is_held[self.unknowns.fixed] = not self.forcing.moving_values
+        yields = any(term.memory.is_general or not term.memory.order for term in self.terms)
+        return yields or not self.ranks.all(is_held)
+
     def inertia(self, shifts: Sequence[Any], u: Vector) -> Vector:
         """Σ M (shift u) over the time terms."""
         pairs = zip(shifts, self.terms, strict=True)
@@ -89,7 +98,8 @@ class Problem:
 
     @cached_property
     def _row_scales(self) -> list[Vector]:
-        scales = [self.ranks.inverse_row_sizes(term.matrix) for term in self.terms]
+        sizes = (self.ranks.row_sizes(term.matrix) for term in self.terms)
+        scales = [1 / np.where(own > 0, own, np.inf) for own in sizes]
         for scale in scales:
             scale[self.unknowns.fixed] = 0
         return scales

@@ -12,7 +12,7 @@ from ..memory.grids import rounding_of
 from ..memory.loop import check_velocity
 from .crossing import Until
 from .failures import BadData, StepFailure
-from .overridden_start import warn_of_lost_steps, warn_of_unused_start
+from .overridden_start import warn_of_lost_steps
 from .problem import Problem
 from .reading import settle_dtype
 
@@ -90,7 +90,6 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
     with suppress(BadData):
         warn_of_lost_steps(problem.frozen(trial_time), jumps, times, task.tolerance)
-        warn_of_unused_start(problem, starts[0], times, trial_time)
     return task
 
 

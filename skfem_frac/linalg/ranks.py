@@ -13,6 +13,8 @@ from .custom import CustomLayout, Solver
 from .layouts import DenseLayout, Layout, SparseLayout, combine
 
 _ALONE = nullcontext()
+# A skew part below this share of a matrix is rounding error.
+_SKEW = 1e-13
 
 
 class Ranks:
@@ -23,7 +25,7 @@ class Ranks:
     distributed = False
 
     def __init__(self) -> None:
-        self._probes = np.empty((0, 0))
+        self._probes = np.empty((3, 0))
 
     def max(self, value: Any) -> Any:
         """The largest value on any rank, entry by entry; NaN wins or becomes infinite."""
@@ -84,11 +86,18 @@ class Ranks:
             self._probes = (mixed / 2.0**63 - 1).reshape(3, rows)
         return self._probes
 
-    def inverse_row_sizes(self, matrix: Matrix) -> np.ndarray:
-        """Roughly, by products with entries of modulus 1; 0 for an empty row."""
+    def row_sizes(self, matrix: Matrix) -> np.ndarray:
+        """Roughly, by products with entries of modulus 1."""
         phases = np.pi * self.probes(matrix.shape[0]).T
-        sizes = np.hypot(*(np.abs(matrix @ part(phases)) for part in (np.cos, np.sin))).max(axis=1)
-        return 1 / np.where(sizes > 0, sizes, np.inf)
+        return np.hypot(*(np.abs(matrix @ part(phases)) for part in (np.cos, np.sin))).max(axis=1)
+
+    def is_hermitian(self, matrix: Matrix, sizes: np.ndarray, rounding: float = _SKEW) -> bool:
+        """Whether (p, A q) = (A p, q) for two probes. They are scaled by the `sizes` of the rows,
+        so that none outweighs the others; a size 0 leaves that row and column out."""
+        p, q = self.probes(len(sizes))[:2] / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+        one, other = p * (matrix @ q), q * (matrix @ p).conj()
+        skew, square = self.sum(np.array([(one - other).sum(), np.vdot(one, one)]))
+        return bool(abs(skew) <= rounding * np.sqrt(square.real))
 
     def layout(
         self,

@@ -1,18 +1,26 @@
 """What `method=None` does."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ..algebra import Vector
 from ..equation.crossing import End
 from ..equation.failures import StepFailure
 from ..equation.task import Task
+from ..inputs import warn
 from ..solution import Stats
+from .krylov.input.signal import Input
 from .krylov.krylov import KrylovState, KrylovStepper, obstacle
 from .protocol import Method, Stepper
 from .radau.radau import RadauStepper
 from .radau.state import RadauState
+
+# The share of the work of Radau that Krylov may take. The rest up to 1 allows for the errors of
+# the model of work.
+_SHARE = 0.5
 
 
 class Default(Method):
@@ -23,15 +31,21 @@ class Default(Method):
 
 
 class KrylovOrRadau:
-    """Krylov, until it fails or finds steps to be cheaper, or until the data change."""
+    """Krylov works within a budget, which is a share of the work that Radau alone would need.
+    While that is spent, Radau steps and reports, and so learns of more. The two together cost
+    less than twice as much as Radau. Once Krylov is done it reports the rest, unless data change.
+    """
 
     resumes = {"Krylov": KrylovState, "Radau": RadauState}
     settings: dict[str, np.ndarray] = {}
     stays_on_grid = False
 
     def __init__(self, task: Task) -> None:
-        self._task = task
-        self._active: Stepper = KrylovStepper(task, thrifty=True)
+        self._task, self._share, self._complaints = task, _SHARE, list[str]()
+        self._krylov: KrylovStepper | None = KrylovStepper(task)
+        self._active: Stepper = self._krylov
+        # What the method that is no longer at work has done.
+        self._spent = Stats("")
 
     @property
     def time(self) -> float:
@@ -39,11 +53,11 @@ class KrylovOrRadau:
 
     @property
     def reach(self) -> float:
-        return self._active.reach
+        return (self._krylov or self._active).reach
 
     @property
     def edges(self) -> np.ndarray:
-        return self._active.edges
+        return (self._krylov or self._active).edges
 
     @property
     def end(self) -> End | None:
@@ -55,33 +69,30 @@ class KrylovOrRadau:
 
     @property
     def stats(self) -> Stats:
-        return self._active.stats
+        own, spent = self._active.stats, self._spent
+        made = own.factorizations + spent.factorizations
+        return Stats(own.method, own.steps + spent.steps, own.rejected + spent.rejected, made)
 
     @property
     def current(self) -> Vector:
         return self._active.current
 
     def advance(self, index: int) -> Vector | None:
-        try:
-            return self._active.advance(index)
-        except StepFailure:
-            if isinstance(self._active, RadauStepper):
-                raise
-        self._active = RadauStepper(self._task, spent=self.stats.factorizations)
-        return None
+        if (krylov := self._krylov) is not None:
+            if krylov.is_ready:
+                return krylov.advance(index)
+            if self._finishes(self._budget(krylov)):
+                return None
+        if not isinstance(self._active, RadauStepper):
+            self._begin_steps(self._task)
+        return self._step(index)
 
     def forget_data_after(self, t: float) -> bool:
-        task, active = self._task, self._active
-        if isinstance(active, KrylovStepper) and active.drive is not None and t in task.breaks:
-            # The functions no longer tell the past, but the records do.
-            forcing = task.problem.forcing.replaying(t, active.drive.data_at)
-            jumps = active.drive.jumps
-            breaks = np.union1d(task.breaks, jumps[jumps < t])
-            task = replace(task, problem=replace(task.problem, forcing=forcing), breaks=breaks)
-            radau = RadauStepper(task, spent=self.stats.factorizations)
-            while radau.time < t:
-                radau.advance(len(task.times))
-            self._active = radau
+        task, krylov = self._task, self._krylov
+        if krylov and krylov.is_ready and krylov.input and t in task.breaks:
+            self._replay(krylov.input, t)
+        if self._active is not krylov:
+            self._krylov = None
         return self._active.forget_data_after(t)
 
     def state(self) -> KrylovState | RadauState:
@@ -89,5 +100,52 @@ class KrylovOrRadau:
 
     def restore(self, state: KrylovState | RadauState) -> None:
         if isinstance(state, RadauState):
-            self._active = RadauStepper(self._task)
+            self._krylov, self._active = None, RadauStepper(self._task)
+        elif state.index:
+            # It has got done before.
+            self._share = np.inf
         self._active.restore(state)
+
+    def _replay(self, input: Input, t: float) -> None:
+        """Step up to t through the polynomials, since the functions no longer tell the past."""
+        task, self._krylov = self._task, None
+        problem = replace(task.problem, forcing=task.problem.forcing.replaying(t, input.data_at))
+        breaks = np.union1d(task.breaks, input.jumps[input.jumps < t])
+        self._begin_steps(replace(task, problem=problem, breaks=breaks))
+        while self.time < t:
+            self._step(len(task.times))
+
+    def _budget(self, krylov: KrylovStepper) -> float:
+        done = self._active.stats if self._active is not krylov else Stats("Radau")
+        return self._share * krylov.costs.radau(self._task, krylov.breaks, done, self.fraction_done)
+
+    def _begin_steps(self, task: Task) -> None:
+        self._spent, self._active = self.stats, RadauStepper(task, self._complaints.append)
+
+    def _step(self, index: int) -> Vector | None:
+        """Before Radau gives up or warns, Krylov may take whatever finite work it needs."""
+        try:
+            found = self._active.advance(index)
+        except (StepFailure, LinAlgError):
+            if self._finishes(sys.float_info.max):
+                return None
+            raise
+        if self._complaints and self._finishes(sys.float_info.max):
+            self._complaints.clear()
+        while self._complaints:
+            warn(self._complaints.pop(0))
+        return found
+
+    def _finishes(self, budget: float) -> bool:
+        """Let Krylov work. It takes over if it gets done, and is dropped if it fails."""
+        if (krylov := self._krylov) is None:
+            return False
+        try:
+            krylov.prepare(budget)
+        except (StepFailure, LinAlgError):
+            self._krylov = None
+        if self._active is not krylov:
+            self._spent = self._active.stats if krylov.is_ready else krylov.stats
+        if krylov.is_ready:
+            self._active = krylov
+        return krylov.is_ready

@@ -10,7 +10,10 @@ from skfem_frac import (
     L1BDF2,
     L2,
     Caputo,
+    Convolution,
     Krylov,
+    L21Sigma,
+    Lubich,
     Nonlinear,
     Radau,
     SolverError,
@@ -132,3 +135,78 @@ def test_a_peak_long_before_the_first_reported_time(level, unit, rtol, end):
     lhs, load = Caputo(1, unit * np.eye(2)) + K, K @ [level, level]
     sol = evolve(lhs, load, until=lambda t, u: u[0] - level - 0.22, **call)
     assert sol.t[-1] / unit == pytest.approx(-np.log(0.5 + 0.03**0.5), rel=10 * rtol)
+
+
+JUMPING = {
+    "bounded symbol": lambda g: (
+        Convolution(lambda s: (1 + 2 * s) / (1 + s), ONE),
+        lambda t: [2 * g(t) - 1],
+        {},
+    ),
+    "algebraic": lambda g: (Caputo(0.5, np.diag([0, 1])) + np.eye(2), lambda t: [g(t), 0], {}),
+    "on D": lambda g: (Caputo(1, np.eye(2)) + [[1, 0], [-1, 1]], None, {"D": [0], "x": g}),
+}
+
+
+@pytest.mark.parametrize("kind", JUMPING)
+@pytest.mark.parametrize("method", ADAPTIVE)
+@pytest.mark.parametrize(("count", "named"), [(8, False), (11, False), (11, True)])
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-1e3, 7)])
+def test_the_state_after_a_jump_is_reported(kind, method, count, named, start, unit):
+    """u[0] has settled at 1, and jumps to 3."""
+    t, moment = start + unit * np.linspace(0, 100, count), start + unit * 50
+    lhs, load, options = JUMPING[kind](lambda t: 1 + 2.0 * (t > moment))
+    options |= {"t": t, "breaks": [moment] * named, "method": method}
+    sol = evolve(lhs, load, u0=0, until=lambda t, u: u[0] - 2, **options)
+    assert np.array_equal(sol.t[:-1], t[t <= moment])
+    assert (sol.t[-1], sol.u[-1, 0]) == pytest.approx((moment, 3), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_jump_at_the_start(method):
+    lhs, load, _ = JUMPING["bounded symbol"](lambda t: 1)
+    sol = evolve(lhs, load, u0=0, t=T, until=lambda t, u: u[0] - 0.25, method=method)
+    assert (sol.t[-1], sol.u[-1, 0]) == pytest.approx((0, 0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scheme"),
+    [
+        ("bounded symbol", Lubich),
+        ("algebraic", L1),
+        ("algebraic", L2),
+        ("on D", L1BDF2),
+        ("on D", L21Sigma),
+    ],
+)
+def test_a_grid_method_reports_its_first_state_after_a_jump(kind, scheme, tmp_path):
+    t = np.linspace(0, 100, 2001)
+    lhs, load, options = JUMPING[kind](lambda t: 1 + 2.0 * (t > 50.01))
+    options |= {"u0": 0, "t": t, "method": scheme()}
+    whole = evolve(lhs, load, **options)
+    for _ in range(2):
+        sol = evolve(lhs, load, until=lambda t, u: u[0] - 2, checkpoint=tmp_path / "c", **options)
+        assert (sol.t[-1], sol.u[-1, 0]) == (t[1001], whole.u[1001, 0])
+    assert sol.u[-1, 0] == pytest.approx(3, abs=0.05)
+
+
+def test_on_a_grid_an_unknown_that_could_jump_is_interpolated_where_it_is_smooth(tmp_path):
+    lhs, load, _ = JUMPING["algebraic"](lambda t: t)
+    call = {"u0": 0, "t": T, "method": L1(), "checkpoint": tmp_path / "c"}
+    for _ in range(2):
+        assert evolve(lhs, load, until=lambda t, u: u[0] - 1.2, **call).t[-1] == pytest.approx(1.2)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+@pytest.mark.parametrize("after", [np.greater, np.greater_equal])
+def test_a_jump_at_time_zero_within_the_run(method, after):
+    lhs, load, options = JUMPING["on D"](lambda t: 3.0 * after(t, 0))
+    options |= {"u0": 0, "t": np.linspace(-1, 1.1, 8), "method": method}
+    sol = evolve(lhs, load, until=lambda t, u: u[0] - 2, **options)
+    assert (sol.t[-1], sol.u[-1, 0]) == pytest.approx((0, 3), abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_smooth_crossing_where_t_has_few_digits(method):
+    sol = evolve(DECAY, u0=[1], t=1.7e9 + T, until=half, method=method)
+    assert (sol.t[-1] - 1.7e9, sol.u[-1, 0]) == pytest.approx((HALF_LIFE, 0.5), abs=2e-6)

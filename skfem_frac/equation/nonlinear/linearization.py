@@ -6,15 +6,12 @@ import numpy as np
 
 from ...algebra import Matrix, Vector
 from ...linalg.pencil import Pencil
-from ...linalg.ranks import Ranks
 from ..problem import Problem
 
 # A Jacobian that has changed by less than this is not worth a factorisation.
 NEGLIGIBLE_CHANGE = 1e-3
 # Differences miss a right Jacobian by less than this share.
 _WRONG = 0.05
-# A skew part below this share of a matrix is rounding error.
-_SKEW = 1e-13
 # A factorisation costs a solve for so many entries in a row of its factors. With the Jacobian
 # itself, the cost is within these limits, in iterations.
 _ENTRIES_FOR_EACH, _COSTS = 12, (3.0, 30.0)
@@ -60,9 +57,10 @@ class Linearization:
     @property
     def is_hermitian(self) -> bool:
         """Whether every matrix is, and the mass is definite, so that the eigenvalues are real."""
+        ranks = self._problem.ranks
         while self._untested:
             k, matrix = self._untested.popitem()
-            self._hermitian[k] = _is_hermitian(self._problem.ranks, matrix)
+            self._hermitian[k] = ranks.is_hermitian(matrix, ranks.row_sizes(matrix))
         return self._problem.has_definite_mass and all(self._hermitian.values())
 
     @cached_property
@@ -80,13 +78,6 @@ class Linearization:
         """A sample of the rounding in the load less Σ K u."""
         signs = np.sign(self._problem.ranks.probes(u.size)[0])
         return rounding_in_products(self.stiffness, u) + signs * np.spacing(np.abs(load))
-
-
-def _is_hermitian(ranks: Ranks, matrix: Matrix) -> bool:
-    """Whether (p, A q) = (A p, q) for two probes, scaled so that no row outweighs the others."""
-    p, q = ranks.probes(matrix.shape[0])[:2] * np.sqrt(ranks.inverse_row_sizes(matrix))
-    one, other = p * (matrix @ q), q * (matrix @ p).conj()
-    return bool(abs(ranks.sum((one - other).sum())) <= _SKEW * ranks.sum(np.abs(one).sum()))
 
 
 def rounding_in_products(matrices: list[Matrix], u: Vector, factor: float = 3.0) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from ...linalg.ranks import Ranks
-from ..failures import StepFailure
+from ..failures import StepFailure, Unresolved
 
 # Below this rate the plain iteration is as good as the accelerated one. No rate is trusted to be
 # lower than that, since the parts that converge at once hide the others at first.
@@ -131,7 +131,7 @@ class Newton:
                 step, fresh, mixing.pairs = dz, True, [(z, dz)]
                 if damping < self.least_damping:
                     break
-        raise StepFailure(_NOT_FINITE if trial_size == np.inf else _DIVERGES)
+        raise Unresolved(_NOT_FINITE if trial_size == np.inf else _DIVERGES)
 
     def _evaluate(self, z: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, float]:
         """The residual and the correction, each with its norm."""

@@ -6,22 +6,23 @@ from functools import cached_property
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...algebra import Matrix, Solve, Vector, Vectors
-from ...machine import require_memory
+from ...algebra import Matrix, Solve, Vector
 from ..custom import Solver
+from ..orthogonal import OrthonormalBasis
 from ..pencil import Pencil
 from ..ranks import Ranks
 
 # The ratio between poles, and the solves with each that look for eigenvalues below it.
 _RATIO, _LOOKS = 150.0, 7
-# What is left of a vector below this share is rounding; so is an eigenvalue below so many times the
-# rounding in the energy of a constant.
-_SPENT, _NULL = 1e-13, 10.0
+# An eigenvalue below so many times the rounding in the energy of a constant is zero.
+_NULL = 10.0
 # A result stands once a round changes it by this share, or stalls below that one.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
 # Eigenvalues below this share of the largest are computed anew from their own vectors.
 _LOW = 1e-6
 _MOST_ROUNDS = 60
+# The skew part that a given matrix may have, relative to its rows.
+_SKEW = 1e-10
 
 
 class Spectrum:
@@ -77,7 +78,8 @@ class Spectrum:
         for _ in range(_MOST_ROUNDS):
             has_grown = space.grow()
             values, turns = space.modes()
-            x = turns @ (function(values) * (turns.conj().T @ space.tested(b))) @ space.vectors
+            shares = turns.conj().T @ space.basis.tested(b[None])[:, 0]
+            x = turns @ (function(values) * shares) @ space.basis.vectors
             change, size = self.ranks.max(np.abs([x - last, x]).max(axis=1, initial=0.0))
             if (
                 not has_grown
@@ -118,10 +120,8 @@ class Spectrum:
         return (self.ranks.probes(len(self.mask))[0] + 0.5) * self.mask
 
     def _require_hermitian(self) -> None:
-        x, y = self.ranks.probes(len(self.mask))[:2] * self.mask
         for name, matrix, sizes in zip("MK", (self.M, self.K), self.row_sizes, strict=True):
-            skew = self.ranks.sum(x @ (matrix @ y) - np.conj(y @ (matrix @ x)))
-            if abs(skew) > 1e-11 * np.sqrt(self.ranks.sum(sizes @ sizes)):
+            if not self.ranks.is_hermitian(matrix, sizes, _SKEW):
                 raise ValueError(
                     f"{name} of FractionalPower is not Hermitian; take the power of its symmetric "
                     "part, and add the rest as a plain matrix."
@@ -131,30 +131,23 @@ class Spectrum:
 
 
 class RationalSpace:
-    """M-orthonormal `vectors` from repeated solves with K + pole M, starting from each of
-    `loads`."""
+    """An M-orthonormal `basis` from repeated solves with K + pole M, from each of `loads`."""
 
     def __init__(
         self, spectrum: Spectrum, loads: Sequence[Vector], solves: Sequence[Solve]
     ) -> None:
-        self._spectrum, self._loads, self._solves, self.size = spectrum, list(loads), solves, 0
-        self._store = np.empty((0, len(spectrum.mask)), np.result_type(spectrum.dtype, *loads))
-        self._stiffness = np.zeros((0, 0), self._store.dtype)
-
-    @property
-    def vectors(self) -> Vectors:
-        return self._store[: self.size]
-
-    def tested(self, b: Vector) -> np.ndarray:
-        return self._spectrum.ranks.sum(self.vectors @ b.conj()).conj()
+        self._spectrum, self._loads, self._solves = spectrum, list(loads), solves
+        dtype = np.result_type(spectrum.dtype, *loads)
+        self.basis = OrthonormalBasis(spectrum.ranks, len(spectrum.mask), dtype, spectrum.M)
+        self._stiffness = np.zeros((0, 0), dtype)
 
     def grow(self) -> bool:
         """By a solve with each pole for each load; tell whether anything new was found."""
-        before = self.size
+        before = len(self.basis)
         for solve in self._solves:
             loads = (self._add(solve(load)) for load in self._loads)
             self._loads = [load for load in loads if load is not None]
-        return self.size > before
+        return len(self.basis) > before
 
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
         """The Ritz values, with rounding snapped to zero, and their coordinates in columns."""
@@ -166,7 +159,7 @@ class RationalSpace:
             < (count := np.count_nonzero(values[:low] < _LOW * values[:low].max(initial=0.0)))
             < low
         ):
-            rows, low = turns[:, :count].T @ self.vectors, int(count)
+            rows, low = turns[:, :count].T @ self.basis.vectors, int(count)
             values[:low], again = np.linalg.eigh(
                 spectrum.ranks.sum(rows.conj() @ (spectrum.K @ rows.T))
             )
@@ -179,33 +172,13 @@ class RationalSpace:
 
     def _add(self, w: Vector) -> Vector | None:
         """M times the new vector, unless w holds nothing new."""
-        spectrum, lengths = self._spectrum, []
-        for last in (False, False, True):
-            weighed = spectrum.M @ w
-            square = spectrum.ranks.sum(np.vdot(w, weighed)).real
-            if square < 0:
-                raise ValueError(
-                    "M of FractionalPower is not positive definite; pass a mass matrix."
-                )
-            lengths.append(np.sqrt(square))
-            w = w if last else w - self.tested(weighed) @ self.vectors
-        if not lengths[2] > max(_SPENT * lengths[0], lengths[1] / 2):
-            return None
-        self._make_room()
-        self._store[self.size] = w = w / lengths[2]
-        self.size += 1
-        self._stiffness = np.pad(self._stiffness, (0, 1))
-        self._stiffness[:, -1] = self.tested(spectrum.K @ w)
-        return weighed / lengths[2]
-
-    def _make_room(self) -> None:
-        if self.size == len(self._store):
-            shape = max(64, 2 * self.size), self._store.shape[1]
-            with self._spectrum.ranks.together():
-                require_memory(
-                    "The space of a FractionalPower",
-                    float(np.prod(shape)) * self._store.itemsize,
-                    "use fewer unknowns",
-                )
-            old, self._store = self._store, np.empty(shape, self._store.dtype)
-            self._store[: self.size] = old
+        try:
+            if not self.basis.add(w):
+                return None
+        except LinAlgError:
+            raise ValueError(
+                "M of FractionalPower is not positive definite; pass a mass matrix."
+            ) from None
+        w, self._stiffness = self.basis.vectors[-1], np.pad(self._stiffness, (0, 1))
+        self._stiffness[:, -1:] = self.basis.tested((self._spectrum.K @ w)[None])
+        return self._spectrum.M @ w

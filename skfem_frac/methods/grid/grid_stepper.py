@@ -13,6 +13,9 @@ from ...equation.task import Task
 from ...memory.quotient import Quotient, QuotientState
 from ...solution import Stats
 
+# A step holds a jump if it changes the value of `until` so many times faster than the one before.
+_SUDDEN = 4
+
 
 @dataclass(frozen=True, eq=False)
 class GridState:
@@ -20,6 +23,8 @@ class GridState:
     steps: int
     factorizations: int
     terms: tuple[QuotientState, ...]
+    # How fast u has changed the value of `until` in the last step.
+    slope: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,7 @@ class GridStepper:
         self._steps = self._earlier_factorizations = 0
         self.current, self._until = task.u0, task.until
         self.end: End | None = None
+        self._slope: float | None = None
 
     @property
     def time(self) -> float:
@@ -104,24 +110,28 @@ class GridStepper:
         return self._solver.increment(earlier, u, weights, rests, moved=moved) / (1 - lag)
 
     def _end_before(self, t: float, u: Vector) -> End | None:
-        """On the straight line from the last step to this one."""
-        last, ends = self.time, (self.current, u)
-        if (
-            self._until is None
-            or self._until.bracket(np.array([last, t]), ends.__getitem__) is None
-        ):
+        """On the straight line from the last step to this one, unless u has jumped in it."""
+        if self._until is None:
             return None
-        return self._until.root(last, t, lambda s: u + (s - t) / (t - last) * (u - ends[0]))
+        last, ends, slope = self.time, (self.current, u), None
+        if self._problem.can_jump:
+            slope = abs(self._until(t, u) - self._until(t, self.current)) / (t - last)
+        if self._until.bracket(np.array([last, t]), ends.__getitem__) is None:
+            self._slope = slope
+            return None
+        if slope and slope > _SUDDEN * (self._slope or 0.0):
+            return End(t, u)
+        return self._until.root_on_line(last, t, *ends)
 
     def forget_data_after(self, t: float) -> bool:
         return True
 
     def state(self) -> GridState:
         terms = tuple(quotient.state() for quotient in self._quotients)
-        return GridState(self.current, self._steps, self._factorizations, terms)
+        return GridState(self.current, self._steps, self._factorizations, terms, self._slope)
 
     def restore(self, state: GridState) -> None:
-        self.current, self._steps = state.u, state.steps
+        self.current, self._steps, self._slope = state.u, state.steps, state.slope
         self._earlier_factorizations = state.factorizations
         for quotient, term in zip(self._quotients, state.terms, strict=True):
             quotient.restore(term, state.steps)

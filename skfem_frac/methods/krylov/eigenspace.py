@@ -4,6 +4,8 @@ Every part of the solution is then a function of M⁻¹K, so the rational Krylov
 holds it, and the power is that of a diagonal matrix. No product with the operator is needed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...algebra import Vectors
@@ -11,15 +13,14 @@ from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.powers.power_operator import PowerOperator
 from ...linalg.powers.spectrum import RationalSpace
-from .records.drive import Drive
-from .small.reduced import Reduced
-from .small_solver import NoConvergence, SmallSolver, Trajectory
+from ..work import STAGE, Costs, Work
+from .input.signal import Input
+from .limits import NoConvergence
+from .reduced.model import ReducedModel
 from .structure import Structure
 from .trial_space import TrialSpace
 
-# Two rounds in a row must change the solution by less than this share of the tolerance.
-_AGREEMENT = 0.5
-_MOST_VECTORS, _WATCHED = 900, 1000
+_MOST_VECTORS = 900
 
 
 def lone_power(problem: Problem) -> PowerOperator | None:
@@ -32,14 +33,13 @@ def lone_power(problem: Problem) -> PowerOperator | None:
 
 
 class Eigenspace(TrialSpace):
-    """The Ritz vectors of `space`. In `structure`, K stands in the place of the power."""
+    """Its models are in Ritz vectors. In `structure`, K stands in the place of the power."""
 
     def __init__(
-        self, task: Task, structure: Structure, drive: Drive, power: PowerOperator
+        self, task: Task, structure: Structure, input: Input, power: PowerOperator
     ) -> None:
-        super().__init__(task, structure, drive)
-        self._power, given = power, self._given()
-        spectrum, problem = power.spectrum, task.problem
+        super().__init__(task, structure, input)
+        self._power, spectrum, problem, given = power, power.spectrum, task.problem, self._given()
         plain = [[term.matrix] for term in problem.terms]
         plain.append([A for A in problem.stiffness if A is not power])
         # Each group as a combination of M and K, and what it and K make of the given vectors.
@@ -49,61 +49,46 @@ class Eigenspace(TrialSpace):
         self._images = np.array([sum(((A @ given.T).T for A in own), 0 * given) for own in groups])
         # The stiffness acts on the lifts only.
         self._images[-2:, :2] = 0
-        sources = np.vstack([*self._images, drive.loads]) * power.spectrum.mask
+        sources = np.vstack([*self._images, input.loads]) * spectrum.mask
         sizes = self.unknowns.row_norms(sources)
-        self._space = RationalSpace(
-            power.spectrum, list(sources[sizes > 0] / sizes[sizes > 0, None]), power.spectrum.solves
-        )
-        self._values, self._turns = np.empty(0), np.empty((0, 0))
-        # The norm of each vector, and the entries at which the size of u is read.
-        self._peaks = np.empty(0)
-        self._watched = np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _WATCHED)
+        sources = sources[sizes > 0] / sizes[sizes > 0, None]
+        self._space = RationalSpace(spectrum, list(sources), spectrum.solves)
+        self._models: list[ReducedModel] = []
+        self._round = len(sources) * len(spectrum.solves)
+        self._watch(self.lifts)
 
-    def converged(self, solver: SmallSolver) -> Trajectory:
-        last, agreed = np.zeros((len(self.drive.times), 0)), 0
-        while self._space.size <= _MOST_VECTORS:
-            has_grown = self._space.grow()
-            self._values, self._turns = self._space.modes()
-            new = np.abs(self._space.vectors[len(self._peaks) :])
-            self._peaks = np.append(self._peaks, self.unknowns.row_norms(new))
-            self._watched = np.union1d(
-                self._watched, new.argmax(axis=1) if new.size else self._watched
+    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
+        """By two rounds of solves, so that the reference is far behind."""
+        for _ in range(1 if self._models else 2):
+            before, costs = (
+                len(self._space.basis),
+                Costs.of(self.task.problem, self._power.spectrum.pencil),
             )
-            found = solver.solve(self)
-            y = found.y @ self._turns.T
-            change = (
-                np.abs(y - np.pad(last, ((0, 0), (0, y.shape[1] - last.shape[1])))) @ self._peaks
-            )
-            agreed = (agreed + 1) * bool(np.all(change <= _AGREEMENT * found.allowed))
-            if agreed == 2 or not has_grown:
-                return found
-            last = y
-        raise NoConvergence("the data point in too many directions")
+            if before > _MOST_VECTORS:
+                raise NoConvergence("the data point in too many directions")
+            yield 2 * self._round * (STAGE + costs.entries + costs.size * before)
+            self._space.grow()
+            self._space.grow()
+            self._watch(self._space.basis.vectors[before:])
+            self._models = [self._ritz_model(), *self._models[:1]]
 
-    def reduced(self) -> Reduced:
-        values, power = self._values, self._power.power
+    def models(self) -> tuple[ReducedModel, ReducedModel]:
+        return self._models[0], self._models[1]
+
+    def tested(self, rows: Vectors) -> np.ndarray:
+        return self._turns.conj().T @ self._space.basis.tested(rows)
+
+    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
+        lifted, own = np.hsplit(y, [len(self.lifts)])
+        vectors = self._space.basis.vectors[: own.shape[1], entries]
+        return lifted @ self.lifts[:, entries] + own @ vectors
+
+    def _ritz_model(self) -> ReducedModel:
+        (values, self._turns), power = self._space.modes(), self._power.power
         diagonals = self._shares @ [np.ones_like(values), values]
         diagonals[-1] += values**power
         given = np.array([self.tested(rows) for rows in self._images])
         quotients = np.power(values, power - 1, where=values > 0, out=np.zeros_like(values))
         given[-2] += quotients[:, None] * given[-1]
         matrices = np.concatenate([given[:-1], diagonals[:, None] * np.eye(len(values))], axis=2)
-        return self._reduced(matrices, self.tested(self.drive.loads), ())
-
-    def tested(self, rows: Vectors) -> np.ndarray:
-        return (
-            self._turns.conj().T
-            @ self.unknowns.ranks.sum(self._space.vectors @ rows.conj().T).conj()
-        )
-
-    def expand(self, y: np.ndarray, g: np.ndarray) -> Vectors:
-        return g[:, self.lifted] @ self.lifts + y @ self._turns.T @ self._space.vectors
-
-    def bound(self, y: np.ndarray) -> np.ndarray:
-        return np.abs(y) @ (self._peaks @ np.abs(self._turns))
-
-    def sizes(self, y: np.ndarray, g: np.ndarray) -> np.ndarray:
-        own = self._watched
-        return self.unknowns.row_norms(
-            g[:, self.lifted] @ self.lifts[:, own] + y @ self._turns.T @ self._space.vectors[:, own]
-        )
+        return replace(self._model(matrices, self.tested(self.loads)), output=self._turns)

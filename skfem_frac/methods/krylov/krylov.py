@@ -1,26 +1,26 @@
 """Rational Krylov projection."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ...algebra import Vector, Vectors
 from ...equation.crossing import End
-from ...equation.failures import BadData, StepFailure
+from ...equation.failures import BadData, StepFailure, Unresolved
 from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
 from ...solution import Stats
 from ..protocol import Method
+from ..work import Costs, Work
+from .error_control import Trajectory
+from .event_location import locate
+from .input.signal import Input
+from .input.snapshots import UserFailure
+from .limits import batches
 from .projector import Projector
-from .records.directions import UserFailure
-from .records.drive import Drive
-from .small_solver import Trajectory
-from .zoom import search
-
-# Reported times are expanded in groups of about this many numbers, which matrix products like.
-_GROUP = 2**20
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,22 @@ class Krylov(Method):
     values.
 
     The data are sampled once, as piecewise polynomials in a few directions. Solves with a real
-    shifted matrix σ^a M + K build a space of some tens of vectors that holds the whole trajectory,
-    and the Galerkin equations there are solved by their Laplace transform. They are solved in a
-    smaller space as well, and the result stands only if the two agree at every reported time.
+    shifted matrix σ^a M + K build a rational Krylov space (Ruhe, Linear Algebra Appl. 58, 1984)
+    that holds the whole trajectory, and the Galerkin equations there are solved by their Laplace
+    transform. The result stands only if the solution in a smaller space agrees with it.
+
+    Examples
+    --------
+    >>> from skfem_frac import Caputo, Krylov, evolve
+    >>> sol = evolve(Caputo(0.5, [[1]]) + [[1]], u0=[1], t=[0, 1], method=Krylov())
+    >>> print(f"{sol.u[-1, 0]:.5f}")
+    0.42758
     """
 
     def _stepper(self, task: Task) -> "KrylovStepper":
         if cause := obstacle(task.problem):
             raise ValueError(f"Krylov cannot take {cause}; use method=Radau().")
-        return KrylovStepper(task, thrifty=False)
+        return KrylovStepper(task)
 
 
 def obstacle(problem: Problem) -> str:
@@ -57,18 +64,14 @@ class KrylovState:
 
 
 class KrylovStepper:
-    """Does all its work at the first call, and then reads off the reported times.
-
-    A `thrifty` one has `Radau` to fall back on, and leaves every failure to that.
-    """
+    """Does all its work before the first report, and then reads off the reported times."""
 
     resumes = {"Krylov": KrylovState}
     settings: dict[str, np.ndarray] = {}
     stays_on_grid = False
 
-    def __init__(self, task: Task, *, thrifty: bool) -> None:
-        self._task, self._thrifty = task, thrifty
-        self._projector = Projector(task, thrifty)
+    def __init__(self, task: Task) -> None:
+        self._task, self._stages, self._work = task, self._projection(), 0.0
         self._trajectory: Trajectory | None = None
         self._index = 0
         self._group: tuple[int, Vectors] = 0, np.empty((0, 0))
@@ -81,11 +84,11 @@ class KrylovStepper:
 
     @property
     def reach(self) -> float:
-        return self.time if self._trajectory is None else float(self._task.times[-1])
+        return float(self._task.times[-1]) if self._work else self.time
 
     @property
     def edges(self) -> np.ndarray:
-        return self._task.breaks if self.drive is None else self.drive.edges
+        return self._task.breaks if self.input is None else self.input.g.edges
 
     @property
     def fraction_done(self) -> float:
@@ -93,21 +96,43 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        return Stats("Krylov", factorizations=self._projector.factorizations)
+        return Stats("Krylov", factorizations=self._projector.factorizations if self._work else 0)
 
     @property
-    def drive(self) -> Drive | None:
+    def input(self) -> Input | None:
         """The data as they were sampled."""
-        return None if self._trajectory is None else self._trajectory.space.drive
+        return self._projector.input if self._work else None
+
+    @property
+    def breaks(self) -> int:
+        """How many there are; or pieces of the input, other than those that grow with t."""
+        edges = self.edges - self._task.times[0]
+        return max(len(self._projector.breaks), np.sum(edges[1:] < 2 * edges[:-1]).item())
+
+    @property
+    def costs(self) -> Costs:
+        return self._projector.costs
+
+    @property
+    def is_ready(self) -> bool:
+        return self._trajectory is not None
+
+    def prepare(self, budget: float) -> None:
+        """Work on, as long as all work with the next stage is within this."""
+        while self._trajectory is None and self._work <= budget:
+            self._work += next(self._stages, 0.0)
+        if budget < self._work == np.inf:
+            raise StepFailure("no budget covers the next stage")
 
     def advance(self, index: int) -> Vector | None:
         if (trajectory := self._trajectory) is None:
-            self._trajectory = self._project()
+            self._prepare_or_explain()
             return None
         first, values = self._group
         if not first <= index < first + len(values):
-            wanted = self._task.times[index : index + max(8, _GROUP // max(self.current.size, 1))]
-            values = trajectory.values(np.searchsorted(trajectory.space.drive.times, wanted))
+            wanted = self._task.times[index:]
+            wanted = wanted[next(batches(len(wanted), self.current.size))]
+            values = trajectory.values(np.searchsorted(trajectory.times, wanted))
             first, _ = self._group = index, values
         u, problem = values[index - first], self._task.problem
         u[problem.unknowns.fixed] = problem.forcing.values(float(self._task.times[index]))
@@ -115,7 +140,7 @@ class KrylovStepper:
         return u
 
     def forget_data_after(self, t: float) -> bool:
-        return self._trajectory is None and t == self._task.times[0]
+        return not self._work and t == self._task.times[0]
 
     def state(self) -> KrylovState:
         return KrylovState(self._index)
@@ -123,18 +148,27 @@ class KrylovStepper:
     def restore(self, state: KrylovState) -> None:
         self._index = state.index
 
-    def _project(self) -> Trajectory:
+    @cached_property
+    def _projector(self) -> Projector:
+        return Projector(self._task)
+
+    def _projection(self) -> Work[None]:
+        task, projector = self._task, self._projector
+        if task.until is None:
+            self._trajectory = yield from projector.solve(task.times)
+        else:
+            self._trajectory, self.end = yield from locate(projector, task, task.until)
+
+    def _prepare_or_explain(self) -> None:
         try:
-            if self._task.until is None:
-                return self._projector.trajectory(self._task.times)
-            trajectory, self.end = search(self._projector, self._task, self._task.until)
-            return trajectory
-        except (StepFailure, LinAlgError) as error:
-            if isinstance(error, UserFailure) and error.__cause__ and not self._thrifty:
-                raise error.__cause__ from None
-            if isinstance(error, BadData):
-                raise
-            cause = str(error).split(";")[0].replace("Singular matrix", SINGULAR)
-            if isinstance(error, LinAlgError) and not self._thrifty:
-                raise LinAlgError(cause) from None
-            raise StepFailure(f"{cause}; use method=Radau(), or method=None") from None
+            self.prepare(np.inf)
+        except UserFailure as error:
+            raise error.__cause__ or error from None
+        except BadData:
+            raise
+        except StepFailure as error:
+            cause = str(error).split(";")[0]
+            kind = Unresolved if isinstance(error, Unresolved) else StepFailure
+            raise kind(f"{cause}; use method=Radau(), or method=None") from None
+        except LinAlgError as error:
+            raise LinAlgError(str(error).replace("Singular matrix", SINGULAR)) from None

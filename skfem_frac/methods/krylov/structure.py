@@ -1,4 +1,4 @@
-"""The matrices of a linear problem, and which of its rows have no time derivative."""
+"""The matrices of a linear problem, their shifted sums, and the rows that have no derivative."""
 
 from functools import cached_property
 
@@ -6,41 +6,43 @@ import numpy as np
 from scipy import sparse
 
 from ...algebra import Matrix, Solve, Vector, Vectors
+from ...equation.problem import Problem
 from ...equation.task import Task
-from ...linalg.pencil import Pencil
+from ..work import Costs
 
-# Relative to its rows, a matrix is Hermitian if it is so up to this much rounding.
-_ROUNDING = 4e-14
 # A row whose time terms are below this share of its sum holds a penalty.
 _PENALTY = 1e-10
-# For fewer unknowns that test costs more than it saves.
-_WORTH_TESTING = 5000
 
 
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness."""
 
-    def __init__(self, task: Task, pencil: Pencil) -> None:
-        problem, times = task.problem, task.times
+    def __init__(self, problem: Problem, task: Task) -> None:
         self.problem, terms = problem, len(problem.terms)
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
-        self._row_sizes = pencil.row_sizes()
-        first, span = times[[1, -1]] - times[0]
-        self._shifts = [float(abs(term.memory.symbol(1 / span))) for term in problem.terms]
-        units = np.array(problem.coefficients(self._shifts)) @ self._row_sizes
+        self.pencil = problem.pencil(task.solve_accuracy)
+        self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
+        first, span = task.times[[1, -1]] - task.times[0]
+        self._shifts = np.abs(self._weights(span))
+        units = np.array(problem.coefficients(self._shifts[:-1])) @ self._row_sizes
         # The size of each row of the equation.
         self.units: Vector = np.where(units > 0, units, 1.0)
-        fastest = [abs(term.memory.symbol(1 / first)) for term in problem.terms]
-        in_time = np.array(fastest) @ self._row_sizes[:terms]
+        in_time = np.abs(self._weights(first)[:-1]) @ self._row_sizes[:terms]
         in_time[problem.unknowns.fixed] = np.inf
         self.without_derivative = in_time == 0
-        negligible = min(_PENALTY, 1e-3 * task.rtol)
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
         self.algebraic: np.ndarray = in_time == 0
+        negligible = min(_PENALTY, task.solve_accuracy)
         if problem.highest_order <= 1 and not problem.ranks.all(in_time > negligible * self.units):
             sums = self.apply(-1, np.ones((1, len(units))))[0].real
-            self.algebraic |= (in_time < negligible * sums) & (sums > self.units / 4)
+            # The units are a sum over the probes.
+            is_diagonal = sums * (1 + len(problem.ranks.probes(len(units)))) > self.units
+            self.algebraic |= (in_time < negligible * sums) & is_diagonal
         self.has_algebraic = bool(problem.ranks.sum(self.algebraic.sum()))
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of(self.problem, self.pencil)
 
     @cached_property
     def multipliers(self) -> np.ndarray | None:
@@ -54,31 +56,37 @@ class Structure:
     @cached_property
     def own_units(self) -> Vector:
         """The sizes of the rows without the multipliers, whose units are arbitrary."""
-        problem = self.problem
-        probes = problem.ranks.probes(len(self.units)) * ~self.algebraic
+        probes = self.problem.ranks.probes(len(self.units)) * ~self.algebraic
         sizes = [np.abs(self.apply(i, probes)).sum(axis=0) for i in range(len(self.groups))]
-        units = np.array([*self._shifts, 1.0]) @ sizes
+        units = self._shifts @ sizes
         return np.where(units > 0, units, np.inf)
+
+    @cached_property
+    def masses(self) -> Vector:
+        """The diagonal of the time terms, or else the size of their rows; infinite if algebraic."""
+        pairs = zip(self.problem.terms, self._row_sizes, strict=False)
+        own = [x.matrix.diagonal() if hasattr(x.matrix, "diagonal") else rows for x, rows in pairs]
+        masses = self._shifts[:-1] @ own
+        return np.where(self.algebraic, np.inf, np.where(masses != 0, masses, self.units))
+
+    def factorized(self, scale: float) -> tuple[np.ndarray, Solve]:
+        """The weights of the groups for this time scale, and the solve with their sum."""
+        weights = self._weights(scale)
+        if scale not in self._solves:
+            self._solves[scale] = self.pencil.factorize(self.problem.coefficients(weights[:-1]))
+        return weights, self._solves[scale]
 
     def apply(self, group: int, rows: Vectors) -> Vectors:
         """The products of this group's sum with each row."""
         products = [_products(matrix, rows) for matrix in self.groups[group]]
         return sum(products[1:], products[0]) if products else np.zeros_like(rows)
 
-    def is_hermitian(self, group: int) -> bool:
-        """Judged row by row, so that large rows hide no small skew part. False if unknown."""
-        if len(self.units) < _WORTH_TESTING:
-            return False
-        if not all(sparse.issparse(A) or isinstance(A, np.ndarray) for A in self.groups[group]):
-            return False
-        probe = self.problem.ranks.probes(len(self.units))[0]
-        skew = sum(A @ probe - np.conj(probe @ A) for A in self.groups[group])
-        sizes = self._row_sizes[group : group + len(self.groups[group])].sum(axis=0)
-        fits = np.abs(skew) <= _ROUNDING * sizes
-        # The sizes leave the fixed columns out, and a fixed row may have no others.
-        fixed = self.problem.unknowns.fixed
-        fits[fixed] |= np.abs(skew + 0 * probe)[fixed] <= _ROUNDING * np.median(sizes)
-        return bool(fits.all())
+    @cached_property
+    def hermitian(self) -> list[bool]:
+        """For each group, whether it is on the free unknowns."""
+        sizes, test = self._row_sizes.copy(), self.problem.ranks.is_hermitian
+        sizes[:, self.problem.unknowns.fixed] = 0
+        return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
 
     def admissible(self, w: Vector, solve: Solve, load: Vector | float = 0.0) -> Vector:
         """w, changed so that it meets the algebraic rows of the equation with this load.
@@ -89,6 +97,9 @@ class Structure:
             return w
         defect = (load - self.apply(-1, w[None])[0]) * self.algebraic
         return w + solve(defect) if self.problem.unknowns.norm(defect) else w
+
+    def _weights(self, scale: float) -> np.ndarray:
+        return np.array([*(term.memory.symbol(2 / scale) for term in self.problem.terms), 1.0])
 
 
 def _products(matrix: Matrix, rows: Vectors) -> Vectors:

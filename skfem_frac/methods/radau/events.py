@@ -30,7 +30,9 @@ class Events:
         solution = partial(output.at, self._task.problem)
         if _is_instant(output, _AT_ONCE):
             self.times = times
-            return End(t := output.step.time_at(1.0), solution(t))
+            # The state after a jump is later than a report at the jump itself.
+            start, t = output.step.start, output.step.time_at(1.0)
+            return End(max(t, start + margin(start)), solution(t))
         end = until.root(*ends, solution)
         self.times = np.union1d(times, end.t)
         return end

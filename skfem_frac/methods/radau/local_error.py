@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from ...algebra import Vectors
-from ...equation.failures import StepFailure
+from ...equation.failures import Unresolved
 from ...equation.jumps import require_repeatable
 from ...equation.lasting_modes import can_swing, fastest_lasting_mode, fastest_possible_wave
 from ...equation.task import Task
@@ -51,7 +51,7 @@ class LocalError:
         size = trial.output.least_size(self._norm, reported := step.among(reports))
         defect = Defect(self._task, self._doubling, trial)
         if not (rounding := defect.rounding_in_u()) < np.inf:
-            raise StepFailure(NOT_FINITE)
+            raise Unresolved(NOT_FINITE)
         if defect.crosses_a_layer():
             # From here on no error fades, since it may decide on which side u goes on.
             return Estimate(np.inf, np.inf, size, 0, 0, replace(hints, fastest_mode=np.inf))

@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 
 from ...equation.crossing import End
 from ...equation.failures import BadData, RoughData, StepFailure
-from ...equation.jumps import find_bad_data, find_jump
+from ...equation.jumps import find_bad_data, find_jump_in_data
 from ...equation.task import Task, snap
 from ...memory.grids import rounding_of
 from .controller import Controller
@@ -130,7 +130,7 @@ class March:
             return None
         # The data may have no value at an origin.
         ends = step.data_times(np.array([0.0 if step.age else np.spacing(1) ** 0.5, 1.0]))
-        jump = find_jump(task.problem, now.solution.past.u, ends[0], ends[1], task.rtol)
+        jump = find_jump_in_data(task.problem, now.solution.past.u, ends[0], ends[1], task.rtol)
         if jump is None:
             return None
         jump = step.time if jump - step.time <= rounding_of(ends) else snap(jump, task.times)

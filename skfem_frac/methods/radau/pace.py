@@ -5,7 +5,7 @@ from math import ceil, log10
 
 import numpy as np
 
-from ...equation.failures import StepFailure
+from ...equation.failures import StepFailure, Unresolved
 from ...equation.nonlinear.linearization import jacobian_is_wrong
 from ...equation.task import Task
 from ...memory.grids import margin
@@ -95,7 +95,7 @@ class Pace:
     def _cause(self, now: RadauState, size: float) -> Exception:
         if self.failure and self._task.problem.varying.domain.was_left:
             return StepFailure(f"{self.failure}. Also clip u to where residual(t, u) is not NaN")
-        return self.failure or StepFailure(
+        return self.failure or Unresolved(
             f"the step has shrunk to {now.step.length / 2:.3g} with max|u| = {size:.3g}, so the "
             "solution or the data change too fast to follow; pass the times of jumps and kinks as "
             "breaks, smooth the data, or raise rtol above their noise"

@@ -44,13 +44,12 @@ class RadauStepper:
     settings: dict[str, np.ndarray] = {}
     stays_on_grid = False
 
-    def __init__(self, task: Task, complain: Callable[[str], None] = warn, spent: int = 0) -> None:
-        """`spent` counts the factorisations that the run has made before."""
+    def __init__(self, task: Task, complain: Callable[[str], None] = warn) -> None:
         self._task, self._complain, self._events = task, complain, Events(task)
-        self._march, self._spent = March(task, 0, self._events, complain), spent
+        self._march, self._spent = March(task, 0, self._events, complain), 0
         # What is saved stops short of the step in which the run ends by `until`, so that a resumed
         # run finds that end again.
-        self._now = self._saved = replace(self._march.start(task.breaks), factorizations=spent)
+        self._now = self._saved = self._march.start(task.breaks)
         # Where a restart begins, if the data before that can no longer be read.
         self._anchor: RadauState | None = None
         self.end: End | None = None

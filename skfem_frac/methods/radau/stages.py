@@ -9,7 +9,7 @@ from operator import matmul
 import numpy as np
 
 from ...algebra import Vector, Vectors
-from ...equation.failures import StepFailure
+from ...equation.failures import Unresolved
 from ...equation.nonlinear.newton import Newton
 from ...equation.task import Task
 from ...memory.collocation import Tableau
@@ -83,7 +83,7 @@ class StageSolver:
             z = newton.solve(z)
             self._systems.count_extra(newton.extra_iterations)
         if not problem.ranks.all(np.isfinite(z)):
-            raise StepFailure(NOT_FINITE)
+            raise Unresolved(NOT_FINITE)
         return Step(z, latest, History(rule.end(past, z), self.memory.exponentials))
 
     def sources(self, times: list[float]) -> Callable[[Vectors], Vectors]:

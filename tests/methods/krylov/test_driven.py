@@ -18,9 +18,7 @@ either_space = pytest.mark.parametrize("refinements", [3, 4], ids=["whole", "sub
 
 def run(case, order, load=None, **options):
     call = {"u0": 0, "v0": velocity_for(order, case.basis.N), "t": TIMES, "D": case.D}
-    sol = evolve(Caputo(order, case.M) + case.K, load, **(call | options))
-    assert sol.stats.method == "Krylov"
-    return sol.u
+    return evolve(Caputo(order, case.M) + case.K, load, method=Krylov(), **(call | options)).u
 
 
 def shapes(case):

@@ -16,9 +16,10 @@ def test_default_keeps_the_tolerance(order, rtol, times):
     case, t = square(), TIMES[times]
     v0 = case.u0 if order > 1 else None
     lhs = Caputo(order, case.M) + case.K
-    sol = evolve(lhs, u0=case.u0, v0=v0, t=t, D=case.D, rtol=rtol, atol=1e-3 * rtol)
-    assert excess(sol.u, case.exact(order, t, v0=v0), rtol, 1e-3 * rtol) <= 1
-    assert sol.stats.method == "Krylov" or order > 1
+    call = {"u0": case.u0, "v0": v0, "t": t, "D": case.D, "rtol": rtol, "atol": 1e-3 * rtol}
+    exact = case.exact(order, t, v0=v0)
+    for method in [None, Krylov()] if order <= 1 else [None]:
+        assert excess(evolve(lhs, method=method, **call).u, exact, rtol, 1e-3 * rtol) <= 1
 
 
 @pytest.mark.parametrize("scale", [1e-10, 1e10])
@@ -33,10 +34,9 @@ def test_stiff_and_badly_scaled(T, scale):
 def test_load_and_dirichlet_values():
     case, t = square(), TIMES["even"]
     final = np.cos(3 * case.basis.doflocs).sum(axis=0)
-    sol = evolve(
-        Caputo(0.7, case.M) + case.K, case.K @ final, u0=case.u0, t=t, D=case.D, x=final, rtol=1e-9
-    )
-    assert (sol.stats.method, sol.stats.factorizations) == ("Krylov", 1)
+    call = {"u0": case.u0, "t": t, "D": case.D, "x": final, "rtol": 1e-9, "method": Krylov()}
+    sol = evolve(Caputo(0.7, case.M) + case.K, case.K @ final, **call)
+    assert sol.stats.factorizations == 1
     assert excess(sol.u, final + case.exact(0.7, t, case.u0 - final), 1e-9, 1e-9) <= 1
 
 
@@ -74,30 +74,26 @@ def test_faint_fast_waves_do_not_hide_from_the_estimate():
     speeds = np.r_[np.arange(1.0, 101), np.linspace(3000, 3020, 50)]
     u0 = np.r_[4.0 ** -np.arange(100), np.full(50, 1e-3)]
     lhs = Caputo(2, sparse.identity(150)) + sparse.diags(speeds**2)
-    try:
-        sol = evolve(lhs, u0=u0, v0=0 * u0, t=[0, 0.3], method=Krylov(), rtol=1e-5)
-    except SolverError as error:
-        assert "Radau" in str(error)
-    else:
-        assert excess(sol.u, u0 * np.cos(np.outer(sol.t, speeds)), 1e-5, 1e-9) <= 1
+    sol = evolve(lhs, u0=u0, v0=0 * u0, t=[0, 0.3], method=Krylov(), rtol=1e-5)
+    assert excess(sol.u, u0 * np.cos(np.outer(sol.t, speeds)), 1e-5, 1e-9) <= 1
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "method"), [(400, "Krylov"), (1000, "Radau")])
+@pytest.mark.parametrize(("n", "method"), [(400, Krylov()), (1000, None)])
 def test_rough_waves_go_to_their_modes_or_to_radau(n, method):
     shift = sparse.diags([1.0, 1.0], [1, 1 - n], (n, n))
     K, u0 = 200 * (shift - shift.T), np.random.default_rng(0).normal(size=n)
-    sol = evolve(Caputo(1, sparse.identity(n)) + K, u0=u0, t=[0, 1], rtol=1e-4)
-    assert sol.stats.method == method
+    sol = evolve(Caputo(1, sparse.identity(n)) + K, u0=u0, t=[0, 1], rtol=1e-4, method=method)
+    assert sol.stats.method == ("Krylov" if method else "Radau")
     exact = np.fft.ifft(np.exp(-np.fft.fft(K.toarray()[:, 0])) * np.fft.fft(u0)).real
     assert excess(sol.u[1:], [exact], 1e-4, 1e-9) <= 1
 
 
 def test_krylov_by_name_does_not_fall_back(monkeypatch):
-    monkeypatch.setattr("skfem_frac.methods.krylov.projector._VECTORS", (20, 20))
-    lhs = Caputo(1, sparse.identity(1000)) + sparse.diags(1j * np.linspace(0, 500, 1000))
+    monkeypatch.setattr("skfem_frac.methods.krylov.projector._MOST_VECTORS", 20)
+    lhs = Caputo(1, sparse.identity(2000)) + sparse.diags(1j * np.linspace(0, 500, 2000))
     with pytest.raises(SolverError, match="does not converge.*Radau"):
-        evolve(lhs, u0=np.ones(1000), t=[0, 1], method=Krylov())
+        evolve(lhs, u0=np.ones(2000), t=[0, 1], method=Krylov())
 
 
 @pytest.mark.parametrize("order", [0.5, 1.5])
@@ -135,3 +131,29 @@ def test_every_shift_is_checked_over_many_decades(order, rtol):
     lhs = Caputo(order, np.eye(200)) + np.diag(rates)
     sol = evolve(lhs, u0=np.ones(200), t=t, rtol=rtol, atol=0)
     assert excess(sol.u, relaxation(order, rates, t), rtol, 0) <= 1
+
+
+@pytest.mark.parametrize(("order", "rate", "width"), [(0.6, 9, 100), (0.6, 9, 200), (0.8, 15, 100)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_local_instability_with_a_faint_seed(order, rate, width, sign):
+    """The reference is by steps, since dense modes would lose the seed in their rounding."""
+    x, n = np.linspace(0, 1, 302)[1:-1], 300
+    K = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (n, n)) * (1e-3 * 301**2)
+    K -= sparse.diags(rate * np.exp(-400 * (x - 0.85) ** 2))
+    lhs = Caputo(order, sign * sparse.identity(n)) + sign * K
+    call = {"u0": np.exp(-width * (x - 0.25) ** 2), "t": np.linspace(0, 1, 11)}
+    reference = evolve(lhs, method=Radau(), rtol=1e-8, **call).u
+    assert excess(evolve(lhs, **call).u, reference, 1e-6, 1e-9) <= 1
+    with pytest.raises(SolverError, match="rounding keeps.*Radau"):
+        evolve(lhs, method=Krylov(), **call)
+
+
+def test_a_jordan_block():
+    K, t = np.eye(8) - 10 * np.eye(8, k=1), np.linspace(0, 10, 11)
+    sol = evolve(Caputo(1, np.eye(8)) + K, u0=np.ones(8), t=t, method=Krylov())
+    assert excess(sol.u, [expm(-x * K).sum(axis=1) for x in t], 1e-6, 1e-9) <= 1
+
+
+def test_a_start_whose_square_overflows():
+    sol = evolve(Caputo(1, [[1]]) + [[1]], u0=[1e160], t=[0, 1])
+    assert sol.u[1, 0] == pytest.approx(1e160 / np.e, rel=1e-6)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import eigh, null_space
 from skfem.helpers import ddot, div, dot, grad
 
-from skfem_frac import Caputo, Krylov, SolverError, evolve
+from skfem_frac import Caputo, Krylov, Radau, SolverError, evolve
 
 TIMES = np.linspace(0, 1, 11)
 either_sign = pytest.mark.parametrize("sign", [-1, 1])
@@ -110,30 +110,47 @@ def test_boundary_values_by_multipliers(sign):
     assert excess(sol.u[:, :n], np.outer(TIMES, g) + rest, 1e-6, 1e-9) <= 1
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
-def test_a_multiplier_is_never_given_with_a_wrong_second_derivative(rtol):
+def imposed(rtol, method, unit=1.0):
+    """A multiplier moves a mass along a path whose acceleration jumps: index 3."""
     t, speed = np.linspace(0, 1, 101), np.pi / 0.333
 
     def position(t):
         return 1 - np.cos(speed * np.minimum(t, 0.333))
 
-    lhs = Caputo(2, np.diag([1, 0])) + [[1, 1], [1, 0]]
-    try:
-        sol = evolve(lhs, lambda t: [0, position(t)], u0=0, v0=0, t=t, rtol=rtol)
-    except SolverError as error:
-        # Rounding in the data decides whether four digits can be vouched for.
-        assert rtol < 1e-3 and "stopped at" in str(error)
-        return
+    lhs, call = Caputo(2, np.diag([unit**2, 0])) + [[1, 1], [1, 0]], {"u0": 0, "v0": 0}
+    sol = evolve(
+        lhs, lambda t: [0, position(t / unit)], t=unit * t, rtol=rtol, method=method, **call
+    )
     force = -position(t) - (t < 0.333) * speed**2 * np.cos(speed * t)
-    assert excess(sol.u[1:], np.column_stack([position(t), force])[1:], rtol, 1e-9) <= 1
+    return excess(sol.u[1:], np.column_stack([position(t), force])[1:], rtol, 1e-9)
 
 
-def test_a_pressure_that_is_lost_in_rounding_is_not_given():
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
+def test_index_3_is_solved_at_a_loose_tolerance(rtol):
+    assert imposed(rtol, None) <= 1
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
+@pytest.mark.parametrize("method", [None, Krylov(), Radau()], ids=repr)
+def test_index_3_is_named_as_the_cause_at_a_tight_one(method, unit):
+    with pytest.raises(SolverError, match="constraint of index 3.*by D and x"):
+        imposed(1e-7, method, unit)
+
+
+def test_a_pressure_that_is_lost_in_rounding_is_left_to_radau():
     lhs, t = Caputo(1, np.diag([1e3, 0])) + [[0, 1], [1, 0]], np.linspace(0, 1, 1001)
     exact = np.column_stack([1 + 0.01 * np.sin(20 * t), -200 * np.cos(20 * t)])
-    try:
-        sol = evolve(lhs, lambda t: [0, 1 + 0.01 * np.sin(20 * t)], u0=[1, 0], t=t, method=Krylov())
-    except SolverError as error:
-        assert "tolerance" in str(error)
-    else:
-        assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1
+    call = {"load": lambda t: [0, 1 + 0.01 * np.sin(20 * t)], "u0": [1, 0], "t": t, "rtol": 1e-8}
+    with pytest.raises(SolverError, match="rounding keeps.*Radau"):
+        evolve(lhs, method=Krylov(), **call)
+    assert excess(evolve(lhs, **call).u[1:], exact[1:], 1e-8, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("swirl", [0, 100])
+def test_a_pressure_under_two_time_terms(swirl):
+    """Two equal terms have no modes, but the solution of one."""
+    case = Cavity(1)
+    f = fem.LinearForm(lambda v, q, w: v[1] * (1 + swirl * w.x[0])).assemble(case.basis)
+    lhs = Caputo(1, case.M / 2) + Caputo(1, case.M / 2) + case.K
+    sol = evolve(lhs, lambda t: t**2 * f, u0=0, t=TIMES, D=case.D, method=Krylov())
+    assert excess(sol.u[1:], case.exact(1, f, 2), 1e-6, 1e-9) <= 1

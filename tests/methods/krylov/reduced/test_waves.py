@@ -56,7 +56,7 @@ def test_a_fast_wave_beside_two_time_terms_is_not_lost():
     assert np.allclose(sol.u[1, 1:], [1e-4 * np.cos(300), 1e-4 * np.sin(300)], rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize(("size", "method"), [(50, "Radau"), (5000, "Krylov")])
+@pytest.mark.parametrize(("size", "method"), [(50, "Radau"), (50_000, "Krylov")])
 def test_damped_waves_take_the_cheaper_method(size, method):
     rates, t = np.geomspace(1, 1e3, size), np.array([0, 0.5, 1])
     M, K = sparse.identity(size), sparse.diags(rates)
@@ -66,3 +66,14 @@ def test_damped_waves_take_the_cheaper_method(size, method):
         k = float(rates[i])
         exact = inverse_laplace(lambda s, k=k: s**-2 / (s**2 + k * s**0.5 + k), t[1:])
         assert np.all(np.abs(sol.u[1:, i] - exact) <= 1e-6 * sol.u[1:].max(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("speed", "spread", "height", "end"), [(2183, 4, 1.7e-3, 0.374), (6418, 45, 1.2e-4, 0.265)]
+)
+def test_a_faint_band_of_fast_waves_is_resolved(speed, spread, height, end):
+    speeds = np.r_[np.arange(1.0, 101), np.linspace(speed, speed + spread, 50)]
+    u0 = np.r_[3.0 ** -np.arange(100), np.full(50, height)]
+    lhs = Caputo(2, sparse.identity(150)) + sparse.diags(speeds**2)
+    sol = evolve(lhs, u0=u0, v0=0, t=[0, end], method=Krylov(), rtol=1e-5)
+    assert excess(sol.u, u0 * np.cos(np.outer(sol.t, speeds)), 1e-5, 1e-9) <= 1

@@ -95,3 +95,26 @@ def test_early_times_keep_their_relative_accuracy():
         Caputo(0.5, np.eye(2)) + np.diag(RATES), lambda t: np.full(2, t**3.5), u0=0, t=t, atol=0
     )
     assert excess(sol.u[1:], power_response(0.5, 3.5)(RATES, t[1:, None]), 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize(("start", "unit", "level"), [(0, 1, 0), (300, 1e-3, 1e4)])
+@pytest.mark.parametrize("count", [40, 401])
+def test_a_noisy_record_without_breaks_takes_few_calls(count, start, unit, level):
+    """Bisection alone takes over a hundred for each sample."""
+    at, t, calls = np.linspace(0, 5, count), np.linspace(0, 5, 11), []
+    values = level + np.random.default_rng(1).normal(size=count)
+
+    def load(t):
+        calls.append(t)
+        return np.full(2, np.interp(t, start + unit * at, values))
+
+    lhs = Caputo(0.6, unit**0.6 * np.eye(2)) + np.diag(RATES)
+    sol = evolve(lhs, load, u0=0, t=start + unit * t, method=Krylov())
+    kinks = np.diff(np.diff(values) / np.diff(at), prepend=0)
+    ramps = (
+        x * power_response(0.6, 1, s)(RATES, t[:, None])
+        for x, s in zip(kinks, at[:-1], strict=True)
+    )
+    exact = values[0] * power_response(0.6)(RATES, t[:, None]) + sum(ramps)
+    assert excess(sol.u, exact, 1e-6, 1e-9) <= 1
+    assert len(calls) < 50 * count

@@ -1,0 +1,185 @@
+"""Adaptive piecewise polynomial interpolation of a function of t, checked at every sample."""
+
+from collections import defaultdict
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ....equation.failures import StepFailure
+from ....equation.jumps import find_jump, find_kinks, require_repeatable
+from ....equation.task import Task
+from ....memory.grids import margin
+from ...work import DEAR, STAGE, Work
+from ..limits import EPSILON, ROUNDING
+from .piecewise import PiecewisePolynomial, chopped, interpolation
+from .snapshots import Snapshots, widened
+
+# A piece is interpolated at so many points; each set holds the one before.
+_NODES = (3, 7, 15, 31)
+# The least number of samples, and the most but for those that the breaks and reports need.
+_LEAST_SAMPLES, _MOST_SAMPLES = 96, 100_000
+# Sources begin at the start and at breaks. So samples and pieces close in on those by this ratio,
+# the samples down to the rounding of t. Many breaks share the number for all.
+GRADING, _EARLY_SAMPLES = 4, 240
+
+
+# The polynomial, the constant by which it may err on each piece, and the known jumps and kinks.
+Fit = tuple[PiecewisePolynomial, PiecewisePolynomial, np.ndarray]
+
+
+class Fitting:
+    """A piece may err by `accuracy` times the size of the data until the next report, or `floor`
+    times their size in all; by more in proportion as it is shorter than the wait for that report.
+    """
+
+    def __init__(self, task: Task, samples: Snapshots, accuracy: float, floor: float) -> None:
+        self._task, self._samples, self._accuracy, self._floor = task, samples, accuracy, floor
+        self._times, self._reports = task.times, task.times[1:] - margin(task.times[1:])
+        self._origins, self._jumps = np.append(task.times[0], task.breaks), [task.breaks]
+        # The pieces that wait for each number of points, and those that are done.
+        self._waiting: dict[int, list[np.ndarray]] = defaultdict(list)
+        self._done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def fit(self) -> Work[Fit]:
+        pieces = _pairs(np.append(self._origins, self._times[-1]))
+        # Points that a long piece would get anyway.
+        is_long = np.ptp(pieces, axis=1) * _LEAST_SAMPLES > _NODES[-1] * np.ptp(self._times)
+        self._waiting |= {_NODES[0]: [pieces[~is_long]], _NODES[-1]: [pieces[is_long]]}
+        yield from self._survey(pieces, self._points(pieces[is_long], _NODES[-1]))
+        while self._waiting:
+            count = min(self._waiting)
+            if len(pieces := np.concatenate(self._waiting.pop(count))):
+                yield from self._samples.take(self._points(pieces, count))
+                yield STAGE * (2 + count / 2) / 2 + len(self._samples.t) * count * DEAR
+                self._settle(pieces, count)
+            if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * self._events:
+                require_repeatable(self._task.problem, float(self._reports[-1]), self._accuracy)
+                raise StepFailure("the data are too rough to be followed by polynomials")
+        self._samples.require_measured()
+        return self._assembled()
+
+    @property
+    def _events(self) -> int:
+        return len(self._times) + sum(map(len, self._jumps))
+
+    def _survey(self, stretches: np.ndarray, points: np.ndarray) -> Work[None]:
+        """Samples at the reported times, in every long gap, and ever closer to each origin."""
+        known = np.union1d(np.append(points, self._times[0]), self._reports)
+        gaps = np.diff(known)
+        parts = np.ceil(gaps * _LEAST_SAMPLES / np.ptp(self._times)).astype(int)
+        owner, place = _enumerated(parts)
+        yield from self._samples.take(known[owner + 1] - gaps[owner] * place / parts[owner])
+        count = np.clip(_EARLY_SAMPLES // len(stretches), 1, -np.log(EPSILON) // np.log(GRADING))
+        shares = np.geomspace(GRADING * EPSILON, 1 / _LEAST_SAMPLES, int(count))[:, None]
+        ages = np.maximum(shares * np.ptp(stretches, axis=1), margin(self._origins))
+        # Formulas such as t / (exp(t) - 1) give out this close to the start.
+        yield from self._samples.take(self._origins + ages, optional=True)
+
+    def _points(self, pieces: np.ndarray, count: int) -> np.ndarray:
+        """The nodes, and both ends, so that no jump hides beside an edge."""
+        inner, right = np.setdiff1d(pieces[:, 0], self._origins), pieces[:, 1]
+        ends = np.append(inner + margin(inner), right - margin(right))
+        return np.append(_nodes(pieces, count), ends)
+
+    def _settle(self, pieces: np.ndarray, count: int) -> None:
+        """Keep the pieces that fit, and give the others more points or cut them."""
+        series = interpolation(count)[1] @ self._samples.at(_nodes(pieces, count))
+        terms, (left, right) = np.abs(series).max(axis=2, initial=0.0), pieces.T
+        first = np.searchsorted(self._samples.t, left + margin(left))
+        ends = np.searchsorted(self._samples.t, right - margin(right), side="right")
+        errors, missed = self._errors(pieces, series, np.minimum(first, ends - 1), ends)
+        report = np.searchsorted(self._times, left, side="right")
+        waits = np.maximum(1, (self._times[report] - left) / (right - left))
+        blur = margin(np.abs(pieces).max(axis=1)) / (right - left)
+        rounding = 2 * ROUNDING * terms.max(axis=1) + terms[:, 1:].sum(axis=1) * blur
+        allowed = np.maximum(self._accuracy * self._sizes()[report - 1] * waits, rounding)
+        good = (np.abs(errors).max(axis=1, initial=0.0) <= allowed) | (blur * _NODES[-1] > 1)
+        errors[:, :1] += missed[:, None]
+        self._done.append((left[good], series[good], errors[good]))
+        for i in np.flatnonzero(~good):
+            self._refine(pieces[i], count, slice(first[i], ends[i]))
+
+    def _sizes(self) -> np.ndarray:
+        """For each report, the size of the data there or their mean until then."""
+        t, sizes = self._samples.t, np.abs(self._samples.values).max(axis=1, initial=0.0)
+        # The smaller neighbour, since the data may be singular.
+        sums = np.append(0, np.cumsum(np.minimum(sizes[1:], sizes[:-1]) * np.diff(t)))
+        places = np.searchsorted(t, self._reports)
+        own = np.maximum(sizes[places], sums[places] / (self._times[1:] - self._times[0]))
+        return np.maximum(own, self._floor * own.max())
+
+    def _errors(
+        self, pieces: np.ndarray, series: np.ndarray, first: np.ndarray, ends: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each piece: the largest of its last terms and its errors at the samples from `first`
+        to `ends`, and what the basis misses there. A sample counts for the gaps beside it."""
+        samples, count, (owner, place) = self._samples, series.shape[1], _enumerated(ends - first)
+        index, starts, (left, right) = first[owner] + place, place == 0, pieces[owner].T
+        x = (samples.t[index] - left) / (right - left)
+        gaps = np.where(np.roll(starts, -1), 1, np.roll(x, -1)) - np.where(starts, 0, np.roll(x, 1))
+        shares = np.maximum(np.minimum(1, GRADING * gaps), np.isin(samples.t[index], self._reports))
+        fitted = np.einsum("in,inc->ic", legvander(2 * x - 1, count - 1), series[owner])
+        errors = (samples.values[index] - fitted) * shares[:, None]
+        worst = errors[np.lexsort((-np.abs(errors).max(axis=1, initial=0.0), owner))[starts]]
+        options = np.concatenate([worst[:, None], series[:, max(2, count - 2) :]], axis=1)
+        largest = np.abs(options).max(axis=2, initial=0.0).argmax(axis=1)
+        missed = np.maximum.reduceat(samples.missed[index] * shares, np.flatnonzero(starts))
+        return options[np.arange(len(first)), largest], missed
+
+    def _refine(self, piece: np.ndarray, count: int, own: slice) -> None:
+        """Cut it at its jumps and kinks; or give it more points, grade it or halve it."""
+        (left, right), nodes = piece, _NODES[0]
+        if not len(cuts := self._breaks(piece, own)):
+            if count < _NODES[-1]:
+                self._waiting[2 * count + 1].append(piece[None])
+                return
+            shares = GRADING ** -np.arange(GRADING, 0.0, -1) if left in self._origins else [1 / 2]
+            widths, nodes = (right - left) * np.array(shares), _NODES[2]
+            cuts = self._near_report(left + widths, widths / GRADING)
+        self._waiting[nodes].append(_pairs(np.unique([left, *cuts, right])))
+
+    def _breaks(self, piece: np.ndarray, own: slice) -> np.ndarray:
+        """A jump in the gap that makes much of the variation of these samples, or their kinks."""
+        samples, jump = self._samples, None
+        t, values = samples.t[own], samples.values[own]
+        changes = np.abs(np.diff(values, axis=0)).max(axis=1)
+        if changes[i := changes.argmax()] * GRADING > changes.sum():
+            jump = find_jump(samples, samples.unknowns.norm, t[i], t[i + 1], self._task.rtol)
+        if jump is None:
+            found = find_kinks(t, values, lambda rows: np.abs(rows).max(axis=1, initial=0.0))
+            found = self._near_report(found, np.sqrt(EPSILON) * np.ptp(piece))
+        else:
+            found = self._near_report(np.array([jump]), margin(jump) / 2)
+        room = GRADING * margin(piece)
+        self._jumps.append(found[(found > piece[0] + room[0]) & (found < piece[1] - room[1])])
+        return self._jumps[-1]
+
+    def _near_report(self, moments: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """An edge just before a report would call for fast exponentials, so move it onto that."""
+        after = np.searchsorted(self._times, moments).clip(1, len(self._times) - 1)
+        before, later = self._times[after - 1], self._times[after]
+        nearest = np.where(moments - before < later - moments, before, later)
+        return np.where(np.abs(nearest - moments) <= reach, nearest, moments)
+
+    def _assembled(self) -> Fit:
+        lefts, series, constants = zip(*(part for part in self._done if len(part[0])), strict=True)
+        order, components = np.argsort(left := np.concatenate(lefts)), len(self._samples.basis)
+        edges, terms = np.append(left[order], self._times[-1]), max(x.shape[1] for x in series)
+        whole = np.concatenate([widened(chopped(x), terms, components) for x in series])
+        error = np.concatenate([widened(x[:, None], components) for x in constants])
+        polynomial, errors = (PiecewisePolynomial(edges, x[order]) for x in (whole, error))
+        return polynomial, errors, np.concatenate(self._jumps)
+
+
+def _pairs(edges: np.ndarray) -> np.ndarray:
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def _nodes(pieces: np.ndarray, count: int) -> np.ndarray:
+    return pieces[:, :1] + np.diff(pieces) * interpolation(count)[0]
+
+
+def _enumerated(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For groups of these sizes in a row: each member's group, and its place in that."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -1,0 +1,142 @@
+"""A piecewise polynomial of t with several components, and its convolutions with exponentials."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import ceil, log
+
+import numpy as np
+from numpy.polynomial.legendre import legder, leggauss, legvander
+
+from ..limits import EPSILON, batches
+from .snapshots import widened
+
+# The logarithm of the most that rounding may be magnified in the last term of a series.
+_MAGNIFIED = 16
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewisePolynomial:
+    """Between edges[p] and edges[p + 1], Σ_n series[p, n] P_n in Legendre polynomials. At an edge
+    the piece before it counts."""
+
+    edges: np.ndarray
+    series: np.ndarray
+
+    @classmethod
+    def stacked(cls, parts: Sequence["PiecewisePolynomial"]) -> "PiecewisePolynomial":
+        """With the components of all parts."""
+        edges = np.unique(np.concatenate([part.edges for part in parts]))
+        series = [part.refined(edges).series for part in parts]
+        terms = max(own.shape[1] for own in series)
+        return cls(edges, np.concatenate([widened(x, terms, x.shape[2]) for x in series], axis=2))
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The terms of each piece, up to the last that is not zero."""
+        numbers = self.series.any(axis=2) * np.arange(1, self.series.shape[1] + 1)
+        return numbers.max(axis=1, initial=1)
+
+    def pieces_at(self, times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.edges[1:-1], times)
+
+    def __call__(self, t: float) -> np.ndarray:
+        # NumPy's legval costs several times as much for one point.
+        p = int(self.edges[1:-1].searchsorted(t))
+        shapes = [1.0, float(2 * (t - self.edges[p]) / (self.edges[p + 1] - self.edges[p]) - 1)]
+        for n in range(1, self.counts[p] - 1):
+            shapes.append(((2 * n + 1) * shapes[1] * shapes[n] - n * shapes[n - 1]) / (n + 1))
+        return shapes[: self.counts[p]] @ self.series[p, : self.counts[p]]
+
+    def derivatives(self, times: np.ndarray, orders: int) -> np.ndarray:
+        """Entry (i, m, c) is the m-th derivative of component c at times[i], per span."""
+        pieces = self.pieces_at(times)
+        count, widths = int(self.counts[pieces].max()), np.diff(self.edges)[pieces]
+        shapes = legvander(2 * (times - self.edges[pieces]) / widths - 1, count - 1)
+        stretch = (2 * np.ptp(self.edges) / widths)[:, None] ** np.arange(orders)
+        rows = (shapes @ _differentiation(count, orders)).swapaxes(0, 1) * stretch[:, :, None]
+        return rows @ self.series[pieces, :count]
+
+    def refined(self, edges: np.ndarray) -> "PiecewisePolynomial":
+        """The same function, on edges that include the present ones."""
+        pieces = self.pieces_at(edges[1:])
+        series = self.series[pieces]
+        is_cut = (np.bincount(pieces)[pieces] > 1) & (self.counts[pieces] > 1)
+        if (own := pieces[is_cut]).size:
+            nodes, to_series = interpolation(count := int(self.counts[own].max()))
+            left, width = self.edges[own, None], np.diff(self.edges)[own, None]
+            x = (edges[:-1][is_cut, None] - left + np.diff(edges)[is_cut, None] * nodes) / width
+            values = legvander(2 * x - 1, count - 1) @ series[is_cut, :count]
+            series[is_cut, :count] = chopped(to_series @ values)
+        return PiecewisePolynomial(edges, series)
+
+    def convolutions(self, exponents: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
+        """∫ exp(z (t - r)) g(r) dr from the start, by time, exponent z and component, in batches
+        of times. These must be among the edges."""
+        widths, wanted = np.diff(self.edges), np.isin(self.edges[1:], times)
+        y = np.zeros((len(exponents), self.series.shape[2]))
+        for own in batches(len(widths), len(y) * (y.shape[1] + self.counts.max())):
+            # Pieces of one width share the work, and those of a like degree.
+            lengths, kinds = np.unique(widths[own], return_inverse=True)
+            w, levels = lengths[:, None] * exponents, np.frexp(self.counts[own])[1]
+            # Subnormal numbers are slow.
+            decays = np.exp(w) * (w.real > log(np.finfo(float).tiny) / 2)
+            ends = np.empty((len(kinds), *y.shape), np.result_type(w, self.series))
+            for alike in (levels == level for level in np.unique(levels)):
+                used, places = np.unique(kinds[alike], return_inverse=True)
+                count = int(self.counts[own][alike].max())
+                moments = lengths[used, None, None] * _moments(w[used], decays[used], count)
+                ends[alike] = moments[places] @ self.series[own][alike, :count]
+            for end, decay in zip(ends, decays[kinds, :, None], strict=True):
+                end += decay * y
+                y = end
+            yield ends[wanted[own]]
+
+
+def chopped(series: np.ndarray) -> np.ndarray:
+    """Without the last terms of each piece that are rounding, which derivatives magnify."""
+    sizes = np.abs(series).max(axis=2, keepdims=True, initial=0.0)
+    later = np.maximum.accumulate(sizes[:, ::-1], axis=1)[:, ::-1]
+    return series * (later > series.shape[1] * EPSILON * later[:, :1])
+
+
+def _moments(w: np.ndarray, exp_w: np.ndarray, count: int) -> np.ndarray:
+    """m_n = ∫_0^1 exp(w (1 - x)) P_n(2x - 1) dx along a new last axis, for n < count.
+
+    By parts, m_(n+1) = m_(n-1) + 2 (2n + 1) m_n / w. That magnifies rounding by exp(n² / |w|),
+    which the decay of a series outweighs unless |w| is small. There a Gauss rule serves.
+    """
+    least = max(1.0, (count - 1) ** 2 / _MAGNIFIED)
+    small = np.abs(w) < least
+    inverse = 1 / np.where(small, least, w)
+    rows = [(exp_w - 1) * inverse]
+    rows.append((2 * rows[0] - 1 - exp_w) * inverse)
+    for n in range(1, count - 1):
+        rows.append(rows[n - 1] + 2 * (2 * n + 1) * inverse * rows[n])
+    moments = np.stack(rows[:count], axis=-1)
+    # The Legendre series of exp(wx) fades once it has |w| / 2 terms.
+    nodes, table = _gauss_rule(ceil((count + least - log(EPSILON) / 2) / 2), count)
+    moments[small] = np.exp(w[small][:, None] * (1 - nodes)) @ table
+    return moments
+
+
+@cache
+def interpolation(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The inner Chebyshev points in (0, 1), and the matrix from values there to a series. With
+    2 count + 1 points, every second is one of these."""
+    nodes = np.sin(np.pi / 2 * (np.arange(1, count + 1) / (count + 1))) ** 2
+    return nodes, np.linalg.inv(legvander(2 * nodes - 1, count - 1))
+
+
+@cache
+def _gauss_rule(points: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes in (0, 1), and the matrix from values of f there to ∫ f P_n(2x - 1) dx, n < count."""
+    nodes, weights = leggauss(points)
+    return (nodes + 1) / 2, legvander(nodes, count - 1) * weights[:, None] / 2
+
+
+@cache
+def _differentiation(count: int, orders: int) -> np.ndarray:
+    """The matrices that take a series to that of its m-th derivative."""
+    once = widened(legder(np.eye(count)), count, count)
+    return np.array([np.linalg.matrix_power(once, m) for m in range(orders)])

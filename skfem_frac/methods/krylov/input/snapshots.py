@@ -1,0 +1,125 @@
+"""Samples of a vector function of t, in a small orthonormal basis that holds them all."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ....algebra import Vector, Vectors
+from ....equation.failures import BadData, StepFailure, fails_again
+from ....equation.unknowns import Unknowns
+from ....linalg.orthogonal import OrthonormalBasis
+from ...work import DENSE, STAGE, Costs, Work
+from ..limits import EPSILON, batches
+
+_MOST_DIRECTIONS = 120
+
+
+class UserFailure(StepFailure):
+    """A function of the user's raised `__cause__`, at a time that the run might never reach."""
+
+
+class Snapshots:
+    """`values[i]` are the coordinates of `function / units` at the increasing times `t[i]`.
+
+    The basis leaves out the length `missed[i]`, which is at most `accuracy` times that of the
+    sample, or of `floor` times the largest.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[float], Vector],
+        units: Vector,
+        unknowns: Unknowns,
+        accuracy: float,
+        floor: float,
+    ) -> None:
+        self._function, self._scales, self.unknowns = function, 1 / units, unknowns
+        self._accuracy, self._floor, self._largest = accuracy, floor, 0.0
+        self._costs = Costs(float(unknowns.ranks.max(units.size)))
+        self.basis = OrthonormalBasis(unknowns.ranks, units.size, unknowns.dtype)
+        self.t = self.missed = np.empty(0)
+        self.values: np.ndarray = np.empty((0, 0), unknowns.dtype)
+
+    def __call__(self, t: float) -> Vector:
+        try:
+            return self._function(t) * self._scales
+        except Exception as error:
+            if isinstance(error, BadData) or not fails_again(partial(self._function, t), error):
+                raise
+            raise UserFailure(f"a function raised {error!r} at t = {t:g}") from error
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return self.values[np.searchsorted(self.t, times)]
+
+    def take(self, times: np.ndarray, *, optional: bool = False) -> Work[None]:
+        """Sample at those times that are new; `optional` ones are skipped if not finite."""
+        new, found = np.setdiff1d(times, self.t), [(self.t, self.values, self.missed)]
+        count = len(list(batches(len(new), self._costs.size)))
+        # Every batch is spread over the run, so that the first shows the size and the variety.
+        for own in (new[first::count] for first in range(count)):
+            yield len(own) * (self._costs.sample + DENSE * self._costs.size * len(self.basis))
+            t, samples = self._sampled(own, optional)
+            found.append((t, *(yield from self._absorbed(samples))))
+        t, missed = (np.concatenate([part[i] for part in found]) for i in (0, 2))
+        # Earlier samples have no part in directions that were found later.
+        values = np.vstack([widened(part, len(self.basis)) for _, part, _ in found])
+        order = np.argsort(t, kind="stable")
+        self.t, self.values, self.missed = t[order], values[order], missed[order]
+
+    def require_measured(self) -> None:
+        if 0 < self._largest < np.sqrt(np.finfo(float).tiny) / EPSILON:
+            raise StepFailure("the data are too small to be projected")
+
+    def _sampled(self, times: np.ndarray, optional: bool) -> tuple[np.ndarray, Vectors]:
+        samples, good = (
+            np.empty((len(times), self._scales.size), self.unknowns.dtype),
+            list[float](),
+        )
+        for t in times.tolist():
+            try:
+                samples[len(good)] = self(t)
+                good.append(t)
+            except (BadData, UserFailure) as error:
+                is_infinite = isinstance(error, BadData)
+                if not (optional and (is_infinite or isinstance(error.__cause__, ArithmeticError))):
+                    raise
+        return np.array(good), samples[: len(good)]
+
+    def _absorbed(self, samples: Vectors) -> Work[tuple[np.ndarray, np.ndarray]]:
+        """Extend the basis by the worst of the samples in turn, which are overwritten."""
+        sizes = self._lengths(samples)
+        # Lengths may underflow.
+        self._largest = max(self._largest, sizes.max(initial=0.0)) or self.unknowns.norm(samples)
+        if not self._largest < np.inf:
+            raise StepFailure("the data are too large to be projected")
+        allowed = self._accuracy * np.maximum(sizes, self._floor * self._largest)
+        coordinates = [self._removed(samples, self.basis.vectors)]
+        while ((missed := self._lengths(samples)) > allowed).any():
+            yield STAGE + 2 * len(samples) * self._costs.size
+            worst = np.argmax(missed * (missed > allowed))
+            if len(self.basis) == _MOST_DIRECTIONS or not self.basis.add(samples[worst]):
+                raise StepFailure("the data point in too many directions")
+            coordinates.append(self._removed(samples, self.basis.vectors[-1:]))
+        return np.hstack(coordinates), missed
+
+    def _removed(self, samples: Vectors, vectors: Vectors) -> np.ndarray:
+        shares = self.unknowns.ranks.sum(samples @ vectors.conj().T)
+        if len(vectors) == 1 and len(samples) < samples.shape[1]:
+            # BLAS is slow at products with one column.
+            for sample, share in zip(samples, shares, strict=True):
+                sample -= share * vectors[0]
+        elif len(vectors):
+            samples -= shares @ vectors
+        return shares
+
+    def _lengths(self, rows: Vectors) -> np.ndarray:
+        real = rows.view(float)
+        return np.sqrt(self.unknowns.ranks.sum(np.einsum("ij,ij->i", real, real)))
+
+
+def widened(array: np.ndarray, *sizes: int) -> np.ndarray:
+    """With zeros, up to these sizes of its last axes."""
+    wide = np.zeros((*array.shape[: -len(sizes)], *sizes), array.dtype)
+    wide[tuple(map(slice, array.shape))] = array
+    return wide

@@ -1,1 +1,0 @@
-"""Private: functions of t as piecewise polynomials in a few directions."""

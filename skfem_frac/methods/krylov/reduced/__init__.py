@@ -1,0 +1,1 @@
+"""Private: the reduced model of a linear problem, and its solution in time."""

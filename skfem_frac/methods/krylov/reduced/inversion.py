@@ -1,0 +1,82 @@
+"""The inverse Laplace transform of a reduced model: by its modes, or on the widest contour."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ...work import CALL, DEAR, DENSE, STAGE, Work
+from ..input.signal import Input
+from ..limits import EPSILON, NoConvergence
+from .model import ReducedModel
+from .modes import Modes, has_modes, modes_of
+from .partial_fractions import PartialFractions, Quadrature
+from .pole_region import NARROWEST, NoContour, PoleRegion
+
+# The accuracy of a contour relative to rtol, which allows for a solution that decays.
+_ACCURACY = 1e-4
+
+
+class Inversion:
+    """Uses no more accuracy, and no narrower contour, than has turned out to be needed.
+
+    A `reference` solution errs otherwise: its nodes lie between those of the other, and its
+    eigenvalues are moved by their rounding.
+    """
+
+    def __init__(self, rtol: float, region: PoleRegion) -> None:
+        self._region = region
+        self._rtol, self._accuracy = rtol, max(_ACCURACY * rtol, EPSILON)
+        self._tries_modes, self._sector = True, np.pi / 2
+        self._last: tuple[ReducedModel, Modes | None] | None = None
+
+    def tighten(self) -> None:
+        if self._accuracy > EPSILON:
+            self._accuracy = EPSILON
+        elif self._tries_modes and self._last and self._last[1]:
+            # Skewed or badly scaled modes lose digits that a contour keeps.
+            self._tries_modes, self._accuracy = False, max(_ACCURACY * self._rtol, EPSILON)
+        else:
+            raise NoConvergence("rounding keeps the reduced model from the tolerance")
+
+    def expansion(
+        self, model: ReducedModel, input: Input, *, reference: bool
+    ) -> Work[PartialFractions]:
+        if self._tries_modes and has_modes(model.memories):
+            if self._last is None or self._last[0] is not model:
+                yield STAGE + model.eigenvalue_work
+                self._last = model, modes_of(model, input.span, self._accuracy)
+            if modes := self._last[1]:
+                return (yield from self._by_modes(model, modes, input, reference))
+        return (yield from self._by_contour(model, input, reference))
+
+    def _by_modes(
+        self, model: ReducedModel, modes: Modes, input: Input, reference: bool
+    ) -> Work[PartialFractions]:
+        rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
+        each = model.loads.size * (2 * DEAR + DENSE * model.size)
+        yield 2 * STAGE + (each + CALL) * len(rule)
+        H = (modes.perturbed() if reference else modes).split(input.span)
+        found, slow = rule.expansion(H.rest, model.is_real), rule.points[:1]
+        # A direct solve shows what skewed modes lose.
+        modal = H.rest(slow)[0] + np.tensordot(1 / (slow - H.poles), H.residues, 1)
+        found = replace(found, errors=found.errors + np.abs(model.transfer(slow)[0] - modal))
+        return found.with_poles(H.poles, H.residues, input.span)
+
+    def _by_contour(
+        self, model: ReducedModel, input: Input, reference: bool
+    ) -> Work[PartialFractions]:
+        yield STAGE + model.eigenvalue_work / 2
+        sector, fastest = self._region.of(model)
+        sector = min(sector, self._sector) if fastest else sector
+        while sector >= NARROWEST:
+            rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
+            yield 2 * STAGE + (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
+            try:
+                found = rule.expansion(model.transfer, model.is_real)
+                if not fastest or found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
+                    return found
+            except LinAlgError:
+                pass
+            self._sector = sector = sector / 2
+        raise NoContour

@@ -1,0 +1,126 @@
+"""A reduced model with one power of s, taken apart into its modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ....memory.kernel import TermMemory
+from ..limits import EPSILON
+from .model import ReducedModel
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """With S = shift M + K and S⁻¹ M vectors = vectors diag(values), mode j is row j of the sources
+    of `model` over 1 + (symbol(s) - shift) values[j]. This form needs no regular M, and keeps the
+    digits of the slow modes. Rounding may have changed the values by `noise`."""
+
+    model: ReducedModel
+    shift: float
+    values: np.ndarray
+    vectors: np.ndarray
+    noise: float
+
+    def perturbed(self) -> "Modes":
+        return replace(self, values=self.values + self.noise * (self.values != 0))
+
+    def split(self, span: float) -> "ModalTransfer":
+        """Poles within 1 / (2 span) of the branch point stay in the rest, inside every contour."""
+        (kernel,) = self.model.memories[0].kernels
+        assert kernel.power is not None
+        (factor, order), (dynamic,) = kernel.power, np.nonzero(self.values)
+        symbols = (self.shift - 1 / self.values[dynamic]) / factor + 0j
+        angles = (np.angle(symbols) + 2 * np.pi * np.array([[-1], [0], [1]])) / order
+        roots = np.abs(symbols) ** (1 / order) * np.exp(1j * angles)
+        places = roots - kernel.tempering
+        branch, own = np.nonzero(
+            (-np.pi < angles) & (angles <= np.pi) & (2 * span * abs(roots) > 1)
+        )
+        modes, places, model = dynamic[own], places[branch, own], self.model
+        slopes = self.values[modes] * order * factor * symbols[own] / roots[branch, own]
+        given = np.einsum(
+            "inv,nivc->nc", model.given[:, modes], model.factors(places, model.weights(places))
+        )
+        return ModalTransfer(self, modes, places, (model.loads[modes] - given) / slopes[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class ModalTransfer:
+    """Mode `owners[n]` has the part `shares[n] / (s - poles[n])`. The rest of the transfer function
+    is analytic off the negative axis."""
+
+    modes: Modes
+    owners: np.ndarray
+    poles: np.ndarray
+    shares: np.ndarray
+
+    @property
+    def residues(self) -> np.ndarray:
+        return self.modes.vectors.T[self.owners, :, None] * self.shares[:, None]
+
+    def rest(self, s: np.ndarray) -> np.ndarray:
+        modes, model = self.modes, self.modes.model
+        weights = model.weights(s)
+        divisors = 1 + (weights[:, :1] - modes.shift) * modes.values
+        values = (model.sources(model.factors(s, weights)) / divisors[:, :, None]).swapaxes(0, 1)
+        np.subtract.at(
+            values, self.owners, self.shares[:, None] / (s - self.poles[:, None])[..., None]
+        )
+        return np.tensordot(modes.vectors, values, 1).swapaxes(0, 1)
+
+
+def has_modes(memories: Sequence[TermMemory]) -> bool:
+    kernels = [kernel for memory in memories for kernel in memory.kernels]
+    return len(kernels) == 1 and kernels[0].power is not None
+
+
+def modes_of(model: ReducedModel, span: float, accuracy: float) -> Modes | None:
+    """Unless the eigenvectors are too ill-conditioned for this accuracy."""
+    (memory,), (mass, stiffness) = model.memories, model.matrices
+    shift = float(memory.symbol(2 / span))
+    # Fast waves need digits too, for their phases; a shift amid the spectrum shares the loss.
+    masses, forces = np.abs(mass.diagonal()), np.abs(stiffness.diagonal())
+    fastest = (forces[masses > 0] / masses[masses > 0]).max(initial=0.0)
+    shift *= float(np.sqrt(np.clip(fastest / shift, 1, 1 / np.sqrt(EPSILON))))
+    try:
+        found = _hermitian(mass, shift * mass + stiffness) if model.is_hermitian else None
+        values, vectors, inverse, condition = found or _general(mass, shift * mass + stiffness)
+    except LinAlgError:
+        return None
+    noise, least = 2 * EPSILON * condition * float(np.abs(values).max()), np.argsort(abs(values))
+    lost = [j for j in least[len(model.algebraic) :] if abs(values[j]) <= noise]
+    if not found and (lost or EPSILON * condition > accuracy):
+        return None
+    # Those that are too fast to be told from algebraic unknowns show in the reference, if at all.
+    values[least[: len(model.algebraic)]], values[lost] = 0, noise
+    modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
+    vectors = vectors if model.output is None else model.output @ vectors
+    return Modes(modal, shift, values, vectors, noise)
+
+
+_Eigensystem = tuple[np.ndarray, np.ndarray, np.ndarray, float]
+
+
+def _hermitian(mass: np.ndarray, shifted: np.ndarray) -> _Eigensystem | None:
+    """Values, vectors, (S vectors)⁻¹ and the condition; None unless S is definite."""
+    sign = np.sign(shifted[0, 0].real)
+    # NumPy alone: SciPy's BLAS has threads of its own, and waking them costs more than this.
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(sign * shifted))
+    except LinAlgError:
+        return None
+    values, turns = np.linalg.eigh(root @ (sign * mass) @ root.conj().T)
+    vectors = root.conj().T @ turns
+    return values, vectors, sign * vectors.conj().T, 1.0
+
+
+def _general(mass: np.ndarray, shifted: np.ndarray) -> _Eigensystem:
+    values, vectors = np.linalg.eig(np.linalg.solve(shifted, mass))
+    inverse = np.linalg.inv(vectors)
+    # Each row of the vectors is scaled first, since the units of the unknowns are no fault.
+    units = np.abs(vectors).max(axis=1)
+    lengths = np.linalg.norm(vectors / units[:, None], axis=0)
+    condition = float((np.linalg.norm(inverse * units, axis=1) * lengths).max())
+    return values, vectors, np.linalg.solve(shifted.T, inverse.T).T, condition

@@ -1,0 +1,115 @@
+"""A transfer function as a polynomial plus a sum of poles, by Cauchy's integral on a contour.
+
+A pole responds to a piecewise polynomial in closed form, and the polynomial part acts on the
+derivatives of the input. The sum is compared with the function in the right half plane, where it
+shows any pole that the contour has missed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....memory.contour import Contour, check_points
+from ...work import DENSE, STAGE
+from ..input.signal import DERIVATIVES, Input
+
+# The check points go this many times further out than the input varies, and the contour that many
+# times further still.
+_BEYOND_INPUT, _BEYOND_POINTS = 5, 50
+
+
+@dataclass(frozen=True, eq=False)
+class PartialFractions:
+    """H(s) ≈ Σ_n residues[n] / (s - poles[n]) + Σ_m polynomial[m] (s span)^m, to the `errors` in
+    each entry. If it `is_real`, the real part of the response counts."""
+
+    poles: np.ndarray
+    residues: np.ndarray
+    polynomial: np.ndarray
+    is_real: bool
+    errors: np.ndarray
+    relative_error: float
+    # The most that one of its modes grows within the run, if they are known.
+    growth: float = 1.0
+
+    def with_poles(
+        self, poles: np.ndarray, residues: np.ndarray, span: float
+    ) -> "PartialFractions":
+        joined = np.append(self.poles, poles), np.concatenate([self.residues, residues])
+        growth = np.exp(poles.real.max(initial=0.0) * span)
+        return replace(self, poles=joined[0], residues=joined[1], growth=growth)
+
+    def response(self, input: Input) -> np.ndarray:
+        """A row of coordinates for each time."""
+        rows, slopes = (
+            x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (self.residues, self.polynomial)
+        )
+        y = np.vstack([x.reshape(-1, len(rows)) @ rows for x in input.convolutions(self.poles)])
+        y += input.derivatives.reshape(len(y), -1) @ slopes
+        return y.real if self.is_real else y
+
+    def response_work(self, input: Input) -> float:
+        products = DENSE * len(input.times) * self.residues.size
+        return 2 * STAGE + input.convolution_work(len(self.poles)) + products
+
+    def input_error(self, input: Input) -> np.ndarray:
+        """What the errors of the input do. A constraint passes on those of its derivatives too."""
+        gains = np.abs(self.polynomial[1:][:2])
+        return (
+            abs(self.response(input.error)) + np.einsum("tmc,mjc", input.derivative_errors, gains).T
+        )
+
+
+class Quadrature:
+    """A contour with poles outside this `sector` past the imaginary axis, and check points up to
+    `fastest` and beyond the variation of the input."""
+
+    def __init__(
+        self, input: Input, sector: float, fastest: float, accuracy: float, *, staggered: bool
+    ) -> None:
+        self._input = input
+        highest = max(_BEYOND_INPUT * max(fastest, input.rate), 1 / input.least_age)
+        self.points = check_points(input.span, highest)
+        # What lies beyond is a polynomial up to the last point, and has died out at any report.
+        reach = max(
+            _BEYOND_POINTS * abs(self.points[-1]),
+            -np.log(accuracy) / (input.least_age * np.sin(sector / 2)),
+        )
+        self.contour = Contour.around(sector, input.span, reach, accuracy, staggered=staggered)
+
+    def __len__(self) -> int:
+        return len(self.contour.nodes) + len(self.points)
+
+    def expansion(self, H: Callable[[np.ndarray], np.ndarray], is_real: bool) -> PartialFractions:
+        """A real H is needed in the upper half plane only."""
+        contour, count = self.contour if is_real else self.contour.whole(), len(self.points)
+        nodes, points = contour.nodes, np.append(self.points, self.points.conj())
+        values = H(np.append(nodes, self.points if is_real else points))
+        sizes = (np.abs(values[len(nodes) :][:count]) @ self._input.peaks[-1]).max(axis=1)
+        sizes = np.tile(np.maximum.accumulate(sizes) + np.finfo(float).tiny, 2)
+        # A constant needs no quadrature, and would only add its rounding.
+        constant = values[len(nodes)].real if is_real else values[len(nodes)]
+        values, exact = np.split(values - constant, [len(nodes)])
+        residues = contour.weights[:, None, None] * values
+        sums = np.tensordot(1 / (points[:, None] - nodes), residues, 1)
+        if is_real:
+            sums, exact = sums + np.roll(sums, count, 0).conj(), np.vstack([exact, exact.conj()])
+        polynomial, errors = self._fitted(points, exact - sums, sizes)
+        polynomial[0] += constant
+        relative = float(((errors @ self._input.peaks[-1]).max(axis=1) / sizes).max())
+        residues *= 1 + is_real
+        return PartialFractions(nodes, residues, polynomial, is_real, errors.max(axis=0), relative)
+
+    def _fitted(
+        self, points: np.ndarray, rest: np.ndarray, sizes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The polynomial that fits `rest` in proportion to `sizes`, and its errors."""
+        top, degrees = abs(points[-1]), np.arange(DERIVATIVES)
+        powers, weights = (points[:, None] / top) ** degrees, sizes[0] / sizes[:, None]
+        flat = rest.reshape(len(points), -1)
+        q, r = np.linalg.qr(weights * powers)
+        fit = np.linalg.solve(r, q.conj().T @ (weights * flat))
+        errors = np.abs(flat - powers @ fit).reshape(rest.shape)
+        fit /= (top * self._input.span) ** degrees[:, None]
+        return fit.reshape(-1, *rest.shape[1:]), errors

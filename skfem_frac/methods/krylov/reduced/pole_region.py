@@ -1,0 +1,93 @@
+"""Where the poles of a reduced model may lie, without computing them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ....memory.kernel import TermMemory
+from ..limits import EPSILON, ROUNDING, NoConvergence
+from .model import ReducedModel
+from .modes import has_modes
+
+# Contours are narrowed by halves down to this angle, at which they have a thousand nodes.
+NARROWEST = np.pi / 40
+# Poles are looked for at these sizes of s times the span, and at these angles.
+_SIZES = np.geomspace(1, 1e24, 73)
+_ANGLES = np.arange(np.pi - np.sqrt(EPSILON), 0, -NARROWEST / 2)[::-1]
+# A general symbol has settled to its last power once the exponent is within this of it.
+_SETTLED = 0.01
+
+
+class NoContour(NoConvergence):
+    def __str__(self) -> str:
+        return "the equation may have waves that no contour can pass"
+
+
+class PoleRegion:
+    """For all models with these time terms."""
+
+    def __init__(self, memories: Sequence[TermMemory], span: float) -> None:
+        self._memories, self._span = memories, span
+
+    @property
+    def needs_steps(self) -> bool:
+        """Whether they have neither modes nor a contour."""
+        return not has_modes(self._memories) and self._sector(np.pi) < NARROWEST
+
+    def of(self, model: ReducedModel) -> tuple[float, float]:
+        """The widest sector past the imaginary axis that may be free of poles, and an |s| up to
+        which that has to be checked; 0 if it is sure."""
+        if (sector := self._sector(np.pi)) < NARROWEST:
+            raise NoContour
+        model = model.restricted(np.delete(np.arange(model.size), list(model.explicit)))
+        # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
+        sure = sector if model.is_hermitian else self._sector(np.pi / 2)
+        if not model.size or (sure >= sector / 2 and _is_dissipative(model)):
+            return sure, 0.0
+        return sector, _fastest_pole(model, self._span)
+
+    def _sector(self, spread: float) -> float:
+        """The angle past the imaginary axis up to which the w_i(s) differ in angle by less than
+        `spread`. Within π, no sum of semidefinite matrices with them is singular."""
+        return float(_ANGLES[self._spreads < spread].max(initial=0.0) - np.pi / 2)
+
+    @cached_property
+    def _spreads(self) -> np.ndarray:
+        # A power looks the same at all sizes of s, but a general symbol may turn at any.
+        stride = 1 if any(memory.is_general for memory in self._memories) else len(_SIZES) // 2
+        s = np.outer(_SIZES[::stride] / self._span, np.exp(1j * _ANGLES))
+        weights = np.stack([*(x.symbol(s) for x in self._memories), np.ones(s.shape)], axis=2)
+        spreads = np.ptp(np.unwrap(np.angle(weights), axis=1), axis=2).max(axis=0)
+        return np.maximum.accumulate(spreads)
+
+
+def _is_dissipative(model: ReducedModel) -> bool:
+    """Whether all matrices are semidefinite, of one sign; the stiffness up to a skew part."""
+    diagonal = np.einsum("ijj->ij", model.matrices).real
+    units = np.sqrt(np.abs(diagonal)) + (diagonal == 0)
+    scaled = np.sign(diagonal.sum()) * model.matrices / units[:, :, None] / units[:, None, :]
+    least = np.linalg.eigvalsh((scaled + scaled.conj().swapaxes(1, 2)) / 2).min()
+    return all(model.hermitian[:-1]) and bool(least > -np.sqrt(EPSILON))
+
+
+def _fastest_pole(model: ReducedModel, span: float) -> float:
+    """An |s| beyond which no two terms can balance, since one outweighs the other wherever it
+    acts."""
+    weights = np.abs(model.weights(s := _SIZES / span))
+    relative = np.linalg.solve(model.system(weights[0]), model.matrices)
+    values = np.linalg.svd(relative, compute_uv=False)
+    most = weights * values[:, 0]
+    least = weights * np.where(values > ROUNDING * values[:, :1], values, np.inf).min(axis=1)
+    slopes = np.gradient(np.log(weights + np.finfo(float).tiny), np.log(s), axis=0)
+    # Until a general symbol has settled to its last power, it may balance anything.
+    is_general = [*(memory.is_general for memory in model.memories), False]
+    balanced = (np.abs(slopes - slopes[-1])[:, is_general] > _SETTLED).any(axis=1)
+    for pair in combinations(np.flatnonzero(values[:, 0]), 2):
+        low, high = sorted(pair, key=lambda i: slopes[-1, i])
+        outgrows = slopes[-1, high] > slopes[-1, low] + _SETTLED
+        balanced |= outgrows & (least[:, high] <= 2 * most[:, low])
+    if balanced[-1]:
+        raise NoContour
+    return float(s[np.flatnonzero(balanced).max(initial=-1) + 1])

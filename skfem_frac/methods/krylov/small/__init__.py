@@ -1,1 +1,0 @@
-"""Private: a linear problem on a small space, solved by its Laplace transform."""

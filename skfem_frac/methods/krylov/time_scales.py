@@ -1,0 +1,70 @@
+"""The time scales of a problem: the weights of the residual at each, and the shifts for them."""
+
+from math import ceil, cos, log2, log10, pi
+
+import numpy as np
+
+from .input.signal import Input
+
+# The point s that stands for a time scale, times that scale: about where a contour weighs most.
+_POINT = 3 + 6j
+# What the input does faster than a scale is Π_i s / (s + 2^i a) times it, over so many rates. That
+# is 1 - Σ_i shares_i 2^i a / (s + 2^i a), and it leaves a step at about 1 / gain of its height.
+_RATES, _GAIN = 4, 10.0
+_SHARES = [
+    np.prod([1 / (1 - 2.0 ** (j - i)) for j in range(_RATES) if j != i]) for i in range(_RATES)
+]
+# Waves that hardly decay are followed as if they decayed at this share of their frequency.
+_LEAST_DAMPING = 0.05
+# The decades of t^order that one factorisation serves.
+_DECADES = 3
+
+
+class TimeScales:
+    """How active each component of the input is at each of the `scales`, as seen from each time."""
+
+    def __init__(self, input: Input, order: float) -> None:
+        self._input, self._order = input, order
+        # Above order 1 a mode swings, and decays at this share of its frequency.
+        self._damping = max(-cos(pi / max(order, 1)), _LEAST_DAMPING)
+        count = (
+            ceil(log2(max(input.rate, 1 / input.least_age) * input.span / self._damping)) + _RATES
+        )
+        self.scales = input.span / 2.0 ** np.arange(count)
+        slowest = 2 * self._damping / (1 + min(order, 1) ** 2) / input.span
+        rates = slowest * 2.0 ** np.arange(count + _RATES - 1)
+        smoothed = rates[:, None] * np.concatenate(list(input.convolutions(-rates)))
+        now = input.derivatives[:, :1]
+        slow = sum(share * smoothed[:, i : i + count] for i, share in enumerate(_SHARES))
+        self._activity = _GAIN * (now - slow)
+        self._activity[:, 0] += now[:, 0]
+
+    def points(self, share: float) -> np.ndarray:
+        """An s for each scale, for modes with this share of the damping that the order gives."""
+        damping = np.maximum(share * self._damping / self.scales, 1 / self.scales[0])
+        return _POINT.real * damping + 1j * _POINT.imag / self.scales
+
+    def shifts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time scales at which to factorise, and which of them serves each of ours."""
+        input, loads = self._input, len(self._input.loads)
+        shortest = input.times[0] - input.g.edges[0]
+        # An input that is active on shorter scales than the first report needs shifts there.
+        for own in (slice(1, loads), slice(loads, None)):
+            activity = np.abs(self._activity[:, :, own]).max(axis=(0, 2), initial=0.0)
+            shortest = min([shortest, *self.scales[activity > activity.max() / _GAIN][-1:]])
+        # In single precision, so that rounding adds no factorisation to whole decades.
+        decades = np.float32(self._order * log10(input.span / shortest) / _DECADES)
+        marks = np.geomspace(input.span, shortest, 2 * max(1, ceil(decades)) + 1)
+        nearest = np.abs(np.log(self.scales[:, None] / marks[1::2])).argmin(axis=1)
+        # The early times of a range are the hard ones, so its shift leans towards them.
+        return np.sqrt(marks[1::2]) * np.sqrt(marks[2::2]), nearest
+
+    def directions(self, allowed: np.ndarray) -> np.ndarray:
+        """For each scale, columns of inputs whose errors should be below 1, given what is `allowed`
+        at each time. These are the tangential directions of the residual."""
+        least = allowed.min()
+        rows = (self._activity * (least / allowed)[:, None, None]).swapaxes(0, 1)
+        # A direction counts by the most that it has at any one time, however many times share it.
+        in_time, strengths, directions = np.linalg.svd(rows, full_matrices=False)
+        weights = np.abs(in_time).max(axis=1) * strengths / least
+        return (weights[:, :, None] * directions).swapaxes(1, 2)

@@ -1,0 +1,61 @@
+"""The space that holds everything, for a small problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...algebra import Vectors
+from ...equation.task import Task
+from ..work import CALL, Work
+from .input.signal import Input
+from .reduced.model import ReducedModel
+from .structure import Structure
+from .trial_space import TrialSpace
+
+
+class WholeSpace(TrialSpace):
+    """A vector for each free unknown, scaled so that Σ shifts_k M_k + K has a diagonal near 1."""
+
+    def __init__(self, task: Task, structure: Structure, input: Input) -> None:
+        super().__init__(task, structure, input)
+        self._free = free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
+        given = self._given()
+        columns = np.hstack([given.T, np.arange(self.unknowns.size)[:, None] == free])
+        groups = structure.groups
+        products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
+        # The factorisation is what tells a singular matrix.
+        weights = structure.factorized(input.span)[0]
+        diagonal = weights @ np.abs(np.einsum("ijj->ij", products[:, :, len(given) :]))
+        self._scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
+        products *= self._scales[:, None]
+        products[:, :, len(given) :] *= self._scales
+        algebraic = np.flatnonzero(structure.without_derivative[free])
+        self._whole = self._model(products, self.tested(self.loads), algebraic)
+        work = structure.costs.factorization + input.components * (CALL + structure.costs.entries)
+        if work < self._whole.solve_work:
+            self._whole = replace(self._whole, sparse=(self._solve, work))
+
+    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
+        yield 0.0
+
+    def models(self) -> tuple[ReducedModel, ReducedModel]:
+        return self._whole, self._whole
+
+    def tested(self, rows: Vectors) -> np.ndarray:
+        return (rows[:, self._free] * self._scales).T
+
+    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
+        u = y[:, : len(self.lifts)] @ self.lifts
+        u[:, self._free] += y[:, len(self.lifts) :] * self._scales
+        return u[:, entries]
+
+    def bound(self, y: np.ndarray) -> np.ndarray:
+        lifted, own = np.hsplit(np.abs(y), [len(self.lifts)])
+        return np.maximum(lifted @ self.unknowns.row_norms(self.lifts), (own * self._scales).max(1))
+
+    def _solve(self, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        pencil = self.structure.pencil
+        solve = pencil.factorize(self.task.problem.coefficients(weights[:-1]))
+        rows = np.zeros((sources.shape[1], self.unknowns.size), complex)
+        rows[:, self._free] = sources.T / self._scales
+        return (pencil.solve_rows(solve, rows)[:, self._free] / self._scales).T

@@ -1,0 +1,43 @@
+"""Many reported times are interpolated, and every one of them keeps the tolerance."""
+
+import numpy as np
+import pytest
+from references import excess, power_response, relaxation
+
+from skfem_frac import Caputo, Krylov, evolve
+from skfem_frac.methods.krylov.error_control import ErrorControl
+
+RATES = np.array([0.3, 7, 900])
+
+
+@pytest.fixture
+def solved_times(monkeypatch):
+    counts, solve = [], ErrorControl.solve
+
+    def counted(self, input):
+        counts.append(len(input.times))
+        return solve(self, input)
+
+    monkeypatch.setattr(ErrorControl, "solve", counted)
+    return counts
+
+
+@pytest.mark.parametrize("order", [0.3, 1])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-10])
+@pytest.mark.parametrize("start", [0, -40])
+def test_the_work_does_not_follow_the_reported_times(order, rtol, start, solved_times):
+    ages, lhs = np.linspace(0, 2, 20_001), Caputo(order, np.eye(3)) + np.diag(RATES)
+    call = {"u0": np.ones(3), "t": start + ages, "rtol": rtol, "atol": 0, "method": Krylov()}
+    sol = evolve(lhs, lambda t: np.full(3, t > start + 0.70003), **call)
+    some = np.r_[1:20_001:13, 6990:7100]
+    exact = relaxation(order, RATES, ages[some])
+    exact += power_response(order, 0, 0.70003)(RATES, ages[some, None])
+    assert excess(sol.u[some], exact, rtol, 0) <= 1
+    assert sum(solved_times) < 1000
+
+
+@pytest.mark.parametrize("speed", [3, 80, 3000])
+def test_a_wave_keeps_its_relative_accuracy_where_it_passes_zero(speed):
+    t, lhs = np.linspace(0, 2, 3001), Caputo(2, [[1]]) + [[speed**2]]
+    sol = evolve(lhs, u0=[1], v0=0, t=t, rtol=1e-4, atol=0, method=Krylov())
+    assert excess(sol.u, np.cos(speed * t), 1e-4, 0) <= 1
