@@ -117,7 +117,9 @@ class KrylovOrRadau:
 
     def _budget(self, krylov: KrylovStepper) -> float:
         done = self._active.stats if self._active is not krylov else Stats("Radau")
-        return self._share * krylov.costs.radau(self._task, krylov.breaks, done, self.fraction_done)
+        return self._share * krylov.costs.radau(
+            self._task, krylov.break_count, done, self.fraction_done
+        )
 
     def _begin_steps(self, task: Task) -> None:
         self._spent, self._active = self.stats, RadauStepper(task, self._complaints.append)

@@ -15,14 +15,14 @@ from .projector import Projector
 # The run is sampled at so many times besides the reported ones and the breaks, and an interval
 # that needs more at that many.
 _SAMPLES, _WITHIN = 256, 64
+# At a jump, u changes this many times more than in the next interval.
+_SUDDEN = 2.5
 
 
 def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Trajectory, End | None]]:
     """A trajectory that has all reported times among its own, and the end."""
-    times, even = (
-        np.union1d(task.times, task.breaks),
-        np.linspace(task.times[0], task.times[-1], _SAMPLES),
-    )
+    times = np.union1d(task.times, task.breaks)
+    even = np.linspace(times[0], times[-1], _SAMPLES)
     taken = np.rint((times - even[0]) / (even[1] - even[0])).astype(int)
     whole = yield from projector.solve(np.union1d(times, np.delete(even, taken)))
     u = _Samples(task, whole)
@@ -51,10 +51,8 @@ class _Samples:
 
     def refine(self, i: int, projector: Projector) -> Work[None]:
         left, right, jumps = self.t[i], self.t[i + 1], projector.breaks
-        inner, jumps = (
-            np.linspace(left, right, _WITHIN + 1)[1:-1],
-            jumps[(left < jumps) & (jumps < right)],
-        )
+        inner = np.linspace(left, right, _WITHIN + 1)[1:-1]
+        jumps = jumps[(left < jumps) & (jumps < right)]
         # A sample within rounding of a jump could be on either side.
         inner[np.abs(inner - jumps[:, None]).argmin(axis=1)] = jumps
         found = yield from projector.solve(np.r_[self.t[0], inner, self.t[-1]])
@@ -76,7 +74,7 @@ class _Samples:
         """Whether u changes much more in this interval than in the next."""
         u = [self(min(j, len(self.t) - 1)) for j in (i, i + 1, i + 2)]
         first, second = self.norm(u[1] - u[0]), self.norm(u[2] - u[1])
-        is_sudden = SHARE * first > second
+        is_sudden = first > _SUDDEN * second
         if is_sudden and not i and second > self._task.tolerance(self.norm(u[1])):
             raise StepFailure("until changes sign too soon after the start for a projection")
         return is_sudden
@@ -88,9 +86,8 @@ class _Samples:
         j = min(others, key=lambda j: abs(t[j] - t[i]))
         share = (t[j] - t[i]) / (t[i + 1] - t[i])
         error = self.norm(self(i) + share * (self(i + 1) - self(i)) - self(j))
-        return i > 0 and SHARE * error <= share * (share - 1) / 2 * self._task.tolerance(
-            self.norm(self(i))
-        )
+        allowed = share * (share - 1) / 2 * self._task.tolerance(self.norm(self(i)))
+        return i > 0 and SHARE * error <= allowed
 
 
 def _rows(trajectory: Trajectory) -> list[tuple[Trajectory, int]]:

@@ -104,8 +104,8 @@ class KrylovStepper:
         return self._projector.input if self._work else None
 
     @property
-    def breaks(self) -> int:
-        """How many there are; or pieces of the input, other than those that grow with t."""
+    def break_count(self) -> int:
+        """Or that of the pieces of the input, other than those that grow with t, if it is more."""
         edges = self.edges - self._task.times[0]
         return max(len(self._projector.breaks), np.sum(edges[1:] < 2 * edges[:-1]).item())
 

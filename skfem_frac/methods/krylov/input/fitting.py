@@ -21,6 +21,10 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 96, 100_000
 # Sources begin at the start and at breaks. So samples and pieces close in on those by this ratio,
 # the samples down to the rounding of t. Many breaks share the number for all.
 GRADING, _EARLY_SAMPLES = 4, 240
+# A sample between the nodes stands for the gaps beside it, this many times over.
+_GAP_WEIGHT = 4
+# A gap with this share of the variation in a piece may hold a jump.
+_STEEP = 0.25
 
 
 # The polynomial, the constant by which it may err on each piece, and the known jumps and kinks.
@@ -117,7 +121,9 @@ class Fitting:
         index, starts, (left, right) = first[owner] + place, place == 0, pieces[owner].T
         x = (samples.t[index] - left) / (right - left)
         gaps = np.where(np.roll(starts, -1), 1, np.roll(x, -1)) - np.where(starts, 0, np.roll(x, 1))
-        shares = np.maximum(np.minimum(1, GRADING * gaps), np.isin(samples.t[index], self._reports))
+        shares = np.maximum(
+            np.minimum(1, _GAP_WEIGHT * gaps), np.isin(samples.t[index], self._reports)
+        )
         fitted = np.einsum("in,inc->ic", legvander(2 * x - 1, count - 1), series[owner])
         errors = (samples.values[index] - fitted) * shares[:, None]
         worst = errors[np.lexsort((-np.abs(errors).max(axis=1, initial=0.0), owner))[starts]]
@@ -143,13 +149,14 @@ class Fitting:
         samples, jump = self._samples, None
         t, values = samples.t[own], samples.values[own]
         changes = np.abs(np.diff(values, axis=0)).max(axis=1)
-        if changes[i := changes.argmax()] * GRADING > changes.sum():
+        if changes[i := changes.argmax()] > _STEEP * changes.sum():
             jump = find_jump(samples, samples.unknowns.norm, t[i], t[i + 1], self._task.rtol)
         if jump is None:
             found = find_kinks(t, values, lambda rows: np.abs(rows).max(axis=1, initial=0.0))
             found = self._near_report(found, np.sqrt(EPSILON) * np.ptp(piece))
         else:
             found = self._near_report(np.array([jump]), margin(jump) / 2)
+        # A cut must leave a piece that is wider than the rounding of its ends.
         room = GRADING * margin(piece)
         self._jumps.append(found[(found > piece[0] + room[0]) & (found < piece[1] - room[1])])
         return self._jumps[-1]
