@@ -20,7 +20,7 @@ from .radau.state import RadauState
 
 # The share of the work of Radau that Krylov may take. The rest up to 1 allows for the errors of
 # the model of work.
-_SHARE = 0.5
+_SHARE = 0.4
 
 
 class Default(Method):

@@ -27,7 +27,7 @@ _FILL = 0.025
 # A double step of Radau, twice as much if it samples data; its passes over u; and a report.
 _STEP, _PASSES, _REPORT = 2 * STAGE, 1800, 5e4
 # Radau is expected to take at least so many, besides those that the times and the data call for.
-_LEAST_STEPS = 12
+_LEAST_STEPS = 15
 
 
 def solve_work(size: int, columns: int) -> float:
@@ -62,13 +62,13 @@ class Costs:
         return (1 + self.is_driven) * _STEP + DEAR * self.entries + _PASSES * self.size
 
     def radau(self, task: Task, breaks: int, done: Stats, fraction_done: float) -> float:
-        """The work of a whole run of `Radau`, as far as it is known: what that has `done`, and the
-        least that is to come. Its steps double from the first reported time on, and it needs two
+        """The work of a whole run of `Radau`, as far as it is known: what that has `done`, or the
+        least to be expected. Its steps double from the first reported time on, and it needs two
         for each of the `breaks` in the data, unless `until` ends it sooner."""
         doublings = log2((task.times[-1] - task.times[0]) / (task.times[1] - task.times[0]))
-        is_whole, left = task.until is None, 1 - fraction_done
+        is_whole = task.until is None
         least = _LEAST_STEPS + doublings + 2 * breaks * is_whole
-        steps = (done.steps + done.rejected) / 2 + left * least
-        factorizations = done.factorizations + left * _LEAST_STEPS
+        steps = max((done.steps + done.rejected) / 2, least)
+        factorizations = max(done.factorizations, _LEAST_STEPS)
         reports = max(is_whole, fraction_done) * len(task.times) * (_REPORT + DEAR * self.size)
         return steps * self.double_step + factorizations * self.factorization + reports

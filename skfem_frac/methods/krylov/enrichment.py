@@ -31,7 +31,9 @@ class KrylovSpace(Subspace):
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(task, structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
-        self._target, self._damping = _BETTER, 1.0
+        # Where a solve costs less than a check, it pays to aim below the tolerance at once.
+        self._target = _BETTER if structure.costs.entries < DEAR * STAGE else 1.0
+        self._damping = 1.0
         self._width = isqrt(input.components) if structure.multipliers is None else 1
 
     def models(self) -> tuple[ReducedModel, ReducedModel]:
