@@ -14,7 +14,7 @@ from _common import QUICK
 from pymittagleffler import mittag_leffler
 from scipy import sparse
 
-from skfem_frac import Caputo, Convolution, Radau, RiemannLiouville, evolve
+from skfem_frac import Caputo, Convolution, Krylov, Radau, RiemannLiouville, evolve
 
 ORDERS = (0.5,) if QUICK else (0.02, 0.1, 0.5, 0.9, 0.999, 1, 1.001, 1.5, 1.9, 2)
 TOLERANCES = (1e-3, 1e-6) if QUICK else (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)
@@ -100,7 +100,7 @@ def print_row(name, cells):
 
 def main():
     print("Error over rtol (steps, or K for Krylov)")
-    for method in (Radau(), None):
+    for method in (Radau(), Krylov()):
         print(f"\nmethod={method}\n")
         print_row("order or memory", (f"rtol {rtol:.0e}" for rtol in TOLERANCES))
         for order, driven in [(a, False) for a in ORDERS] + [(a, True) for a in (0.5, 1, 1.5)]:
@@ -108,7 +108,8 @@ def main():
                 f"{order}{', driven' * driven}",
                 (cell(order, r, method, driven) for r in TOLERANCES),
             )
-        for name, lhs, load, exact in other_memories():
+        # The last two have orders that vary, which Krylov does not take.
+        for name, lhs, load, exact in list(other_memories())[: None if method == Radau() else -2]:
             options = {"u0": np.ones(len(RATES)), "t": TIMES, "atol": 0, "method": method}
             print_row(
                 name, (judged(evolve(lhs, load, rtol=r, **options), exact, r) for r in TOLERANCES)
