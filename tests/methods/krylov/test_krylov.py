@@ -118,10 +118,8 @@ def test_large_matrices_with_and_without_symmetry(turn):
     K = sparse.kron(sparse.diags(rates), np.eye(2)) + sparse.kron(
         sparse.identity(3000), [[0, turn], [-turn, 0]]
     )
-    sol = evolve(
-        Caputo(1, sparse.identity(6000)) + K, u0=np.tile([1, 0], 3000), t=t, rtol=1e-9, atol=0
-    )
-    assert sol.stats.method == "Krylov"
+    call = {"u0": np.tile([1, 0], 3000), "t": t, "rtol": 1e-9, "atol": 0, "method": Krylov()}
+    sol = evolve(Caputo(1, sparse.identity(6000)) + K, **call)
     assert excess(sol.u, np.exp(np.outer(t, 1j * turn - rates)).view(float), 1e-9, 0) <= 1
 
 
