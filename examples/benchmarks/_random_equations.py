@@ -46,6 +46,8 @@ def draw_signal(random, T, smooth):
         return Signal(kind, lambda t: 1.0 * (t < end), [(0, [0.0, end], [1, -1])])
     if kind == "record":
         at = np.linspace(0, T, int(between(random, 5, 100)))
+        if len(at) % 2:
+            at[1:-1] = np.sort(np.random.default_rng(len(at)).uniform(0, T, len(at) - 2))
         values = 1 + np.sin(5 * at / T) + 0.2 * random.normal(size=len(at))
         kinks = np.diff(np.diff(values) / np.diff(at), prepend=0)
         parts = [(0, [0.0], values[:1]), (1, at[:-1], kinks)]

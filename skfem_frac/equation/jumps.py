@@ -61,15 +61,14 @@ def find_jump(
     raise RoughData(_RANDOM)
 
 
-def find_kinks(
-    times: np.ndarray, values: Vectors, norms: Callable[[Vectors], np.ndarray]
-) -> np.ndarray:
+def find_kinks(times: np.ndarray, values: Vectors) -> np.ndarray:
     """Where the secants of these samples meet, wherever two on either side are nearly in line.
     For a record that is joined by lines, these are its own times."""
     widths = np.diff(times)[:, None]
     bends = np.diff(np.diff(values, axis=0) / widths, axis=0)
-    sizes, pairs = norms(bends), norms(bends[1:-2] + bends[2:-1])
-    rounding = _STAIRCASE * np.spacing(norms(values)[2:-3]) / widths[2:-2, 0]
+    parts = bends, bends[1:-2] + bends[2:-1], values[2:-3]
+    sizes, pairs, heights = (np.abs(rows).max(axis=1, initial=0.0) for rows in parts)
+    rounding = _STAIRCASE * np.spacing(heights) / widths[2:-2, 0]
     # Beside a jump the two bends cancel.
     opposed = sizes[1:-2] + sizes[2:-1] - pairs
     (i,) = np.nonzero(sizes[:-3] + sizes[3:] + opposed + rounding < _ALONE * pairs)

@@ -149,3 +149,13 @@ def test_an_error_of_the_load_ends_the_run_only_where_it_is_reached():
 def test_data_too_small_to_be_squared():
     sol = evolve(Caputo(1, [[1]]), lambda t: [1e-170 * np.cos(t)], u0=0, t=[0, 1], atol=0)
     assert sol.u[-1, 0] * 1e170 == pytest.approx(np.sin(1), rel=1e-6)
+
+
+def test_a_load_that_grows_by_many_decades():
+    case = square(4)
+    f, _ = shapes(case)
+    u = run(case, 1, lambda t: np.exp(30 * t) * f)
+    exact = case.driven(
+        1, TIMES, f, lambda rate, t: (np.exp(30 * t) - np.exp(-rate * t)) / (30 + rate)
+    )
+    assert excess(u, exact, 1e-6, 1e-9) <= 1

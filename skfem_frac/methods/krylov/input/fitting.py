@@ -83,7 +83,15 @@ class Fitting:
         """The nodes, and both ends, so that no jump hides beside an edge."""
         inner, right = np.setdiff1d(pieces[:, 0], self._origins), pieces[:, 1]
         ends = np.append(inner + margin(inner), right - margin(right))
-        return np.append(_nodes(pieces, count), ends)
+        return np.concatenate([_nodes(pieces, count).ravel(), ends, self._beside_kinks(pieces)])
+
+    def _beside_kinks(self, pieces: np.ndarray) -> np.ndarray:
+        """Secants also meet on the data beyond two opposite kinks, where only the slope is wrong.
+        The area that this hides goes with the square of its width."""
+        shares = np.sqrt([self._accuracy, np.sqrt(self._accuracy)])[:, None, None]
+        beside = pieces + shares * (pieces[:, ::-1] - pieces)
+        is_found = np.isin(pieces, np.concatenate(self._jumps)) & ~np.isin(pieces, self._origins)
+        return beside[is_found & (np.abs(beside - pieces) > margin(pieces))]
 
     def _settle(self, pieces: np.ndarray, count: int) -> None:
         """Keep the pieces that fit, and give the others more points or cut them."""
@@ -152,7 +160,7 @@ class Fitting:
         if changes[i := changes.argmax()] > _STEEP * changes.sum():
             jump = find_jump(samples, samples.unknowns.norm, t[i], t[i + 1], self._task.rtol)
         if jump is None:
-            found = find_kinks(t, values, lambda rows: np.abs(rows).max(axis=1, initial=0.0))
+            found = find_kinks(t, values)
             found = self._near_report(found, np.sqrt(EPSILON) * np.ptp(piece))
         else:
             found = self._near_report(np.array([jump]), margin(jump) / 2)

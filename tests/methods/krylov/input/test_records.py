@@ -118,3 +118,19 @@ def test_a_noisy_record_without_breaks_takes_few_calls(count, start, unit, level
     exact = values[0] * power_response(0.6)(RATES, t[:, None]) + sum(ramps)
     assert excess(sol.u, exact, 1e-6, 1e-9) <= 1
     assert len(calls) < 50 * count
+
+
+@pytest.mark.parametrize(("start", "unit", "level"), [(0, 1, 0), (300, 1e-2, 50)])
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_two_opposite_kinks_between_samples(mirrored, rtol, start, unit, level):
+    """The outer secants meet on the data, as if there were one kink."""
+    at, values = np.array([0, 0.3, 0.305, 1]), level + np.array([0.3, 0, -0.01, 0.685])
+    at, values = (1 - at[::-1], values[::-1]) if mirrored else (at, values)
+
+    def load(t):
+        return [np.interp(t, start + unit * at, values)]
+
+    t = [start, start + unit]
+    sol = evolve(Caputo(1, [[unit]]), load, u0=0, t=t, rtol=rtol, atol=0, method=Krylov())
+    assert sol.u[-1, 0] == pytest.approx(level + 0.2795375, rel=rtol)
