@@ -44,20 +44,18 @@ def gram_schmidt(
 
 def inner_products(ranks: Ranks, left: Vectors, right: Vectors) -> np.ndarray:
     """Entry (i, j) is the product of left[i], conjugated, with right[j]."""
-    return ranks.sum(_product(right.conj(), left.T).conj().T)
+    return ranks.sum(combinations(right.conj(), left.T).conj().T)
 
 
 def combinations(coefficients: np.ndarray, rows: Vectors) -> Vectors:
     """Row i is Σ_j coefficients[i, j] rows[j]."""
-    return _product(coefficients, rows)
-
-
-def _product(few: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    if len(few) == 1 and matrix.dtype.kind == "c":
+    if len(coefficients) == 1 and rows.dtype.kind == "c":
         # BLAS would wake its threads for a short complex product, which costs far more.
-        return np.einsum("ij,jk", few, matrix)
+        return np.einsum("ij,jk", coefficients, rows)
     # BLAS copies a large matrix to multiply it by a few vectors, but not by one.
-    return np.array([row @ matrix for row in few]) if 1 < len(few) <= 3 else few @ matrix
+    if 1 < len(coefficients) <= 3:
+        return np.array([own @ rows for own in coefficients])
+    return coefficients @ rows
 
 
 class OrthonormalBasis:

@@ -57,12 +57,10 @@ class TrialSpace(ABC):
 
     def _watch(self, rows: Vectors) -> None:
         """Take note of the next lifts or vectors."""
-        sizes = np.abs(rows)
-        self._peaks = np.append(
-            self._peaks, self.unknowns.ranks.max(sizes.max(axis=1, initial=0.0))
-        )
+        sizes, ranks = np.abs(rows), self.unknowns.ranks
+        self._peaks = np.append(self._peaks, ranks.max(sizes.max(axis=1, initial=0.0)))
         if sizes.size and self.unknowns.size >= _ENTRIES:
-            self._watched = np.union1d(self._watched, sizes.argmax(axis=1))
+            self._watched = np.append(self._watched, sizes.argmax(axis=1))
 
     def _given(self) -> Vectors:
         v0 = 0 * self.task.u0 if self.task.v0 is None else self.task.v0

@@ -56,12 +56,14 @@ class Inversion:
         rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
         each = model.loads.size * (2 * DEAR + DENSE * model.size)
         yield 2 * STAGE + (each + CALL) * len(rule)
-        H = (modes.perturbed() if reference else modes).split(input.span)
-        found, slow = rule.expansion(H.rest, model.is_real), rule.points[:1]
+        poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
+        found, slow = rule.expansion(rest, model.is_real), rule.points[:1]
         # A direct solve shows what skewed modes lose.
-        modal = H.rest(slow)[0] + np.tensordot(1 / (slow - H.poles), H.residues, 1)
-        found = replace(found, errors=found.errors + np.abs(model.transfer(slow)[0] - modal))
-        return found.with_poles(H.poles, H.residues, input.span)
+        modal = rest(slow)[0] + np.tensordot(1 / (slow - poles), residues, 1)
+        errors = found.errors + np.abs(model.transfer(slow)[0] - modal)
+        growth = np.exp(poles.real.max(initial=0.0) * input.span)
+        poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
+        return replace(found, poles=poles, residues=residues, errors=errors, growth=growth)
 
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool

@@ -1,7 +1,8 @@
 """A reduced model with one power of s, taken apart into its modes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -26,8 +27,9 @@ class Modes:
     def perturbed(self) -> "Modes":
         return replace(self, values=self.values + self.noise * (self.values != 0))
 
-    def split(self, span: float) -> "ModalTransfer":
-        """Poles within 1 / (2 span) of the branch point stay in the rest, inside every contour."""
+    def split(self, span: float) -> tuple[np.ndarray, np.ndarray, Callable[..., np.ndarray]]:
+        """The poles of the transfer function, their residues, and the rest of it. That is analytic
+        off the negative axis, but within 1 / (2 span) of the branch point: inside every contour."""
         (kernel,) = self.model.memories[0].kernels
         assert kernel.power is not None
         (factor, order), (dynamic,) = kernel.power, np.nonzero(self.values)
@@ -43,32 +45,19 @@ class Modes:
         given = np.einsum(
             "inv,nivc->nc", model.given[:, modes], model.factors(places, model.weights(places))
         )
-        return ModalTransfer(self, modes, places, (model.loads[modes] - given) / slopes[:, None])
+        shares = (model.loads[modes] - given) / slopes[:, None]
+        residues = self.vectors.T[modes, :, None] * shares[:, None]
+        return places, residues, partial(self._rest, modes, places, shares)
 
-
-@dataclass(frozen=True, eq=False)
-class ModalTransfer:
-    """Mode `owners[n]` has the part `shares[n] / (s - poles[n])`. The rest of the transfer function
-    is analytic off the negative axis."""
-
-    modes: Modes
-    owners: np.ndarray
-    poles: np.ndarray
-    shares: np.ndarray
-
-    @property
-    def residues(self) -> np.ndarray:
-        return self.modes.vectors.T[self.owners, :, None] * self.shares[:, None]
-
-    def rest(self, s: np.ndarray) -> np.ndarray:
-        modes, model = self.modes, self.modes.model
-        weights = model.weights(s)
-        divisors = 1 + (weights[:, :1] - modes.shift) * modes.values
+    def _rest(
+        self, modes: np.ndarray, poles: np.ndarray, shares: np.ndarray, s: np.ndarray
+    ) -> np.ndarray:
+        """Without the part shares[n] / (s - poles[n]) of mode modes[n]."""
+        model, weights = self.model, self.model.weights(s)
+        divisors = 1 + (weights[:, :1] - self.shift) * self.values
         values = (model.sources(model.factors(s, weights)) / divisors[:, :, None]).swapaxes(0, 1)
-        np.subtract.at(
-            values, self.owners, self.shares[:, None] / (s - self.poles[:, None])[..., None]
-        )
-        return np.tensordot(modes.vectors, values, 1).swapaxes(0, 1)
+        np.subtract.at(values, modes, shares[:, None] / (s - poles[:, None])[..., None])
+        return np.tensordot(self.vectors, values, 1).swapaxes(0, 1)
 
 
 def has_modes(memories: Sequence[TermMemory]) -> bool:

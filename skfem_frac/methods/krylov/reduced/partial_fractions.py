@@ -6,7 +6,7 @@ shows any pole that the contour has missed.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,13 +32,6 @@ class PartialFractions:
     relative_error: float
     # The most that one of its modes grows within the run, if they are known.
     growth: float = 1.0
-
-    def with_poles(
-        self, poles: np.ndarray, residues: np.ndarray, span: float
-    ) -> "PartialFractions":
-        joined = np.append(self.poles, poles), np.concatenate([self.residues, residues])
-        growth = np.exp(poles.real.max(initial=0.0) * span)
-        return replace(self, poles=joined[0], residues=joined[1], growth=growth)
 
     def response(self, input: Input) -> np.ndarray:
         """A row of coordinates for each time."""
