@@ -30,10 +30,9 @@ class KrylovSpace(Subspace):
         self._input, self._scales = input, TimeScales(input, task.problem.highest_order)
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(task, structure, input, float(self._shifts[0]), capacity)
-        self._random, self._reference = np.random.default_rng(0), 0
+        self._random, self._reference, self._largest = np.random.default_rng(0), 0, 1 / _BETTER
         # Where a solve costs less than a check, it pays to aim below the tolerance at once.
         self._target = _BETTER if structure.costs.entries < DEAR * STAGE else 1.0
-        self._damping = 1.0
         self._width = isqrt(input.components) if structure.multipliers is None else 1
 
     def models(self) -> tuple[ReducedModel, ReducedModel]:
@@ -48,8 +47,6 @@ class KrylovSpace(Subspace):
             yield from self._grow(self.task.tolerance(self._guessed_sizes()))
             self._add_probes()
             return
-        # There may be waves that the orders did not let us expect, as with convection.
-        self._damping *= 1 if self.model().is_hermitian else _BETTER
         self._target *= max(_BETTER / miss, _BETTER**_TURNS)
         yield from self._grow(np.interp(self._input.times, input.times, allowed))
         # The reference has the last probes by now, so Arnoldi's next ones must test it.
@@ -73,7 +70,10 @@ class KrylovSpace(Subspace):
             self._reference = self._reference if run else before
             run = run + 1 if estimates.max() <= 1 else 0
             idle = idle + 1 if self.size == before else 0
-            if run >= _TURNS * count and estimates.max() <= _BETTER:
+            # Single estimates scatter, so the mean rate of convergence must promise the gain too.
+            self._largest = max(self._largest, estimates[shift])
+            gain = self._largest ** -(run * self._width / max(1, self._reference))
+            if run >= _TURNS * count and max(estimates.max(), gain) <= _BETTER:
                 return
             if idle >= _TURNS * count and not run:
                 # The space is invariant, and the residual is rounding.
@@ -83,7 +83,7 @@ class KrylovSpace(Subspace):
 
     def _extend(self, shift: int, inputs: np.ndarray) -> float:
         """Add the corrections for the columns of `inputs`, and return their norm."""
-        model, points = self.model(), self._scales.points(self._damping)[self._nearest == shift]
+        model, points = self.model(), self._scales.points[self._nearest == shift]
         # Each s has a residual of its own with several terms, and waves resonate at some s only.
         s = points * 2.0 ** (self._random.random(len(points)) - 1 / 2)
         factors = model.factors(s, weights := model.weights(s))

@@ -26,23 +26,19 @@ class TimeScales:
     def __init__(self, input: Input, order: float) -> None:
         self._input, self._order = input, order
         # Above order 1 a mode swings, and decays at this share of its frequency.
-        self._damping = max(-cos(pi / max(order, 1)), _LEAST_DAMPING)
-        count = (
-            ceil(log2(max(input.rate, 1 / input.least_age) * input.span / self._damping)) + _RATES
-        )
+        damping = max(-cos(pi / max(order, 1)), _LEAST_DAMPING)
+        count = ceil(log2(max(input.rate, 1 / input.least_age) * input.span / damping)) + _RATES
         self.scales = input.span / 2.0 ** np.arange(count)
-        slowest = 2 * self._damping / (1 + min(order, 1) ** 2) / input.span
+        slowest = 2 * damping / (1 + min(order, 1) ** 2) / input.span
         rates = slowest * 2.0 ** np.arange(count + _RATES - 1)
         smoothed = rates[:, None] * np.concatenate(list(input.convolutions(-rates)))
         now = input.derivatives[:, :1]
         slow = sum(share * smoothed[:, i : i + count] for i, share in enumerate(_SHARES))
         self._activity = _GAIN * (now - slow)
         self._activity[:, 0] += now[:, 0]
-
-    def points(self, share: float) -> np.ndarray:
-        """An s for each scale, for modes with this share of the damping that the order gives."""
-        damping = np.maximum(share * self._damping / self.scales, 1 / self.scales[0])
-        return _POINT.real * damping + 1j * _POINT.imag / self.scales
+        # An s for each scale.
+        decays = np.maximum(damping / self.scales, 1 / input.span)
+        self.points = _POINT.real * decays + 1j * _POINT.imag / self.scales
 
     def shifts(self) -> tuple[np.ndarray, np.ndarray]:
         """The time scales at which to factorise, and which of them serves each of ours."""

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from _random_equations import Equation
+from _random_references import checked_rows, exact
 from references import excess, inverse_laplace, relaxation, square, velocity_for
 from scipy import sparse
 from scipy.linalg import expm
@@ -155,3 +157,17 @@ def test_a_jordan_block():
 def test_a_start_whose_square_overflows():
     sol = evolve(Caputo(1, [[1]]) + [[1]], u0=[1e160], t=[0, 1])
     assert sol.u[1, 0] == pytest.approx(1e160 / np.e, rel=1e-6)
+
+
+def test_a_space_that_converges_slowly_gets_well_ahead_of_its_reference():
+    # Slow decay inside, under boundary values that call for a fast shift.
+    equation = Equation(9)
+    rows = checked_rows(equation)
+    u, reference = equation.solve(method=Krylov()).u[rows], exact(equation, equation.t[rows])
+    assert excess(u, reference, equation.rtol, equation.atol) <= 1
+
+
+def test_a_failure_of_the_reduced_model_is_not_blamed_on_the_equation():
+    lhs = Caputo(2, [[1]]) + Caputo(0.5, [[1]]) + [[-1e6]]
+    with pytest.raises(SolverError, match="in the reduced model, .*; use method=Radau"):
+        evolve(lhs, u0=1, v0=0, t=[0, 1], rtol=1e-3, method=Krylov())

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy.linalg import block_diag
 
+from ....equation.failures import StepFailure
 from ....equation.reading import Statement, read_problem, settle_dtype
 from ....equation.task import Task
 from ....linalg.ranks import Ranks
@@ -56,8 +57,11 @@ def step_through(
     stepper, rows = RadauStepper(own, _give_up), [u0]
     work = SMALL_STEP + Costs(0, len(u0) ** 2).factorization
     while len(rows) < len(times):
-        with task.problem.ranks.together():
-            found = stepper.advance(len(rows))
+        try:
+            with task.problem.ranks.together():
+                found = stepper.advance(len(rows))
+        except StepFailure as error:
+            raise NoConvergence(f"in the reduced model, {error}") from None
         rows += [] if found is None else [found]
         yield work if found is None else CALL
     return np.hsplit(np.array(rows[1:])[:, lifts:], [fine.size])
@@ -72,4 +76,4 @@ def _joined(fine: ReducedModel, coarse: ReducedModel, i: int) -> np.ndarray:
 
 
 def _give_up(message: str) -> NoReturn:
-    raise NoConvergence("rounding keeps the reduced model from the tolerance")
+    raise StepFailure("rounding keeps the steps from the tolerance")
