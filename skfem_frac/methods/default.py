@@ -18,8 +18,7 @@ from .protocol import Method, Stepper
 from .radau.radau import RadauStepper
 from .radau.state import RadauState
 
-# The share of the work of Radau that Krylov may take. The rest up to 1 allows for the errors of
-# the model of work.
+# Of the work that Radau has done. The rest up to 1 allows for the errors of the model of work.
 _SHARE = 0.4
 
 
@@ -31,9 +30,9 @@ class Default(Method):
 
 
 class KrylovOrRadau:
-    """Krylov works within a budget, which is a share of the work that Radau alone would need.
-    While that is spent, Radau steps and reports, and so learns of more. The two together cost
-    less than twice as much as Radau. Once Krylov is done it reports the rest, unless data change.
+    """Krylov works within a budget: the work of a short run of Radau, or a share of what Radau has
+    done. While that is spent, Radau steps and reports. So the two together cost less than twice as
+    much as Radau alone. Once Krylov is done it reports the rest, unless the data change.
     """
 
     resumes = {"Krylov": KrylovState, "Radau": RadauState}
@@ -41,7 +40,7 @@ class KrylovOrRadau:
     stays_on_grid = False
 
     def __init__(self, task: Task) -> None:
-        self._task, self._share, self._complaints = task, _SHARE, list[str]()
+        self._task, self._least_budget, self._complaints = task, 0.0, list[str]()
         self._krylov: KrylovStepper | None = KrylovStepper(task)
         self._active: Stepper = self._krylov
         # What the method that is no longer at work has done.
@@ -81,7 +80,8 @@ class KrylovOrRadau:
         if (krylov := self._krylov) is not None:
             if krylov.is_ready:
                 return krylov.advance(index)
-            if self._finishes(self._budget(krylov)):
+            # A report is too little work to be worth a turn of Krylov's.
+            if self.time < self._task.times[index] and self._finishes(self._budget(krylov)):
                 return None
         if not isinstance(self._active, RadauStepper):
             self._begin_steps(self._task)
@@ -89,8 +89,8 @@ class KrylovOrRadau:
 
     def forget_data_after(self, t: float) -> bool:
         task, krylov = self._task, self._krylov
-        if krylov and krylov.is_ready and krylov.input and t in task.breaks:
-            self._replay(krylov.input, t)
+        if krylov and krylov.is_ready and krylov.projector.input and t in task.breaks:
+            self._replay(krylov.projector.input, t)
         if self._active is not krylov:
             self._krylov = None
         return self._active.forget_data_after(t)
@@ -103,7 +103,7 @@ class KrylovOrRadau:
             self._krylov, self._active = None, RadauStepper(self._task)
         elif state.index:
             # It has got done before.
-            self._share = np.inf
+            self._least_budget = np.inf
         self._active.restore(state)
 
     def _replay(self, input: Input, t: float) -> None:
@@ -116,10 +116,12 @@ class KrylovOrRadau:
             self._step(len(task.times))
 
     def _budget(self, krylov: KrylovStepper) -> float:
-        done = self._active.stats if self._active is not krylov else Stats("Radau")
-        return self._share * krylov.costs.radau(
-            self._task, krylov.break_count, done, self.fraction_done
-        )
+        task, costs, done = self._task, krylov.projector.costs, self._active.stats
+        budget = max(self._least_budget, costs.short_run(task, len(krylov.projector.breaks)))
+        if self._active is krylov:
+            return budget
+        double_steps = (done.steps + done.rejected) / 2
+        return max(budget, _SHARE * costs.radau(double_steps, done.factorizations))
 
     def _begin_steps(self, task: Task) -> None:
         self._spent, self._active = self.stats, RadauStepper(task, self._complaints.append)

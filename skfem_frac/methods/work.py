@@ -12,10 +12,10 @@ from typing import TypeAlias, TypeVar
 from ..equation.problem import Problem
 from ..equation.task import Task
 from ..linalg.pencil import Pencil
-from ..solution import Stats
 
 _Result = TypeVar("_Result")
-# A computation that yields the work of each of its stages before it does it.
+# A computation that yields the work of each of its stages before it does it. It may set work
+# aside for later stages, and yields the negative when they come.
 Work: TypeAlias = Generator[float, None, _Result]
 
 # The interpreter's part in a stage of some hundred NumPy calls, and in a call of a user's function.
@@ -24,10 +24,11 @@ STAGE, CALL = 3e5, 1e4
 DEAR, DENSE = 10.0, 0.4
 # A factorisation, over entries^(3/2): the law of nested dissection in 2D, and of dense matrices.
 _FILL = 0.025
-# A double step of Radau, twice as much if it samples data; its passes over u; and a report.
-_STEP, _PASSES, _REPORT = 2 * STAGE, 1800, 5e4
-# Radau is expected to take at least so many, besides those that the times and the data call for.
-_LEAST_STEPS = 15
+# A double step of Radau, twice as much if it samples data, and its passes over u.
+_STEP, _PASSES = 2 * STAGE, 1800
+# Most runs of Radau take more factorisations, and more double steps besides those that the times
+# and the breaks call for.
+_LEAST_STEPS = 11
 
 
 def solve_work(size: int, columns: int) -> float:
@@ -61,14 +62,16 @@ class Costs:
     def double_step(self) -> float:
         return (1 + self.is_driven) * _STEP + DEAR * self.entries + _PASSES * self.size
 
-    def radau(self, task: Task, breaks: int, done: Stats, fraction_done: float) -> float:
-        """The work of a whole run of `Radau`, as far as it is known: what that has `done`, or the
-        least to be expected. Its steps double from the first reported time on, and it needs two
-        for each of the `breaks` in the data, unless `until` ends it sooner."""
-        doublings = log2((task.times[-1] - task.times[0]) / (task.times[1] - task.times[0]))
-        is_whole = task.until is None
-        least = _LEAST_STEPS + doublings + 2 * breaks * is_whole
-        steps = max((done.steps + done.rejected) / 2, least)
-        factorizations = max(done.factorizations, _LEAST_STEPS)
-        reports = max(is_whole, fraction_done) * len(task.times) * (_REPORT + DEAR * self.size)
-        return steps * self.double_step + factorizations * self.factorization + reports
+    def radau(self, double_steps: float, factorizations: float) -> float:
+        return double_steps * self.double_step + factorizations * self.factorization
+
+    def short_run(self, task: Task, breaks: int) -> float:
+        """Less work than most runs of `Radau` need. Its steps double from the first reported time
+        on, and it needs two for each of the `breaks`; but `until` may end it at any time."""
+        least, times = self.radau(_LEAST_STEPS, _LEAST_STEPS), task.times
+        if task.until is not None:
+            return least
+        steps = log2((times[-1] - times[0]) / (times[1] - times[0])) + 2 * breaks
+        # A report counts only for a sample of each of the load and x. More would let what Krylov
+        # spends in vain grow with the reported times.
+        return least + steps * self.double_step + 2 * len(times) * self.sample

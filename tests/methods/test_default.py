@@ -90,7 +90,7 @@ def test_the_loop_changes_the_load_at_a_break(late_takeover, moment):
 
 
 def test_radau_does_not_warn_of_waves_that_krylov_solves(monkeypatch):
-    monkeypatch.setattr("skfem_frac.methods.default._SHARE", 0)
+    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 0)
     rates, u0 = np.array([1, 1e10]), np.array([1, 1e-3])
     sol = evolve(Caputo(2, np.eye(2)) + np.diag(rates), u0=u0, v0=0, t=[0, 1])
     assert sol.stats.method == "Krylov"

@@ -16,6 +16,9 @@ from .limits import SHARE
 # each of these points gains a factor 3, unless there are waves.
 _POINTS = chebpts2(24)
 _TO_SERIES = np.linalg.inv(chebvander(_POINTS, len(_POINTS) - 1))
+# A panel that fails is cut into GRADING parts, each of which should still have as many times as
+# points. So the attempts cost less together than a solve at all times.
+_LEAST_TIMES = GRADING * len(_POINTS)
 
 
 def dense_output(solve: Callable[[Input], Work[Trajectory]], input: Input) -> Work[Trajectory]:
@@ -24,8 +27,8 @@ def dense_output(solve: Callable[[Input], Work[Trajectory]], input: Input) -> Wo
     levels = np.log((times - input.g.edges[pieces]) / np.diff(input.g.edges)[pieces])
     changes = np.diff(pieces) | np.diff((-levels // np.log(GRADING)).astype(int))
     ends = np.r_[0, 1 + np.flatnonzero(changes), len(times)]
-    panels = [np.arange(ends[i], ends[i + 1]) for i in np.flatnonzero(np.diff(ends) > len(_POINTS))]
-    while panels := [own for own in panels if len(own) > 2 * len(_POINTS)]:
+    panels = [np.arange(ends[i], ends[i + 1]) for i in np.flatnonzero(np.diff(ends) > _LEAST_TIMES)]
+    while panels := [own for own in panels if len(own) > _LEAST_TIMES]:
         points = [_points(times[own]) for own in panels]
         direct = np.delete(np.arange(len(times)), np.concatenate(panels))
         solved = yield from solve(replace(input, times=np.union1d(times[direct], points)))

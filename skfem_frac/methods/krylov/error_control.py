@@ -18,6 +18,9 @@ from .reduced.pole_region import NoContour
 from .reduced.stepping import step_through
 from .trial_space import TrialSpace
 
+# The stages of a solution and its reference come to about this, however small the space.
+_LEAST_WORK = 20 * STAGE
+
 
 class CoarseInput(Unresolved):
     """The polynomials must be more accurate."""
@@ -76,7 +79,10 @@ class ErrorControl:
 
     def solve(self, input: Input) -> Work[Trajectory]:
         if self._is_new:
+            # A space is of no use unless the budget leaves room to solve in it.
+            yield _LEAST_WORK
             yield from self.space.enrich(input, None, 1.0)
+            yield -_LEAST_WORK
             self._is_new = False
         while True:
             models = self.space.models()

@@ -1,7 +1,6 @@
 """Rational Krylov projection."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -14,10 +13,9 @@ from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
 from ...solution import Stats
 from ..protocol import Method
-from ..work import Costs, Work
+from ..work import Work
 from .error_control import Trajectory
 from .event_location import locate
-from .input.signal import Input
 from .input.snapshots import UserFailure
 from .limits import batches
 from .projector import Projector
@@ -71,7 +69,8 @@ class KrylovStepper:
     stays_on_grid = False
 
     def __init__(self, task: Task) -> None:
-        self._task, self._stages, self._work = task, self._projection(), 0.0
+        self._task, self.projector = task, Projector(task)
+        self._stages, self._work = self._projection(), 0.0
         self._trajectory: Trajectory | None = None
         self._index = 0
         self._group: tuple[int, Vectors] = 0, np.empty((0, 0))
@@ -88,7 +87,8 @@ class KrylovStepper:
 
     @property
     def edges(self) -> np.ndarray:
-        return self._task.breaks if self.input is None else self.input.g.edges
+        input = self.projector.input
+        return self._task.breaks if input is None else input.g.edges
 
     @property
     def fraction_done(self) -> float:
@@ -96,22 +96,7 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        return Stats("Krylov", factorizations=self._projector.factorizations if self._work else 0)
-
-    @property
-    def input(self) -> Input | None:
-        """The data as they were sampled."""
-        return self._projector.input if self._work else None
-
-    @property
-    def break_count(self) -> int:
-        """Or that of the pieces of the input, other than those that grow with t, if it is more."""
-        edges = self.edges - self._task.times[0]
-        return max(len(self._projector.breaks), np.sum(edges[1:] < 2 * edges[:-1]).item())
-
-    @property
-    def costs(self) -> Costs:
-        return self._projector.costs
+        return Stats("Krylov", factorizations=self.projector.factorizations)
 
     @property
     def is_ready(self) -> bool:
@@ -148,12 +133,8 @@ class KrylovStepper:
     def restore(self, state: KrylovState) -> None:
         self._index = state.index
 
-    @cached_property
-    def _projector(self) -> Projector:
-        return Projector(self._task)
-
     def _projection(self) -> Work[None]:
-        task, projector = self._task, self._projector
+        task, projector = self._task, self.projector
         if task.until is None:
             self._trajectory = yield from projector.solve(task.times)
         else:
