@@ -99,7 +99,7 @@ class Fitting:
         terms, (left, right) = np.abs(series).max(axis=2, initial=0.0), pieces.T
         first = np.searchsorted(self._samples.t, left + margin(left))
         ends = np.searchsorted(self._samples.t, right - margin(right), side="right")
-        errors, missed = self._errors(pieces, series, np.minimum(first, ends - 1), ends)
+        errors, missed, at_ends = self._errors(pieces, series, np.minimum(first, ends - 1), ends)
         report = np.searchsorted(self._times, left, side="right")
         waits = np.maximum(1, (self._times[report] - left) / (right - left))
         blur = margin(np.abs(pieces).max(axis=1)) / (right - left)
@@ -109,7 +109,9 @@ class Fitting:
         errors[:, :1] += missed[:, None]
         self._done.append((left[good], series[good], errors[good]))
         for i in np.flatnonzero(~good):
-            self._refine(pieces[i], count, slice(first[i], ends[i]))
+            # At a singular end the error is about count² times that at the other.
+            is_singular = left[i] in self._origins and at_ends[0, i] > count * at_ends[1, i]
+            self._refine(pieces[i], count, slice(first[i], ends[i]), is_singular)
 
     def _sizes(self) -> np.ndarray:
         """For each report, the size of the data there or their mean until then."""
@@ -122,9 +124,10 @@ class Fitting:
 
     def _errors(
         self, pieces: np.ndarray, series: np.ndarray, first: np.ndarray, ends: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each piece: the largest of its last terms and its errors at the samples from `first`
-        to `ends`, and what the basis misses there. A sample counts for the gaps beside it."""
+        to `ends`, which count for the gaps beside them; what the basis misses there; and the size
+        of the error at each end."""
         samples, count, (owner, place) = self._samples, series.shape[1], _enumerated(ends - first)
         index, starts, (left, right) = first[owner] + place, place == 0, pieces[owner].T
         x = (samples.t[index] - left) / (right - left)
@@ -133,21 +136,22 @@ class Fitting:
             np.minimum(1, _GAP_WEIGHT * gaps), np.isin(samples.t[index], self._reports)
         )
         fitted = np.einsum("in,inc->ic", legvander(2 * x - 1, count - 1), series[owner])
-        errors = (samples.values[index] - fitted) * shares[:, None]
-        worst = errors[np.lexsort((-np.abs(errors).max(axis=1, initial=0.0), owner))[starts]]
+        sizes = np.abs(errors := samples.values[index] - fitted).max(axis=1, initial=0.0)
+        worst = (errors * shares[:, None])[np.lexsort((-sizes * shares, owner))[starts]]
         options = np.concatenate([worst[:, None], series[:, max(2, count - 2) :]], axis=1)
         largest = np.abs(options).max(axis=2, initial=0.0).argmax(axis=1)
         missed = np.maximum.reduceat(samples.missed[index] * shares, np.flatnonzero(starts))
-        return options[np.arange(len(first)), largest], missed
+        at_ends = np.array([sizes[starts], sizes[np.roll(starts, -1)]])
+        return options[np.arange(len(first)), largest], missed, at_ends
 
-    def _refine(self, piece: np.ndarray, count: int, own: slice) -> None:
+    def _refine(self, piece: np.ndarray, count: int, own: slice, is_singular: bool) -> None:
         """Cut it at its jumps and kinks; or give it more points, grade it or halve it."""
         (left, right), nodes = piece, _NODES[0]
         if not len(cuts := self._breaks(piece, own)):
             if count < _NODES[-1]:
                 self._waiting[2 * count + 1].append(piece[None])
                 return
-            shares = GRADING ** -np.arange(GRADING, 0.0, -1) if left in self._origins else [1 / 2]
+            shares = GRADING ** -np.arange(GRADING, 0.0, -1) if is_singular else [1 / 2]
             widths, nodes = (right - left) * np.array(shares), _NODES[2]
             cuts = self._near_report(left + widths, widths / GRADING)
         self._waiting[nodes].append(_pairs(np.unique([left, *cuts, right])))
