@@ -33,6 +33,16 @@ def test_a_random_equation(seed):
     assert excess(equation.solve().u[rows], reference, equation.rtol, equation.atol) <= 1
 
 
+@pytest.mark.parametrize("seed", range(60, 72))
+@pytest.mark.parametrize("factor", [1e-20, 1e20])
+def test_a_random_equation_in_other_units(seed, factor):
+    equation = Equation(seed)
+    rows, atol = checked_rows(equation), equation.atol
+    reference = exact(equation, equation.t[rows])
+    equation.unit, equation.atol = factor * equation.unit, factor * atol
+    assert excess(equation.solve().u[rows] / factor, reference, equation.rtol, atol) <= 1
+
+
 @pytest.mark.parametrize(("seed", "other"), [(49, by_modes), (95, by_modes), (8, by_exponential)])
 def test_the_references_agree(seed, other):
     equation = Equation(seed)

@@ -115,11 +115,11 @@ class ErrorControl:
             found = Trajectory.of(self.space, input.times, y)
             if H is None or found.excess(input.peaks @ H.errors.T) <= 1:
                 other, _ = yield from _response(inversion, models[1], input, reference=True)
-                if (miss := found.distance(other)) <= 1:
-                    yield from self._check_input(found, H, input)
-                    self._growth = H.growth if H else 1.0
+                if (miss := found.distance(other)) > 1 and models[1] is not models[0]:
                     return found, miss
-                if models[1] is not models[0]:
+                yield from self._check_input(found, H, input)
+                if miss <= 1:
+                    self._growth = H.growth if H else 1.0
                     return found, miss
             inversion.tighten()
 

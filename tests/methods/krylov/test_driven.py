@@ -159,3 +159,20 @@ def test_a_load_that_grows_by_many_decades():
         1, TIMES, f, lambda rate, t: (np.exp(30 * t) - np.exp(-rate * t)) / (30 + rate)
     )
     assert excess(u, exact, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e-12, 1e25])
+def test_the_load_and_the_values_may_have_any_units(unit):
+    t, lhs = np.linspace(0, 1, 11), Caputo(1, np.eye(2)) + np.diag([1, 0])
+    call = {"D": [1], "x": lambda t: [0, 1e-9 * unit * t], "u0": 0, "t": t, "atol": 0}
+    sol = evolve(lhs, lambda t: [unit * np.sin(3 * t), 0], method=Krylov(), **call)
+    exact = (np.sin(3 * t) - 3 * np.cos(3 * t) + 3 * np.exp(-t)) / 10
+    assert excess(sol.u[1:, 0] / unit, exact[1:], 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("power", [5, 7, 9])
+@pytest.mark.parametrize(("order", "rate"), [(0.4, 1), (1, 300)])
+def test_early_reports_are_not_lost_in_the_rounding_of_a_later_load(power, order, rate):
+    t, lhs = np.r_[0, np.geomspace(0.02, 1, 6)], Caputo(order, [[1]]) + [[rate]]
+    sol = evolve(lhs, lambda t: [t**power], u0=0, t=t, atol=0, method=Krylov())
+    assert excess(sol.u[1:], power_response(order, power)(rate, t[1:]), 1e-6, 0) <= 1

@@ -97,14 +97,18 @@ class Fitting:
         """Keep the pieces that fit, and give the others more points or cut them."""
         series = interpolation(count)[1] @ self._samples.at(_nodes(pieces, count))
         terms, (left, right) = np.abs(series).max(axis=2, initial=0.0), pieces.T
+        series = chopped(series, terms[:, :, None])
         first = np.searchsorted(self._samples.t, left + margin(left))
         ends = np.searchsorted(self._samples.t, right - margin(right), side="right")
         errors, missed, at_ends = self._errors(pieces, series, np.minimum(first, ends - 1), ends)
         report = np.searchsorted(self._times, left, side="right")
-        waits = np.maximum(1, (self._times[report] - left) / (right - left))
+        waits, sizes = (self._times[report] - left) / (right - left), self._sizes()[report - 1]
         blur = margin(np.abs(pieces).max(axis=1)) / (right - left)
         rounding = 2 * ROUNDING * terms.max(axis=1) + terms[:, 1:].sum(axis=1) * blur
-        allowed = np.maximum(self._accuracy * self._sizes()[report - 1] * waits, rounding)
+        # That of large data after a report is no excuse at the report.
+        is_dwarfed = (waits < 1) & (terms.max(axis=1) > sizes)
+        rounding[is_dwarfed] *= sizes[is_dwarfed] / terms[is_dwarfed].max(axis=1)
+        allowed = np.maximum(self._accuracy * sizes * np.maximum(1, waits), rounding)
         good = (np.abs(errors).max(axis=1, initial=0.0) <= allowed) | (blur * _NODES[-1] > 1)
         errors[:, :1] += missed[:, None]
         self._done.append((left[good], series[good], errors[good]))
@@ -184,7 +188,7 @@ class Fitting:
         lefts, series, constants = zip(*(part for part in self._done if len(part[0])), strict=True)
         order, components = np.argsort(left := np.concatenate(lefts)), len(self._samples.basis)
         edges, terms = np.append(left[order], self._times[-1]), max(x.shape[1] for x in series)
-        whole = np.concatenate([widened(chopped(x), terms, components) for x in series])
+        whole = np.concatenate([widened(x, terms, components) for x in series])
         error = np.concatenate([widened(x[:, None], components) for x in constants])
         polynomial, errors = (PiecewisePolynomial(edges, x[order]) for x in (whole, error))
         return polynomial, errors, np.concatenate(self._jumps)

@@ -67,7 +67,8 @@ class PiecewisePolynomial:
             left, width = self.edges[own, None], np.diff(self.edges)[own, None]
             x = (edges[:-1][is_cut, None] - left + np.diff(edges)[is_cut, None] * nodes) / width
             values = legvander(2 * x - 1, count - 1) @ series[is_cut, :count]
-            series[is_cut, :count] = chopped(to_series @ values)
+            # The components may have different units.
+            series[is_cut, :count] = chopped(cut := to_series @ values, np.abs(cut))
         return PiecewisePolynomial(edges, series)
 
     def convolutions(self, exponents: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
@@ -93,9 +94,8 @@ class PiecewisePolynomial:
             yield ends[wanted[own]]
 
 
-def chopped(series: np.ndarray) -> np.ndarray:
-    """Without the last terms of each piece that are rounding, which derivatives magnify."""
-    sizes = np.abs(series).max(axis=2, keepdims=True, initial=0.0)
+def chopped(series: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Without the last terms whose `sizes` are rounding, which derivatives would magnify."""
     later = np.maximum.accumulate(sizes[:, ::-1], axis=1)[:, ::-1]
     return series * (later > series.shape[1] * EPSILON * later[:, :1])
 
