@@ -116,12 +116,11 @@ class KrylovSpace(Subspace):
 
     def _add_probes(self) -> None:
         """Fast modes hide from shifted solves, but not from products. An instability with a faint
-        seed hides from both, so the rows whose sum feeds energy in get a vector too."""
-        structure, peaks = self.structure, self._input.peaks[-1]
-        ones = np.ones((1, self.unknowns.size))
-        sums = np.vstack([structure.apply(i, ones) for i in range(len(self._weights))])
-        inertia = self._weights[:-1] @ sums[:-1]
-        self.add_freely((inertia.conj() * (inertia + sums[-1])).real < 0)
+        seed hides from both, so the rows that feed it get a vector, and a solve to bring it out."""
+        structure, peaks, size = self.structure, self._input.peaks[-1], self.size
+        self.add_freely(feeding := structure.feeding())
+        if self.size > size:
+            self.add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
         pushed = np.vstack([self._given()[:2], peaks[self.lifted] @ self.lifts])
         self._add_forces([*self._forces(pushed), peaks[: len(self.loads)] @ self.loads])
 

@@ -14,7 +14,7 @@ from .limits import SHARE, NoConvergence, batches
 from .reduced.inversion import Inversion
 from .reduced.model import ReducedModel
 from .reduced.partial_fractions import PartialFractions
-from .reduced.pole_region import NoContour
+from .reduced.pole_region import NoContour, Unstable
 from .reduced.stepping import step_through
 from .trial_space import TrialSpace
 
@@ -89,9 +89,12 @@ class ErrorControl:
             try:
                 if self._inversion is not None:
                     found, miss = yield from self._inverted(self._inversion, models, input)
-            except NoContour:
+            except NoContour as error:
                 if self._stepping_work is None:
                     raise
+                # Steps do not tell how much the space lacks of a seed, so the default takes none.
+                if isinstance(error, Unstable):
+                    self._stepping_work = np.inf
                 self._inversion = None
             if self._inversion is None:
                 yield self._stepping_work or 0.0

@@ -9,6 +9,7 @@ from ...algebra import Matrix, Solve, Vector, Vectors
 from ...equation.problem import Problem
 from ...equation.task import Task
 from ..work import Costs
+from .limits import ROUNDING
 
 # A row whose time terms are below this share of its sum holds a penalty.
 _PENALTY = 1e-10
@@ -68,6 +69,13 @@ class Structure:
         own = [x.matrix.diagonal() if hasattr(x.matrix, "diagonal") else rows for x, rows in pairs]
         masses = self._shifts[:-1] @ own
         return np.where(self.algebraic, np.inf, np.where(masses != 0, masses, self.units))
+
+    def feeding(self) -> np.ndarray:
+        """Marks the rows whose sum feeds energy in, fast enough for growth within the run."""
+        ones = np.ones((1, len(self.units)))
+        sums = np.vstack([self.apply(i, ones) for i in range(len(self.groups))])
+        inertia = self._shifts[:-1] @ sums[:-1]
+        return (inertia.conj() * (inertia + sums[-1])).real < -ROUNDING * abs(inertia) * self.units
 
     def factorized(self, scale: float) -> tuple[np.ndarray, Solve]:
         """The weights of the groups for this time scale, and the solve with their sum."""

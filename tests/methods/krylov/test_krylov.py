@@ -148,6 +148,20 @@ def test_a_local_instability_with_a_faint_seed(order, rate, width, sign):
         evolve(lhs, method=Krylov(), **call)
 
 
+@pytest.mark.parametrize(("first", "second_term"), [(0.3, 0), (1e-4, 0), (0.3, 0.1)])
+@pytest.mark.parametrize(("order", "rate"), [(0.5, 5.5), (0.7, 11), (1, 32)])
+@pytest.mark.parametrize("T", [1e-3, 1e3])
+def test_a_seed_far_below_the_tolerance_is_not_lost(order, rate, first, second_term, T):
+    x, n = np.linspace(0, 1, 302)[1:-1], 300
+    K = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (n, n)) * (1e-3 * 301**2)
+    K -= sparse.diags(rate * np.exp(-400 * (x - 0.85) ** 2))
+    lhs = Caputo(order, T**order * sparse.identity(n)) + K
+    lhs = lhs + Caputo(0.3, second_term * T**0.3 * sparse.identity(n)) if second_term else lhs
+    call = {"u0": np.exp(-100 * (x - 0.25) ** 2), "t": [0, first * T, T]}
+    reference = evolve(lhs, method=Radau(), rtol=1e-8, **call).u
+    assert excess(evolve(lhs, **call).u, reference, 1e-6, 1e-9) <= 1
+
+
 def test_a_jordan_block():
     K, t = np.eye(8) - 10 * np.eye(8, k=1), np.linspace(0, 10, 11)
     sol = evolve(Caputo(1, np.eye(8)) + K, u0=np.ones(8), t=t, method=Krylov())

@@ -25,6 +25,10 @@ class NoContour(NoConvergence):
         return "the equation may have waves that no contour can pass"
 
 
+class Unstable(NoContour):
+    """A pole lies on the right of every contour."""
+
+
 class PoleRegion:
     """For all models with these time terms."""
 
@@ -44,8 +48,10 @@ class PoleRegion:
         model = model.restricted(np.delete(np.arange(model.size), list(model.explicit)))
         # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
         sure = sector if model.is_hermitian else self._sector(np.pi / 2)
-        if not model.size or (sure >= sector / 2 and _is_dissipative(model)):
+        if not model.size or ((is_stable := _is_dissipative(model)) and sure >= sector / 2):
             return sure, 0.0
+        if not is_stable and _grows(model, self._span):
+            raise Unstable
         return sector, _fastest_pole(model, self._span)
 
     def _sector(self, spread: float) -> float:
@@ -70,6 +76,15 @@ def _is_dissipative(model: ReducedModel) -> bool:
     scaled = np.sign(diagonal.sum()) * model.matrices / units[:, :, None] / units[:, None, :]
     least = np.linalg.eigvalsh((scaled + scaled.conj().swapaxes(1, 2)) / 2).min()
     return all(model.hermitian[:-1]) and bool(least > -np.sqrt(EPSILON))
+
+
+def _grows(model: ReducedModel, span: float) -> bool:
+    """Whether a mode has turned the sign of the system at a slow real s, and so has a pole beyond
+    it. The check points overlook that pole if its seed is faint."""
+    weights = model.weights(np.array([2 / span]))[0].real
+    relative = np.linalg.solve(model.system(weights), model.matrices[-1])
+    # An eigenvalue is λ / (w + λ), and a constraint makes it 1, up to a root of the rounding.
+    return bool(np.linalg.eigvals(relative).real.max() > 1 + EPSILON**0.25)
 
 
 def _fastest_pole(model: ReducedModel, span: float) -> float:
