@@ -57,7 +57,7 @@ class Eigenspace(TrialSpace):
         self._round = len(sources) * len(spectrum.solves)
         self._watch(self.lifts)
 
-    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
+    def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """By two rounds of solves, so that the reference is far behind."""
         for _ in range(1 if self._models else 2):
             before, costs = (

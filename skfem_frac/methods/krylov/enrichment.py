@@ -39,7 +39,7 @@ class KrylovSpace(Subspace):
         model, first = self.model(), np.arange(self._reference)
         return model, model.restricted(first) if self._reference < self.size else model
 
-    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
+    def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
             yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
@@ -48,7 +48,7 @@ class KrylovSpace(Subspace):
             self._add_probes()
             return
         allowed = np.interp(self._input.times, input.times, allowed)
-        yield from self._grow(allowed, 1 / (_GAIN * min(miss, _GAIN**2)))
+        yield from self._grow(allowed, 1 / _GAIN)
         # The reference has the last probes by now, so Arnoldi's next ones must test it.
         if len(self._probes):
             self._add_forces(self._forces(self._probes))
@@ -83,9 +83,7 @@ class KrylovSpace(Subspace):
     def _galerkin(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each scale and each column of its `inputs`: the coordinates, and the combination of
         all rows on which each matrix acts."""
-        model, points = self.model(), self._scales.points
-        # Each s has a residual of its own with several terms, and waves resonate at some s only.
-        s = points * 2.0 ** (self._random.random(len(points)) - 1 / 2)
+        model, s = self.model(), self._scales.points
         factors = model.factors(s, weights := model.weights(s))
         y = model.solve(weights, model.sources(factors) @ inputs)
         parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
@@ -109,7 +107,7 @@ class KrylovSpace(Subspace):
         inputs[0, :, 0] = strongest
         self._extend(0, inputs, self._galerkin(inputs)[1])
         # An input that passes through zero leaves a solution behind.
-        model, peaks = self.model(), input.peaks * np.where(strongest.real < 0, -1, 1)
+        model, peaks = self.model(), input.peaks
         H = model.transfer(1 / (input.times - self.task.times[0]) + 0j)
         y = np.einsum("tjc,tc->tj", H.real if model.is_real else H, peaks)
         return self.sizes(np.hstack([peaks[:, self.lifted], y]))

@@ -81,7 +81,7 @@ class ErrorControl:
         if self._is_new:
             # A space is of no use unless the budget leaves room to solve in it.
             yield _LEAST_WORK
-            yield from self.space.enrich(input, None, 1.0)
+            yield from self.space.enrich(input, None)
             yield -_LEAST_WORK
             self._is_new = False
         while True:
@@ -106,7 +106,7 @@ class ErrorControl:
                 if SHARE * magnified <= self._allowed_for:
                     return found
             self._allowed_for = magnified
-            yield from self.space.enrich(input, found.allowed / magnified, max(miss, 1))
+            yield from self.space.enrich(input, found.allowed / magnified)
 
     def _inverted(
         self, inversion: Inversion, models: tuple[ReducedModel, ReducedModel], input: Input

@@ -115,8 +115,6 @@ class Subspace(TrialSpace):
                 load = self.loads[c] if c < len(self.loads) else 0.0
                 lifts[c] = self.structure.admissible(lift, self._solve, load)
             self.lifted, self.lifts = np.arange(len(lifts)), lifts
-        needed = self.unknowns.row_norms(self.lifts) > 0
-        self.lifted, self.lifts = self.lifted[needed], self.lifts[needed]
         self._watch(self.lifts)
 
     def _independent(self, block: Vectors) -> Vectors:

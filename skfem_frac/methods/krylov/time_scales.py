@@ -29,8 +29,7 @@ class TimeScales:
         damping = max(-cos(pi / max(order, 1)), _LEAST_DAMPING)
         count = ceil(log2(max(input.rate, 1 / input.least_age) * input.span / damping)) + _RATES
         self.scales = input.span / 2.0 ** np.arange(count)
-        slowest = 2 * damping / (1 + min(order, 1) ** 2) / input.span
-        rates = slowest * 2.0 ** np.arange(count + _RATES - 1)
+        rates = damping / input.span * 2.0 ** np.arange(count + _RATES - 1)
         smoothed = rates[:, None] * np.concatenate(list(input.convolutions(-rates)))
         now = input.derivatives[:, :1]
         slow = sum(share * smoothed[:, i : i + count] for i, share in enumerate(_SHARES))

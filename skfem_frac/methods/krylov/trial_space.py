@@ -31,8 +31,8 @@ class TrialSpace(ABC):
         self._watched = np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _ENTRIES)
 
     @abstractmethod
-    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
-        """At first; or after the reference has missed what is `allowed` at each time by so much."""
+    def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
+        """At first; or after the reference has missed what is `allowed` at each time."""
 
     @abstractmethod
     def models(self) -> tuple[ReducedModel, ReducedModel]:

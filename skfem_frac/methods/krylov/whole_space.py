@@ -35,7 +35,7 @@ class WholeSpace(TrialSpace):
         if work < self._whole.solve_work:
             self._whole = replace(self._whole, sparse=(self._solve, work))
 
-    def enrich(self, input: Input, allowed: np.ndarray | None, miss: float) -> Work[None]:
+    def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         yield 0.0
 
     def models(self) -> tuple[ReducedModel, ReducedModel]:

@@ -156,8 +156,7 @@ class Fitting:
                 self._waiting[2 * count + 1].append(piece[None])
                 return
             shares = GRADING ** -np.arange(GRADING, 0.0, -1) if is_singular else [1 / 2]
-            widths, nodes = (right - left) * np.array(shares), _NODES[2]
-            cuts = self._near_report(left + widths, widths / GRADING)
+            cuts, nodes = left + (right - left) * np.array(shares), _NODES[2]
         self._waiting[nodes].append(_pairs(np.unique([left, *cuts, right])))
 
     def _breaks(self, piece: np.ndarray, own: slice) -> np.ndarray:
