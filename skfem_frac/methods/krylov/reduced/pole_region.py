@@ -18,6 +18,8 @@ _SIZES = np.geomspace(1, 1e24, 73)
 _ANGLES = np.arange(np.pi - np.sqrt(EPSILON), 0, -NARROWEST / 2)[::-1]
 # A general symbol has settled to its last power once the exponent is within this of it.
 _SETTLED = 0.01
+# Rounding moves the multiple eigenvalue of a constraint by a root of itself, less than this.
+_SPLIT = EPSILON**0.25
 
 
 class NoContour(NoConvergence):
@@ -83,8 +85,8 @@ def _grows(model: ReducedModel, span: float) -> bool:
     it. The check points overlook that pole if its seed is faint."""
     weights = model.weights(np.array([2 / span]))[0].real
     relative = np.linalg.solve(model.system(weights), model.matrices[-1])
-    # An eigenvalue is λ / (w + λ), and a constraint makes it 1, up to a root of the rounding.
-    return bool(np.linalg.eigvals(relative).real.max() > 1 + EPSILON**0.25)
+    # An eigenvalue is λ / (w + λ), and a constraint makes it 1.
+    return bool(np.linalg.eigvals(relative).real.max() > 1 + _SPLIT)
 
 
 def _fastest_pole(model: ReducedModel, span: float) -> float:
