@@ -131,11 +131,13 @@ class ErrorControl:
     ) -> Work[tuple[Trajectory, float]]:
         task, lifted = self.space.task, input.derivatives[:, 0, self.space.lifted]
         starts = [self._start(models[0], input, n) for n in range(1 if task.v0 is None else 2)]
+        sizes = self.space.unknowns.row_norms(self.space.lifts)
         while True:
-            y, other = yield from step_through(task, models, input, starts, self._share)
+            y, other = yield from step_through(task, models, input, starts, sizes, self._share)
             found = Trajectory.of(self.space, input.times, np.hstack([lifted, y]))
             # The steps keep the tolerance in the coordinates, which may outweigh the solution.
-            excess = np.max(task.tolerance(np.abs(y).max(axis=1, initial=0.0)) / found.allowed)
+            largest = np.abs(np.hstack([sizes * lifted, y])).max(axis=1, initial=0.0)
+            excess = np.max(task.tolerance(largest) / found.allowed)
             if self._share * excess <= 1:
                 return found, found.distance(np.hstack([lifted, other]))
             self._share = SHARE / excess

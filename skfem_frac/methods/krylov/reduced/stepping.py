@@ -25,22 +25,26 @@ def step_through(
     models: tuple[ReducedModel, ReducedModel],
     input: Input,
     starts: list[np.ndarray],
+    lift_sizes: np.ndarray,
     share: float,
 ) -> Work[list[np.ndarray]]:
     """The y of a model and of its leading part, from these coordinates of u0 and v0, to this share
     of the tolerance. One run solves both, the second with the errors of the input added."""
-    (fine, coarse), lifts = models, len(models[0].lifted)
-    lhs: Any = _joined(fine, coarse, -1)
+    (fine, coarse), lifts = models, len(lift_sizes)
+    # The tolerance is relative to the largest unknown, so all must have the units of u.
+    units = np.append(lift_sizes, np.ones(fine.size + coarse.size))
+    divisors = np.where(units > 0, units, np.inf)
+    lhs: Any = _joined(fine, coarse, -1) / divisors
     for i, memory in enumerate(fine.memories):
-        lhs = lhs + Derivative(memory, _joined(fine, coarse, i))
-    u0, *v0 = (np.concatenate([x, x[lifts : lifts + coarse.size]]) for x in starts)
+        lhs = lhs + Derivative(memory, _joined(fine, coarse, i) / divisors)
+    u0, *v0 = (units * np.concatenate([x, x[lifts : lifts + coarse.size]]) for x in starts)
 
     def load(t: float) -> np.ndarray:
         g, error = input.g(t), input.errors(t)
         return np.concatenate([np.zeros(lifts), fine.loads @ g, coarse.loads @ (g + error)])
 
     def values(t: float) -> np.ndarray:
-        return np.append(input.g(t)[fine.lifted], np.zeros(len(u0) - lifts))
+        return np.append(lift_sizes * input.g(t)[fine.lifted], np.zeros(len(u0) - lifts))
 
     times, first = np.append(task.times[0], input.times), float(input.times[0])
     given = Statement(

@@ -5,7 +5,7 @@ import pytest
 import skfem as fem
 from references import excess, inverse_laplace, relaxation
 from scipy import sparse
-from scipy.linalg import eigh
+from scipy.linalg import eigh, expm
 from skfem.helpers import dd, ddot
 from skfem.models import mass
 
@@ -77,3 +77,19 @@ def test_a_faint_band_of_fast_waves_is_resolved(speed, spread, height, end):
     lhs = Caputo(2, sparse.identity(150)) + sparse.diags(speeds**2)
     sol = evolve(lhs, u0=u0, v0=0, t=[0, end], method=Krylov(), rtol=1e-5)
     assert excess(sol.u, u0 * np.cos(np.outer(sol.t, speeds)), 1e-5, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+@pytest.mark.parametrize(("level", "speed"), [(0, 0), (1, 0), (1, 1)])
+def test_damped_waves_keep_the_tolerance_in_any_units(level, speed, unit):
+    x, t = np.linspace(0, 1, 40), np.linspace(0, 1, 6)
+    K = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (40, 40)).tocsr() * 39**2
+    lhs = Caputo(2, sparse.identity(40)) + Caputo(1, 0.01 * K) + K
+    w, one = np.sin(np.pi * x) + 0.3 * np.sin(3 * np.pi * x), unit * np.ones(40)
+    values = (lambda t: (level + speed * t) * one) if speed else level * one
+    call = {"u0": (level + w) * one, "v0": speed * one, "D": [0, 39], "x": values}
+    u = evolve(lhs, t=t, atol=0, method=Krylov(), **call).u[:, 1:-1]
+    k = K.toarray()[1:-1, 1:-1]
+    A = np.block([[0 * k, np.eye(38)], [-k, -0.01 * k]])
+    exact = [level + speed * s + expm(s * A)[:38, :38] @ w[1:-1] for s in t]
+    assert excess(u / unit, exact, 1e-6, 0) <= 1
