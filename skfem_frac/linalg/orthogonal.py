@@ -19,16 +19,18 @@ def gram_schmidt(
     shares: Callable[[Vectors], np.ndarray],
     lengths: Callable[[Vectors], np.ndarray],
     overlap: float = 0.0,
+    purify: Callable[[Vectors], Vectors] | None = None,
 ) -> Vectors:
     """What is new in the rows of `block`, with `lengths` 1.
 
     `shares` gives a column for each row: how much of each basis vector it holds. A pass is repeated
     while it takes away much (Daniel, Gragg, Kaufman and Stewart 1976). With an `overlap`, shares
-    that add up to less are left in, and the last call of `shares` is with the result.
+    that add up to less are left in, and the last call of `shares` is with the result. Before
+    each pass, `purify` takes the block back into the space that the basis should stay in.
     """
     left, held = None, np.inf
     while True:
-        own = lengths(block)
+        own = lengths(block := purify(block) if purify else block)
         left = (own > 0) & (own < np.inf) if left is None else left * own
         new = left > _ROUNDING
         block, left = (block if new.all() else block[new]) / own[new, None], left[new]

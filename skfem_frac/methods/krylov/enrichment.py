@@ -33,7 +33,7 @@ class KrylovSpace(Subspace):
         self._random, self._reference = np.random.default_rng(0), 0
         # The size of the space before each solve.
         self._sizes: list[int] = []
-        self._width = isqrt(input.components) if structure.multipliers is None else 1
+        self._width = isqrt(input.components)
 
     def models(self) -> tuple[ReducedModel, ReducedModel]:
         model, first = self.model(), np.arange(self._reference)
@@ -43,7 +43,7 @@ class KrylovSpace(Subspace):
         if allowed is None:
             yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
-                self.add_freely(start)
+                self._add_freely(start)
             yield from self._grow(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
             return
@@ -116,9 +116,9 @@ class KrylovSpace(Subspace):
         """Fast modes hide from shifted solves, but not from products. An instability with a faint
         seed hides from both, so the rows that feed it get a vector, and a solve to bring it out."""
         structure, peaks, size = self.structure, self._input.peaks[-1], self.size
-        self.add_freely(feeding := structure.feeding())
+        self._add_freely(feeding := structure.feeding())
         if self.size > size:
-            self.add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
+            self._add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
         pushed = np.vstack([self._given()[:2], peaks[self.lifted] @ self.lifts])
         self._add_forces([*self._forces(pushed), peaks[: len(self.loads)] @ self.loads])
 
@@ -128,5 +128,11 @@ class KrylovSpace(Subspace):
     def _add_forces(self, forces: Iterable[Vector]) -> None:
         first = self.size
         for force in forces:
-            self.add_freely(force / self.structure.masses)
-        self._probes = self._vectors[first:]
+            self._add_freely(force / self.structure.masses)
+        self._probes = self._vectors[first : self.size]
+
+    def _add_freely(self, w: Vector) -> None:
+        w = w.astype(self.unknowns.dtype)
+        w[self.unknowns.fixed] = 0
+        if 0 < self.unknowns.norm(w) < np.inf:
+            self.add(w[None])

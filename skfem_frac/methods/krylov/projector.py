@@ -92,7 +92,7 @@ class Projector:
             yield ErrorControl(Eigenspace(*given, self._power), inversion())
             return
         is_small = not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2
-        if is_small and not region.needs_steps and structure.multipliers is None:
+        if is_small and not region.needs_steps and not structure.has_multipliers:
             is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
             if free > (_FEW_MODES if is_diagonalizable else _FEW):
                 yield ErrorControl(KrylovSpace(*given, _FEW_MODES), inversion())

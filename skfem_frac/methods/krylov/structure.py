@@ -30,37 +30,25 @@ class Structure:
         self.units: Vector = np.where(units > 0, units, 1.0)
         in_time = np.abs(self._weights(first)[:-1]) @ self._row_sizes[:terms]
         in_time[problem.unknowns.fixed] = np.inf
-        self.without_derivative = in_time == 0
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
         self.algebraic: np.ndarray = in_time == 0
-        negligible = min(_PENALTY, task.solve_accuracy)
+        self.negligible = negligible = min(_PENALTY, task.solve_accuracy)
         if problem.highest_order <= 1 and not problem.ranks.all(in_time > negligible * self.units):
             sums = self.apply(-1, np.ones((1, len(units))))[0].real
             # The units are a sum over the probes.
             is_diagonal = sums * (1 + len(problem.ranks.probes(len(units)))) > self.units
             self.algebraic |= (in_time < negligible * sums) & is_diagonal
         self.has_algebraic = bool(problem.ranks.sum(self.algebraic.sum()))
+        # The algebraic unknowns that their own rows do not hold, such as a pressure.
+        self.multipliers = self.algebraic.copy()
+        if self.has_algebraic:
+            probe = problem.ranks.probes(len(units))[:1] * self.algebraic
+            self.multipliers &= self.apply(-1, probe)[0] == 0
+        self.has_multipliers = bool(problem.ranks.sum(self.multipliers.sum()))
 
     @cached_property
     def costs(self) -> Costs:
         return Costs.of(self.problem, self.pencil)
-
-    @cached_property
-    def multipliers(self) -> np.ndarray | None:
-        """Marks the algebraic unknowns that their own rows do not hold, such as a pressure."""
-        if not self.has_algebraic:
-            return None
-        probe = self.problem.ranks.probes(len(self.units))[0] * self.algebraic
-        marks = self.algebraic & (self.apply(-1, probe[None])[0] == 0)
-        return marks if self.problem.ranks.sum(marks.sum()) else None
-
-    @cached_property
-    def own_units(self) -> Vector:
-        """The sizes of the rows without the multipliers, whose units are arbitrary."""
-        probes = self.problem.ranks.probes(len(self.units)) * ~self.algebraic
-        sizes = [np.abs(self.apply(i, probes)).sum(axis=0) for i in range(len(self.groups))]
-        units = self._shifts @ sizes
-        return np.where(units > 0, units, np.inf)
 
     @cached_property
     def masses(self) -> Vector:
@@ -95,16 +83,6 @@ class Structure:
         sizes, test = self._row_sizes.copy(), self.problem.ranks.is_hermitian
         sizes[:, self.problem.unknowns.fixed] = 0
         return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
-
-    def admissible(self, w: Vector, solve: Solve, load: Vector | float = 0.0) -> Vector:
-        """w, changed so that it meets the algebraic rows of the equation with this load.
-
-        On such vectors the Galerkin equations do not see those rows, so their sign does not matter.
-        """
-        if not self.has_algebraic:
-            return w
-        defect = (load - self.apply(-1, w[None])[0]) * self.algebraic
-        return w + solve(defect) if self.problem.unknowns.norm(defect) else w
 
     def _weights(self, scale: float) -> np.ndarray:
         return np.array([*(term.memory.symbol(2 / scale) for term in self.problem.terms), 1.0])

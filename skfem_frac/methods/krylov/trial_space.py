@@ -1,7 +1,6 @@
 """What all spaces for a solution have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -66,8 +65,10 @@ class TrialSpace(ABC):
         v0 = 0 * self.task.u0 if self.task.v0 is None else self.task.v0
         return np.vstack([self.task.u0, v0, self.lifts])
 
-    def _model(self, matrices: np.ndarray, loads: np.ndarray, *marks: Any) -> ReducedModel:
+    def _model(
+        self, matrices: np.ndarray, loads: np.ndarray, multipliers: np.ndarray | None = None
+    ) -> ReducedModel:
         """`matrices` have the columns of the given vectors first."""
         given, memories = 2 + len(self.lifts), [term.memory for term in self.task.problem.terms]
         parts = matrices[:, :, given:], matrices[:, :, :given], widened(loads, self.components)
-        return ReducedModel(memories, *parts, self.lifted, *marks)
+        return ReducedModel(memories, *parts, self.lifted, multipliers)

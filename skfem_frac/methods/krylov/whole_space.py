@@ -29,8 +29,7 @@ class WholeSpace(TrialSpace):
         self._scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
         products *= self._scales[:, None]
         products[:, :, len(given) :] *= self._scales
-        algebraic = np.flatnonzero(structure.without_derivative[free])
-        self._whole = self._model(products, self.tested(self.loads), algebraic)
+        self._whole = self._model(products, self.tested(self.loads))
         work = structure.costs.factorization + input.components * (CALL + structure.costs.entries)
         if work < self._whole.solve_work:
             self._whole = replace(self._whole, sparse=(self._solve, work))

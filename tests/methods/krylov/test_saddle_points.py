@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import skfem as fem
+from _random_equations import Equation
+from _random_references import checked_rows, exact
 from references import excess, power_response, relaxation, square
 from scipy import sparse
 from scipy.linalg import eigh, null_space
@@ -73,25 +75,69 @@ def test_a_lid_that_speeds_up(sign):
     assert excess(sol.u[1:], exact, 1e-6, 1e-9) <= 1
 
 
+class MixedPoisson:
+    def __init__(self, sign, refinements):
+        element = fem.ElementTriRT0() * fem.ElementTriP0()
+        self.basis = basis = fem.Basis(fem.MeshTri().refined(refinements), element)
+        self.M = fem.BilinearForm(lambda s, u, r, v, w: sign * u * v).assemble(basis)
+        self.K = fem.BilinearForm(
+            lambda s, u, r, v, w: dot(s, r) + u * div(r) - sign * div(s) * v
+        ).assemble(basis)
+        self.sign, (self.flux, self.own) = sign, basis.split_indices()
+
+    def field(self, function):
+        u = self.basis.zeros()
+        u[self.own] = function(self.basis.doflocs[:, self.own])
+        return u
+
+    def exact(self, order, u0, source):
+        """Under the load t^0.5 M source."""
+        flux, own, exact = self.flux, self.own, np.zeros((len(TIMES) - 1, self.basis.N))
+        A, B = self.K[flux][:, flux].toarray(), self.K[flux][:, own].toarray()
+        m = self.sign * self.M[own][:, own].toarray()
+        rates, modes = eigh(B.T @ np.linalg.solve(A, B), m)
+        y = relaxation(order, rates, TIMES[1:], u0[own] @ m @ modes)
+        y += power_response(order, 0.5)(rates, TIMES[1:, None]) * (source[own] @ m @ modes)
+        exact[:, own] = y @ modes.T
+        exact[:, flux] = -np.linalg.solve(A, B @ exact[:, own].T).T
+        return exact
+
+
 @either_sign
 @pytest.mark.parametrize("refinements", [2, 3])
 def test_mixed_poisson(sign, refinements):
-    basis = fem.Basis(fem.MeshTri().refined(refinements), fem.ElementTriRT0() * fem.ElementTriP0())
-    M = fem.BilinearForm(lambda s, u, r, v, w: sign * u * v).assemble(basis)
-    K = fem.BilinearForm(lambda s, u, r, v, w: dot(s, r) + u * div(r) - sign * div(s) * v).assemble(
-        basis
+    case = MixedPoisson(sign, refinements)
+    u0 = case.field(lambda x: x[0] < 0.5)
+    sol = evolve(Caputo(0.7, case.M) + case.K, u0=u0, t=TIMES, method=Krylov())
+    assert excess(sol.u[1:], case.exact(0.7, u0, 0 * u0), 1e-6, 1e-9) <= 1
+
+
+@either_sign
+@pytest.mark.parametrize("order", [0.17, 0.9])
+@pytest.mark.parametrize("rtol", [1e-5, 1e-8])
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_vectors_that_nearly_cancel_still_meet_the_algebraic_rows(sign, order, rtol, unit):
+    """Two equal terms have no modes, but the solution of one."""
+    case = MixedPoisson(sign, 4)
+    u0, source = (
+        unit * case.field(lambda x, c=c: np.exp(-20 * ((x - c) ** 2).sum(axis=0)))
+        for c in (0.4, 0.6)
     )
-    flux, own = basis.split_indices()
-    u0 = basis.zeros()
-    u0[own] = basis.doflocs[0, own] < 0.5
-    sol = evolve(Caputo(0.7, M) + K, u0=u0, t=TIMES, method=Krylov())
-    A, B = K[flux][:, flux].toarray(), K[flux][:, own].toarray()
-    m = sign * M[own][:, own].toarray()
-    rates, modes = eigh(B.T @ np.linalg.solve(A, B), m)
-    exact = np.zeros_like(sol.u)
-    exact[:, own] = relaxation(0.7, rates, TIMES, u0[own] @ m @ modes) @ modes.T
-    exact[:, flux] = -np.linalg.solve(A, B @ exact[:, own].T).T
-    assert excess(sol.u[1:], exact[1:], 1e-6, 1e-9) <= 1
+    # A flux that does not fit the start has no effect.
+    u0[case.flux] = unit
+    lhs = Caputo(order, case.M / 2) + Caputo(order, case.M / 2) + case.K
+    call = {"u0": u0, "t": TIMES, "rtol": rtol, "atol": 0, "method": Krylov()}
+    sol = evolve(lhs, lambda t: t**0.5 * (case.M @ source), **call)
+    assert excess(sol.u[1:], case.exact(order, u0, source), rtol, 0) <= 1
+
+
+@pytest.mark.parametrize("seed", [1039, 1187])
+def test_multipliers_with_convection(seed):
+    equation = Equation(seed)
+    rows = checked_rows(equation)
+    u, reference = equation.solve(method=Krylov()).u[rows], exact(equation, equation.t[rows])
+    assert "multipliers, Péclet" in equation.name
+    assert excess(u, reference, equation.rtol, equation.atol) <= 1
 
 
 @either_sign

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -28,10 +27,8 @@ class ReducedModel:
     given: np.ndarray
     loads: np.ndarray
     lifted: np.ndarray
-    # Those of the y_j that are known to have no time derivative.
-    algebraic: Sequence[int] | np.ndarray = ()
-    # Those that follow from the others, and do not act on them.
-    explicit: Sequence[int] | np.ndarray = ()
+    # Marks those of the y_j that follow from the others, and do not act on them.
+    multipliers: np.ndarray | None = None
     # Takes y to the coordinates of the space, if they differ.
     output: np.ndarray | None = None
     # Takes weights and sources to ŷ with less work than the dense matrices, and that work.
@@ -66,9 +63,8 @@ class ReducedModel:
     def restricted(self, kept: np.ndarray) -> "ReducedModel":
         """To these vectors of the space."""
         matrices, given = self.matrices[:, kept[:, None], kept], self.given[:, kept]
-        old, loads = (self.algebraic, self.explicit), self.loads[kept]
-        marks: list[Any] = [np.flatnonzero(np.isin(kept, own)) for own in old]
-        return ReducedModel(self.memories, matrices, given, loads, self.lifted, *marks)
+        marks = None if self.multipliers is None else self.multipliers[kept]
+        return ReducedModel(self.memories, matrices, given, self.loads[kept], self.lifted, marks)
 
     def weights(self, s: np.ndarray) -> np.ndarray:
         """The w_i, in a row for each s."""

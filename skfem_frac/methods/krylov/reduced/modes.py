@@ -79,11 +79,12 @@ def modes_of(model: ReducedModel, span: float, accuracy: float) -> Modes | None:
     except LinAlgError:
         return None
     noise, least = 2 * EPSILON * condition * float(np.abs(values).max()), np.argsort(abs(values))
-    lost = [j for j in least[len(model.algebraic) :] if abs(values[j]) <= noise]
+    algebraic = max(np.sum(~mass.any(axis=axis)) for axis in (0, 1))
+    lost = [j for j in least[algebraic:] if abs(values[j]) <= noise]
     if not found and (lost or EPSILON * condition > accuracy):
         return None
     # Those that are too fast to be told from algebraic unknowns show in the reference, if at all.
-    values[least[: len(model.algebraic)]], values[lost] = 0, noise
+    values[least[:algebraic]], values[lost] = 0, noise
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
     vectors = vectors if model.output is None else model.output @ vectors
     return Modes(modal, shift, values, vectors, noise)

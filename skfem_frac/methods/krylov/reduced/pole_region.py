@@ -47,7 +47,8 @@ class PoleRegion:
         which that has to be checked; 0 if it is sure."""
         if (sector := self._sector(np.pi)) < NARROWEST:
             raise NoContour
-        model = model.restricted(np.delete(np.arange(model.size), list(model.explicit)))
+        if model.multipliers is not None:
+            model = model.restricted(np.flatnonzero(~model.multipliers))
         # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
         sure = sector if model.is_hermitian else self._sector(np.pi / 2)
         if not model.size or ((is_stable := _is_dissipative(model)) and sure >= sector / 2):
