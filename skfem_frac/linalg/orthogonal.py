@@ -51,6 +51,9 @@ def inner_products(ranks: Ranks, left: Vectors, right: Vectors) -> np.ndarray:
 
 def combinations(coefficients: np.ndarray, rows: Vectors) -> Vectors:
     """Row i is Σ_j coefficients[i, j] rows[j]."""
+    # BLAS is slow at outer products.
+    if len(rows) == 1:
+        return coefficients * rows
     if len(coefficients) == 1 and rows.dtype.kind == "c":
         # BLAS would wake its threads for a short complex product, which costs far more.
         return np.einsum("ij,jk", coefficients, rows)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from ..work import Work
-from .error_control import Trajectory
 from .input.fitting import GRADING
 from .input.signal import Input
 from .limits import SHARE
+from .trial_space import Trajectory
 
 # A solution is analytic after each edge of the input. So between two ages in the ratio GRADING,
 # each of these points gains a factor 3, unless there are waves.

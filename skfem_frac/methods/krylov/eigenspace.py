@@ -55,15 +55,13 @@ class Eigenspace(TrialSpace):
         self._space = RationalSpace(spectrum, list(sources), spectrum.solves)
         self._models: list[ReducedModel] = []
         self._round = len(sources) * len(spectrum.solves)
+        self._costs = Costs.of(problem, spectrum.pencil)
         self._watch(self.lifts)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """By two rounds of solves, so that the reference is far behind."""
         for _ in range(1 if self._models else 2):
-            before, costs = (
-                len(self._space.basis),
-                Costs.of(self.task.problem, self._power.spectrum.pencil),
-            )
+            before, costs = len(self._space.basis), self._costs
             if before > _MOST_VECTORS:
                 raise NoConvergence("the data point in too many directions")
             yield 2 * self._round * (STAGE + costs.entries + costs.size * before)

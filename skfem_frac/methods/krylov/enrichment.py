@@ -33,11 +33,14 @@ class KrylovSpace(Subspace):
         self._random, self._reference = np.random.default_rng(0), 0
         # The size of the space before each solve.
         self._sizes: list[int] = []
+        # These factors of the matrices stay as the space grows.
+        self._weights_at = (model := self.model()).weights(self._scales.points)
+        self._factors = model.factors(self._scales.points, self._weights_at)
         self._width = isqrt(input.components)
 
     def models(self) -> tuple[ReducedModel, ReducedModel]:
-        model, first = self.model(), np.arange(self._reference)
-        return model, model.restricted(first) if self._reference < self.size else model
+        model, first = self.model(), np.arange(max(self._reference, 1))
+        return model, model.restricted(first) if len(first) < self.size else model
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
@@ -83,10 +86,9 @@ class KrylovSpace(Subspace):
     def _galerkin(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each scale and each column of its `inputs`: the coordinates, and the combination of
         all rows on which each matrix acts."""
-        model, s = self.model(), self._scales.points
-        factors = model.factors(s, weights := model.weights(s))
-        y = model.solve(weights, model.sources(factors) @ inputs)
-        parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
+        model, weights = self.model(), self._weights_at
+        y = model.solve(weights, model.sources(self._factors) @ inputs)
+        parts = self._factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
         return y, np.concatenate(parts, axis=2)
 
     def _extend(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> None:
@@ -95,7 +97,7 @@ class KrylovSpace(Subspace):
         mix = np.exp(2j * np.pi * phases) * (self._nearest == shift)[:, None, None]
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
-        solve = self.structure.factorized(float(self._shifts[shift]))[1]
+        solve = self.structure.factorized(float(self._shifts[shift]))
         self._sizes.append(self.size)
         self.add(self.structure.pencil.solve_rows(solve, self.residuals(*parts)))
 

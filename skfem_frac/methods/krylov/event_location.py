@@ -8,9 +8,9 @@ from ...equation.failures import StepFailure
 from ...equation.task import Task
 from ...memory.grids import margin
 from ..work import Work
-from .error_control import Trajectory
 from .limits import EPSILON, SHARE
 from .projector import Projector
+from .trial_space import Trajectory
 
 # The run is sampled at so many times besides the reported ones and the breaks, and an interval
 # that needs more at that many.

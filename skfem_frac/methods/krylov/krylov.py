@@ -14,11 +14,11 @@ from ...linalg.layouts import SINGULAR
 from ...solution import Stats
 from ..protocol import Method
 from ..work import Work
-from .error_control import Trajectory
 from .event_location import locate
 from .input.snapshots import UserFailure
 from .limits import batches
 from .projector import Projector
+from .trial_space import Trajectory
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -12,14 +11,15 @@ from ..work import STAGE, Costs, Work
 from .dense_output import dense_output
 from .eigenspace import Eigenspace, lone_power
 from .enrichment import KrylovSpace
-from .error_control import CoarseInput, ErrorControl, Trajectory
+from .error_control import ErrorControl
 from .input.signal import Input, sample_input
 from .limits import NoConvergence
-from .reduced.inversion import Inversion
+from .reduced.inversion import CoarseInput, Inversion
 from .reduced.modes import has_modes
 from .reduced.pole_region import PoleRegion
-from .reduced.stepping import SMALL_STEP
+from .reduced.stepping import Stepping
 from .structure import Structure
+from .trial_space import Trajectory
 from .whole_space import WholeSpace
 
 # No subspace is cheaper than the whole space of so few unknowns, or of that many with real modes.
@@ -46,10 +46,6 @@ class Projector:
         self.input: Input | None = None
         pencil = task.problem.pencil(task.solve_accuracy) if self._power else self._structure.pencil
         self.costs = Costs.of(problem, pencil)
-        # Steps in a subspace are as many as those of Radau, so no budget covers them unless each is
-        # much cheaper.
-        pays = self.costs.double_step + self.costs.factorization > 2 * SMALL_STEP
-        self._stepping_work = 0.0 if pays else np.inf
 
     @property
     def factorizations(self) -> int:
@@ -63,25 +59,15 @@ class Projector:
     def solve(self, times: np.ndarray) -> Work[Trajectory]:
         """At these times but the first; they begin and end as those of the task."""
         task = replace(self._task, times=times, breaks=self.breaks)
-        yield self._stepping_work if self._region.needs_steps else STAGE
+        yield Stepping(self.costs).least_work if self._region.needs_steps else STAGE
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, self._structure.units, self._rtol, share)
+            attempts = self._attempts(task, self.input)
             try:
-                return (yield from dense_output(partial(self._converged, task, []), self.input))
+                solve = partial(_converged, [next(attempts)], attempts)
+                return (yield from dense_output(solve, self.input))
             except CoarseInput as error:
                 failure = error
-        raise failure
-
-    def _converged(self, task: Task, kept: list[ErrorControl], input: Input) -> Work[Trajectory]:
-        """In the first space that will do, which is `kept` for further times."""
-        for control in chain(kept[:], self._attempts(task, input)):
-            try:
-                found = yield from control.solve(input)
-            except NoConvergence as error:
-                failure = error
-            else:
-                kept[:] = [control]
-                return found
         raise failure
 
     def _attempts(self, task: Task, input: Input) -> Iterator[ErrorControl]:
@@ -97,5 +83,18 @@ class Projector:
             if free > (_FEW_MODES if is_diagonalizable else _FEW):
                 yield ErrorControl(KrylovSpace(*given, _FEW_MODES), inversion())
             yield ErrorControl(WholeSpace(*given), inversion())
-        space = KrylovSpace(*given, _MOST_VECTORS)
-        yield ErrorControl(space, None if region.needs_steps else inversion(), self._stepping_work)
+        space, stepping = KrylovSpace(*given, _MOST_VECTORS), Stepping(self.costs)
+        yield ErrorControl(space, stepping if region.needs_steps else inversion(), stepping)
+
+
+def _converged(
+    tried: list[ErrorControl], attempts: Iterator[ErrorControl], input: Input
+) -> Work[Trajectory]:
+    """In the last space that was `tried`, or in the next that will do."""
+    while True:
+        try:
+            return (yield from tried[-1].solve(input))
+        except NoConvergence:
+            if (control := next(attempts, None)) is None:
+                raise
+            tried[:] = [control]

@@ -24,11 +24,11 @@ class Structure:
         self.pencil = problem.pencil(task.solve_accuracy)
         self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
-        self._shifts = np.abs(self._weights(span))
+        self._shifts = np.abs(self.weights(span))
         units = np.array(problem.coefficients(self._shifts[:-1])) @ self._row_sizes
         # The size of each row of the equation.
         self.units: Vector = np.where(units > 0, units, 1.0)
-        in_time = np.abs(self._weights(first)[:-1]) @ self._row_sizes[:terms]
+        in_time = np.abs(self.weights(first)[:-1]) @ self._row_sizes[:terms]
         in_time[problem.unknowns.fixed] = np.inf
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
         self.algebraic: np.ndarray = in_time == 0
@@ -65,12 +65,12 @@ class Structure:
         inertia = self._shifts[:-1] @ sums[:-1]
         return (inertia.conj() * (inertia + sums[-1])).real < -ROUNDING * abs(inertia) * self.units
 
-    def factorized(self, scale: float) -> tuple[np.ndarray, Solve]:
-        """The weights of the groups for this time scale, and the solve with their sum."""
-        weights = self._weights(scale)
+    def factorized(self, scale: float) -> Solve:
+        """The solve with the sum of the groups for this time scale."""
         if scale not in self._solves:
-            self._solves[scale] = self.pencil.factorize(self.problem.coefficients(weights[:-1]))
-        return weights, self._solves[scale]
+            shifts = self.weights(scale)[:-1]
+            self._solves[scale] = self.pencil.factorize(self.problem.coefficients(shifts))
+        return self._solves[scale]
 
     def apply(self, group: int, rows: Vectors) -> Vectors:
         """The products of this group's sum with each row."""
@@ -84,7 +84,7 @@ class Structure:
         sizes[:, self.problem.unknowns.fixed] = 0
         return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
 
-    def _weights(self, scale: float) -> np.ndarray:
+    def weights(self, scale: float) -> np.ndarray:
         return np.array([*(term.memory.symbol(2 / scale) for term in self.problem.terms), 1.0])
 
 

@@ -25,14 +25,15 @@ class Subspace(TrialSpace):
         self, task: Task, structure: Structure, input: Input, scale: float, capacity: int
     ) -> None:
         super().__init__(task, structure, input)
-        self.capacity = capacity = capacity * (1 + structure.has_multipliers)
+        capacity *= 1 + structure.has_multipliers
+        self.size, self.capacity = 0, capacity
         with self.unknowns.ranks.together():
             require_memory(
                 f"A Krylov basis for {task.u0.size} unknowns",
                 float(capacity) * task.u0.nbytes,
                 "use a grid method, or spread the unknowns over several machines with PETSc",
             )
-        (self._weights, self._solve), self.size = structure.factorized(scale), 0
+        self._weights, self._solve = structure.weights(scale), structure.factorized(scale)
         self._settle_lifts()
         given, groups, dtype = self._given(), range(len(structure.groups)), self.unknowns.dtype
         self._first, self._is_multiplier = len(given), np.zeros(capacity, bool)

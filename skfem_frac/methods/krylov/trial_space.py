@@ -1,6 +1,7 @@
-"""What all spaces for a solution have in common."""
+"""What all spaces for a solution have in common, and a solution in one."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...equation.task import Task
 from ..work import Work
 from .input.signal import Input
 from .input.snapshots import widened
-from .limits import batches
+from .limits import SHARE, NoConvergence, batches
 from .reduced.model import ReducedModel
 from .structure import Structure
 
@@ -72,3 +73,39 @@ class TrialSpace(ABC):
         given, memories = 2 + len(self.lifts), [term.memory for term in self.task.problem.terms]
         parts = matrices[:, :, given:], matrices[:, :, :given], widened(loads, self.components)
         return ReducedModel(memories, *parts, self.lifted, multipliers)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Row i of `y` holds the coordinates in `space` at times[i], whose error may be allowed[i]."""
+
+    space: TrialSpace
+    times: np.ndarray
+    y: np.ndarray
+    allowed: np.ndarray
+
+    @classmethod
+    def of(cls, space: TrialSpace, times: np.ndarray, y: np.ndarray) -> "Trajectory":
+        if not np.isfinite(space.bound(y)).all():
+            raise NoConvergence("the projected solution grows without bound")
+        return cls(space, times, y, space.task.tolerance(space.sizes(y)))
+
+    def values(self, rows: slice | np.ndarray) -> Vectors:
+        return self.space.expand(self.y[rows])
+
+    def bound(self, errors: np.ndarray) -> np.ndarray:
+        """The most that errors of these sizes in the last coordinates can do to u."""
+        return self.space.bound(widened(errors[:, ::-1], self.y.shape[1])[:, ::-1])
+
+    def excess(self, errors: np.ndarray) -> float:
+        """That, over their share of the tolerance."""
+        worst = np.max(self.bound(errors) / self.allowed) / SHARE
+        return float(worst if worst == worst else np.inf)
+
+    def distance(self, other: np.ndarray) -> float:
+        """From other coordinates, likewise; 0 where the bound spares the full vectors."""
+        space, difference = self.space, self.y - widened(other, self.y.shape[1])
+        (rows,) = np.nonzero(~(space.bound(difference) <= SHARE * self.allowed))
+        relative = difference[rows] / (SHARE * self.allowed[rows, None])
+        parts = (space.expand(relative[own]) for own in batches(len(rows), space.size_of_u))
+        return max(map(space.unknowns.norm, parts), default=0.0)

@@ -24,8 +24,8 @@ class WholeSpace(TrialSpace):
         groups = structure.groups
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
         # The factorisation is what tells a singular matrix.
-        weights = structure.factorized(input.span)[0]
-        diagonal = weights @ np.abs(np.einsum("ijj->ij", products[:, :, len(given) :]))
+        structure.factorized(input.span)
+        diagonal = structure.weights(input.span) @ np.abs(products.diagonal(len(given), 1, 2))
         self._scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
         products *= self._scales[:, None]
         products[:, :, len(given) :] *= self._scales

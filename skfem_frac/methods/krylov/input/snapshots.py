@@ -8,7 +8,7 @@ import numpy as np
 from ....algebra import Vector, Vectors
 from ....equation.failures import BadData, StepFailure, fails_again
 from ....equation.unknowns import Unknowns
-from ....linalg.orthogonal import OrthonormalBasis
+from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
 from ...work import DENSE, STAGE, Costs, Work
 from ..limits import EPSILON, batches
 
@@ -72,10 +72,8 @@ class Snapshots:
             raise StepFailure("the data are too small to be projected")
 
     def _sampled(self, times: np.ndarray, optional: bool) -> tuple[np.ndarray, Vectors]:
-        samples, good = (
-            np.empty((len(times), self._scales.size), self.unknowns.dtype),
-            list[float](),
-        )
+        samples = np.empty((len(times), self._scales.size), self.unknowns.dtype)
+        good: list[float] = []
         for t in times.tolist():
             try:
                 samples[len(good)] = self(t)
@@ -104,13 +102,8 @@ class Snapshots:
         return np.hstack(coordinates), missed
 
     def _removed(self, samples: Vectors, vectors: Vectors) -> np.ndarray:
-        shares = self.unknowns.ranks.sum(samples @ vectors.conj().T)
-        if len(vectors) == 1 and len(samples) < samples.shape[1]:
-            # BLAS is slow at products with one column.
-            for sample, share in zip(samples, shares, strict=True):
-                sample -= share * vectors[0]
-        elif len(vectors):
-            samples -= shares @ vectors
+        shares = inner_products(self.unknowns.ranks, vectors, samples).T
+        samples -= combinations(shares, vectors)
         return shares
 
     def _lengths(self, rows: Vectors) -> np.ndarray:

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ....equation.failures import Unresolved
 from ...work import CALL, DEAR, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NoConvergence
+from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
 from .partial_fractions import PartialFractions, Quadrature
@@ -15,6 +17,10 @@ from .pole_region import NARROWEST, NoContour, PoleRegion
 
 # The accuracy of a contour relative to rtol, which allows for a solution that decays.
 _ACCURACY = 1e-4
+
+
+class CoarseInput(Unresolved):
+    """The polynomials must be more accurate."""
 
 
 class Inversion:
@@ -29,8 +35,33 @@ class Inversion:
         self._rtol, self._accuracy = rtol, max(_ACCURACY * rtol, EPSILON)
         self._tries_modes, self._sector = True, np.pi / 2
         self._last: tuple[ReducedModel, Modes | None] | None = None
+        # The most that a mode of the latest model grows within the run, if its modes are known.
+        self.growth = 1.0
 
-    def tighten(self) -> None:
+    def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
+        """The solution, and its distance from the reference if a larger space can lower that."""
+        (model, smaller), lifted = space.models(), input.derivatives[:, 0, space.lifted]
+        if not model.size:
+            return Trajectory.of(space, input.times, lifted), 0.0
+        while True:
+            H = yield from self._expansion(model, input, reference=False)
+            y = np.hstack([lifted, (yield from H.response(input))])
+            yield STAGE + DENSE * y.size * space.size_of_u / DEAR
+            found, self.growth = Trajectory.of(space, input.times, y), H.growth
+            if found.excess(input.peaks @ H.errors.T) <= 1:
+                other = yield from self._expansion(smaller, input, reference=True)
+                miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
+                if miss > 1 and smaller is not model:
+                    return found, miss
+                if input.errors.series.any():
+                    errors = input.error.derivatives[:, 0, space.lifted]
+                    if found.excess(np.hstack([errors, (yield from H.input_error(input))])) > 1:
+                        raise CoarseInput("polynomials do not follow the data to the tolerance")
+                if miss <= 1:
+                    return found, miss
+            self._tighten()
+
+    def _tighten(self) -> None:
         if self._accuracy > EPSILON:
             self._accuracy = EPSILON
         elif self._tries_modes and self._last and self._last[1]:
@@ -39,7 +70,7 @@ class Inversion:
         else:
             raise NoConvergence("rounding keeps the reduced model from the tolerance")
 
-    def expansion(
+    def _expansion(
         self, model: ReducedModel, input: Input, *, reference: bool
     ) -> Work[PartialFractions]:
         if self._tries_modes and has_modes(model.memories):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....memory.contour import Contour, check_points
-from ...work import DENSE, STAGE
+from ...work import DENSE, STAGE, Work
 from ..input.signal import DERIVATIVES, Input
 
 # The check points go this many times further out than the input varies, and the contour that many
@@ -33,25 +33,19 @@ class PartialFractions:
     # The most that one of its modes grows within the run, if they are known.
     growth: float = 1.0
 
-    def response(self, input: Input) -> np.ndarray:
+    def response(self, input: Input) -> Work[np.ndarray]:
         """A row of coordinates for each time."""
-        rows, slopes = (
-            x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in (self.residues, self.polynomial)
-        )
+        products = DENSE * len(input.times) * self.residues.size
+        yield 2 * STAGE + input.convolution_work(len(self.poles)) + products
+        rows, slopes = (np.concatenate(x.swapaxes(1, 2)) for x in (self.residues, self.polynomial))
         y = np.vstack([x.reshape(-1, len(rows)) @ rows for x in input.convolutions(self.poles)])
         y += input.derivatives.reshape(len(y), -1) @ slopes
         return y.real if self.is_real else y
 
-    def response_work(self, input: Input) -> float:
-        products = DENSE * len(input.times) * self.residues.size
-        return 2 * STAGE + input.convolution_work(len(self.poles)) + products
-
-    def input_error(self, input: Input) -> np.ndarray:
+    def input_error(self, input: Input) -> Work[np.ndarray]:
         """What the errors of the input do. A constraint passes on those of its derivatives too."""
-        gains = np.abs(self.polynomial[1:][:2])
-        return (
-            abs(self.response(input.error)) + np.einsum("tmc,mjc", input.derivative_errors, gains).T
-        )
+        passed_on = np.einsum("tmc,mjc->tj", input.derivative_errors, abs(self.polynomial[1:][:2]))
+        return abs((yield from self.response(input.error))) + passed_on
 
 
 class Quadrature:
