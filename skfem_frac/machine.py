@@ -1,6 +1,7 @@
-"""How much memory this process may have."""
+"""How much memory this process may have, and batches that need little."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +9,14 @@ import numpy as np
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+# Numbers in one batch: enough for matrix products, and little memory.
+_BATCH = 2**20
+
+
+def batches(count: int, each: float, start: int = 0) -> Iterator[slice]:
+    """Of the items from `start` to `count`, with so many numbers in `each`."""
+    step = max(1, int(_BATCH // max(each, 1)))
+    return (slice(first, min(first + step, count)) for first in range(start, count, step))
 
 
 def require_memory(what: str, size: float, remedy: str) -> None:

@@ -98,5 +98,10 @@ class _MovingLoad:
     moving: list[tuple[np.ndarray, Callable[[float], complex]]]
 
     def __call__(self, t: float) -> np.ndarray:
-        name, remedy = f"The value of a function in bc at t = {t}", "return one number"
-        return sum((v * as_scalar(name, f(t), remedy) for v, f in self.moving), self.constant)
+        total = self.constant
+        for vector, function in self.moving:
+            if not isinstance(value := function(t), float):
+                name = f"The value of a function in bc at t = {t}"
+                value = as_scalar(name, value, "return one number")
+            total = total + vector * value
+        return total

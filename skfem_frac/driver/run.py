@@ -10,13 +10,13 @@ from numpy.linalg import LinAlgError
 from ..algebra import Vector, Vectors
 from ..checkpoint.saving import Checkpoint
 from ..equation.failures import StepFailure, Unresolved
+from ..equation.singular import high_index, idle_unknowns
 from ..equation.task import DEFAULT_ATOL, Task, snap
 from ..inputs import warn
 from ..methods.protocol import Stepper
 from ..solution import Solution, SolverError
 from .progress import ProgressBar
 from .signals import exit_on_sigterm, held_together
-from .singular import high_index, idle_unknowns
 from .watch import DataWatch
 
 
@@ -84,13 +84,13 @@ class Run:
             self._watch.after_yield(index)
 
     def _explained(self, error: Exception) -> str:
-        stepper, times, cause = self._stepper, self.task.times, str(error)
-        at = self.task.problem, stepper.time, stepper.current
+        stepper, cause = self._stepper, str(error)
+        at = stepper.time, stepper.current
         if isinstance(error, LinAlgError):
-            cause += idle_unknowns(*at) or "; check that every unknown has an equation or is in D"
+            remedy = "; check that every unknown has an equation or is in D"
+            cause += idle_unknowns(self.task.problem, *at) or remedy
         elif isinstance(error, Unresolved):
-            with np.errstate(all="ignore"):
-                cause = high_index(*at, times[-1] - times[0]) or cause
+            cause = high_index(self.task, *at) or cause
         return f"{stepper.stats.method} stopped at t = {stepper.time:.6g}: {cause}."
 
     def _values(self, bar: ProgressBar) -> Iterator[Vector]:

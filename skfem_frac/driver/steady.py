@@ -9,9 +9,9 @@ from ..equation.failures import StepFailure
 from ..equation.nonlinear.implicit import ImplicitSolver
 from ..equation.problem import Problem
 from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
+from ..equation.singular import idle_unknowns
 from ..inputs import as_vector, warn
 from ..solution import SolverError
-from .singular import idle_unknowns
 
 
 def steady(

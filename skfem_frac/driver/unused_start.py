@@ -27,9 +27,10 @@ _AGREEING, _ROUNDING = 1e-6, 1e-13
 _NO_EFFECT = (
     "u0 has no effect on unknowns whose only time terms are RiemannLiouville or Convolution: these "
     "count u from zero, so it jumps at once to what the equation demands. To start from u0, write "
-    "Caputo(order, M) for RiemannLiouville(order, M). With a Convolution or a negative order, "
-    "solve for w = u - u0: start w from 0, and subtract K @ u0 from the load and u0 from x. If the "
-    "jump is meant, pass 0 for those unknowns."
+    "Caputo(order, M) for RiemannLiouville(order, M). If u has been u0 at all earlier times under "
+    "Convolution(symbol, M), solve for w = u - u0: start w from 0, and subtract "
+    "(K + symbol(0) * M) @ u0 from the load and u0 from x. If the jump is meant, as it must be at "
+    "a negative order, pass 0 for those unknowns."
 )
 
 
@@ -92,7 +93,7 @@ def _first_jump(problem: Problem, u0: Vector, start: float, wait: float) -> Vect
     wait, varying, u = t - start, problem.varying, u0.copy()
     now = replace(problem.frozen(t), stiffness=problem.stiffness + varying.matrices(t))
     u[problem.unknowns.fixed] = problem.forcing.values(t)
-    residual = problem.forcing.load(t) - varying.residual(t, u) - sum(K @ u for K in now.stiffness)
+    residual = problem.imbalance(t, u)
     responses = [_step_response(term.memory, wait) for term in now.terms]
     for term, response in zip(now.terms, responses, strict=True):
         residual = residual - term.matrix @ (response * (u if term.memory.is_general else u - u0))

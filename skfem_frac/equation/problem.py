@@ -69,10 +69,21 @@ class Problem:
     def can_jump(self) -> bool:
         """Whether data that jump make u jump: on D, in an algebraic unknown, or where no derivative
         is sure to hold it."""
-        is_held = np.any(self._row_scales, axis=0)
-        is_held[self.unknowns.fixed] = not self.forcing.moving_values
         yields = any(term.memory.is_general or not term.memory.order for term in self.terms)
-        return yields or not self.ranks.all(is_held)
+        is_moved = self.forcing.moving_values and not self.ranks.all(not self.unknowns.fixed.size)
+        return yields or is_moved or not self.ranks.all(~self.algebraic_rows)
+
+    @cached_property
+    def algebraic_rows(self) -> np.ndarray:
+        """Marks the rows off D that have no time term."""
+        marks = ~np.any(self._row_scales, axis=0)
+        marks[self.unknowns.fixed] = False
+        return marks
+
+    def imbalance(self, t: float, u: Vector) -> Vector:
+        """The load less all but the time terms."""
+        rest = self.forcing.load(t) - self.varying.residual(t, u)
+        return rest - sum(A @ u for A in self.stiffness + self.varying.matrices(t))
 
     def inertia(self, shifts: Sequence[Any], u: Vector) -> Vector:
         """Σ M (shift u) over the time terms."""

@@ -1,5 +1,6 @@
 """The unknowns of this process: their number and type, their norm, and what fits them."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,11 @@ class Unknowns:
         self.free = np.delete(np.arange(size), fixed) if fixed.size else None
         # Until every function has been tried, nothing is refused for being complex.
         self.dtype = np.dtype(complex)
+
+    @cached_property
+    def most_owned(self) -> int:
+        """The size on the rank that has most, by which all ranks must cut their batches alike."""
+        return int(self.ranks.max(self.size))
 
     def norm(self, values: Vector | Vectors) -> float:
         """The largest magnitude on any rank; NaN counts as infinite."""

@@ -117,7 +117,7 @@ class KrylovOrRadau:
 
     def _budget(self, krylov: KrylovStepper) -> float:
         task, costs, done = self._task, krylov.projector.costs, self._active.stats
-        budget = max(self._least_budget, costs.short_run(task, len(krylov.projector.breaks)))
+        budget = max(self._least_budget, costs.short_run(task))
         if self._active is krylov:
             return budget
         double_steps = (done.steps + done.rejected) / 2

@@ -14,8 +14,8 @@ from ..equation.task import Task
 from ..linalg.pencil import Pencil
 
 _Result = TypeVar("_Result")
-# A computation that yields the work of each of its stages before it does it. It may set work
-# aside for later stages, and yields the negative when they come.
+# A computation that yields the work of each of its stages before it does it. It yields the
+# negative for work that it had set aside, or that Radau has turned out to need as well.
 Work: TypeAlias = Generator[float, None, _Result]
 
 # The interpreter's part in a stage of some hundred NumPy calls, and in a call of a user's function.
@@ -46,9 +46,8 @@ class Costs:
 
     @classmethod
     def of(cls, problem: Problem, pencil: Pencil) -> "Costs":
-        counts = problem.unknowns.size, pencil.factor_entries
-        size, entries = (float(problem.ranks.max(count)) for count in counts)
-        return cls(size, entries, problem.is_driven)
+        entries = float(problem.ranks.max(pencil.factor_entries))
+        return cls(problem.unknowns.most_owned, entries, problem.is_driven)
 
     @property
     def sample(self) -> float:
@@ -65,13 +64,13 @@ class Costs:
     def radau(self, double_steps: float, factorizations: float) -> float:
         return double_steps * self.double_step + factorizations * self.factorization
 
-    def short_run(self, task: Task, breaks: int) -> float:
+    def short_run(self, task: Task) -> float:
         """Less work than most runs of `Radau` need. Its steps double from the first reported time
-        on, and it needs two for each of the `breaks`; but `until` may end it at any time."""
+        on, and it needs two for each break; but `until` may end it at any time."""
         least, times = self.radau(_LEAST_STEPS, _LEAST_STEPS), task.times
         if task.until is not None:
             return least
-        steps = log2((times[-1] - times[0]) / (times[1] - times[0])) + 2 * breaks
+        steps = log2((times[-1] - times[0]) / (times[1] - times[0])) + 2 * len(task.breaks)
         # A report counts only for a sample of each of the load and x. More would let what Krylov
         # spends in vain grow with the reported times.
         return least + steps * self.double_step + 2 * len(times) * self.sample

@@ -175,6 +175,7 @@ def test_a_jump_at_the_start(method):
         ("bounded symbol", Lubich),
         ("algebraic", L1),
         ("algebraic", L2),
+        ("algebraic", L21Sigma),
         ("on D", L1BDF2),
         ("on D", L21Sigma),
     ],
@@ -210,3 +211,34 @@ def test_a_jump_at_time_zero_within_the_run(method, after):
 def test_a_smooth_crossing_where_t_has_few_digits(method):
     sol = evolve(DECAY, u0=[1], t=1.7e9 + T, until=half, method=method)
     assert (sol.t[-1] - 1.7e9, sol.u[-1, 0]) == pytest.approx((HALF_LIFE, 0.5), abs=2e-6)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-53e-6, 1e-6), (4e4, 7)])
+def test_a_jump_across_the_event_that_soon_falls_back(method, named, start, unit):
+    """u jumps to 3, and is back at 1.5 within a thousandth of the run."""
+    lhs, moment = Convolution(lambda s: 1 + 1 / (1 + 0.01 * unit * s), ONE), start + 53 * unit
+    call = {"t": start + unit * np.linspace(0, 100, 11), "breaks": [moment] * named, "u0": 0}
+    sol = evolve(
+        lhs, lambda t: [3 * (t > moment)], until=lambda t, u: u[0] - 2, method=method, **call
+    )
+    assert ((sol.t[-1] - start) / unit, sol.u[-1, 0]) == pytest.approx((53, 3), rel=3e-6)
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_peak_at_the_end_of_a_pulse_that_is_not_named(method):
+    call = {"u0": 0, "t": [0, 1], "until": lambda t, u: u[0] - 0.5, "method": method}
+    rate = np.log(2) / 0.12345
+    sol = evolve(Caputo(1, ONE) + rate * ONE, lambda t: [rate * (t < 0.1235)], **call)
+    assert sol.t[-1] == pytest.approx(0.12345, rel=1e-5)
+
+
+@pytest.mark.parametrize(("level", "end"), [(0.7, -2 * np.log(0.6)), (0.2, 0.002)])
+def test_the_overshoot_of_a_corrected_first_step_is_no_event(level, end, tmp_path):
+    """u is 1 - exp(-t / 2) / 2, and Lubich's first value 0.75."""
+    lhs, load, _ = JUMPING["bounded symbol"](lambda t: 1)
+    call = {"u0": 0, "t": [0, 2], "method": Lubich(np.linspace(0, 2, 2001))}
+    for _ in range(2):
+        sol = evolve(lhs, load, until=lambda t, u: u[0] - level, checkpoint=tmp_path / "c", **call)
+        assert (sol.t[-1], sol.u[-1, 0]) == pytest.approx((end, 1 - np.exp(-end / 2) / 2), abs=1e-5)

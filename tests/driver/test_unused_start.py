@@ -122,3 +122,10 @@ def test_the_advice_starts_from_u0():
     by_caputo = evolve(Caputo(0.5, TWO) + K, load, u0=u0, t=T, D=[1], x=x).u
     w = evolve(Convolution(np.sqrt, TWO) + K, load - K @ u0, u0=0, t=T, D=[1], x=x - u0).u
     assert np.allclose([by_caputo[:, 0], (w + u0)[:, 0]], exact, rtol=0, atol=1e-5)
+
+
+def test_the_advice_continues_a_past_at_u0():
+    """A load of 2 has held u at 1, and is taken away. The symbol is 1 at s = 0."""
+    lhs, u0 = Convolution(lambda s: (1 + 2 * s) / (1 + s), ONE) + ONE, np.ones(1)
+    w = evolve(lhs, -(ONE + 1 * ONE) @ u0, u0=0, t=T).u
+    assert (w + u0)[1:, 0] == pytest.approx(np.exp(-2 * T[1:] / 3) / 3, abs=1e-5)

@@ -113,3 +113,27 @@ def test_a_load_that_is_zero_at_the_only_reported_time_takes_no_steps():
     sol = evolve(Caputo(0.5, case.M) + case.K, lambda t: np.sin(np.pi * t) * f, u0=0, t=t, D=case.D)
     assert (sol.stats.method, sol.stats.steps) == ("Krylov", 0)
     assert excess(sol.u, case.driven(0.5, t, f, sine_response(0.5, np.pi)), 1e-6, 1e-9) <= 1
+
+
+def recorded(count, noise, calls):
+    random = np.random.default_rng(1)
+    at = np.r_[0, np.sort(random.uniform(0, 1, count - 2)), 1]
+    values = 1 + np.sin(10 * at) + noise * random.normal(size=count)
+    return at, values, lambda t: calls.append(t) or [np.interp(t, at, values)]
+
+
+def test_a_noisy_record_without_breaks_takes_no_steps():
+    at, values, load = recorded(300, 0.1, [])
+    sol = evolve(Caputo(0.7, [[1]]) + [[1]], load, u0=0, t=TIMES[::20])
+    kinks, t = np.diff(np.diff(values) / np.diff(at), prepend=0), sol.t[:, None]
+    ramps = (x * power_response(0.7, 1, s)(1, t) for x, s in zip(kinks, at[:-1], strict=True))
+    assert (sol.stats.method, sol.stats.steps) == ("Krylov", 0)
+    assert excess(sol.u, values[0] * power_response(0.7)(1, t) + sum(ramps), 1e-6, 1e-9) <= 1
+
+
+def test_kinks_below_the_tolerance_give_krylov_no_more_work():
+    calls = []
+    load = recorded(3000, 0, calls)[2]
+    sol = evolve(Caputo(0.7, [[1]]) + [[1]], load, u0=0, t=TIMES[::20], rtol=1e-3)
+    # Following them all would take over ten calls for each.
+    assert sol.stats.method == "Radau" and len(calls) < 3000

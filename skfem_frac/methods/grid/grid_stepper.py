@@ -55,7 +55,7 @@ class GridStepper:
         }
         self._solver = ImplicitSolver(task.problem)
         self._steps = self._earlier_factorizations = 0
-        self.current, self._until = task.u0, task.until
+        self.current, self._u0, self._until = task.u0, task.u0, task.until
         self.end: End | None = None
         self._slope: float | None = None
 
@@ -107,7 +107,19 @@ class GridStepper:
             return self._solver.increment(t, u, weights, rests, extra=extra)
         moved = (1 - lag) * (problem.forcing.values(t) - u[problem.unknowns.fixed])
         weights, earlier = [w / (1 - lag) for w in weights], t - lag * (t - self.time)
-        return self._solver.increment(earlier, u, weights, rests, moved=moved) / (1 - lag)
+        extra = self._algebraic_load(t, earlier)
+        z = self._solver.increment(earlier, u, weights, rests, moved=moved, extra=extra)
+        return z / (1 - lag)
+
+    def _algebraic_load(self, t: float, earlier: float) -> Vector | None:
+        """With it the rows that have no time term hold at t, and not at the `earlier` time. From
+        there u is extrapolated, which would double a jump and keep it ringing."""
+        problem, u, lag = self._problem, self.current, self._scheme.lag
+        # An M(t) may have empty rows for a while only.
+        if any(term.outer for term in problem.terms) or problem.ranks.all(~problem.algebraic_rows):
+            return None
+        shift = (1 - lag) * problem.imbalance(t, u) - problem.imbalance(earlier, u)
+        return shift * problem.algebraic_rows
 
     def _end_before(self, t: float, u: Vector) -> End | None:
         """On the straight line from the last step to this one, unless u has jumped in it."""
@@ -115,7 +127,14 @@ class GridStepper:
             return None
         last, ends, slope = self.time, (self.current, u), None
         if self._problem.can_jump:
-            slope = abs(self._until(t, u) - self._until(t, self.current)) / (t - last)
+            # An opening load makes a jump at the start overshoot, so the first step does not count.
+            overshoots = (
+                self._steps < 2 < len(self._grid) and self._scheme.opening_load() is not None
+            )
+            ends = (self._u0, u) if overshoots else ends
+            slope = abs(self._until(t, u) - self._until(t, ends[0])) / (t - last)
+            if overshoots and slope and not self._steps:
+                return None
         if self._until.bracket(np.array([last, t]), ends.__getitem__) is None:
             self._slope = slope
             return None

@@ -43,13 +43,8 @@ class Lubich(GridMethod):
     def _opening_load(self, task: Task, grid: np.ndarray) -> Vector:
         """Half of load - K u0 - N(u0) at the start, extrapolated since the data may be singular
         there."""
-        problem, u = task.problem, task.u0
-
-        def imbalance(t: float) -> Vector:
-            rest = problem.forcing.load(t) - problem.varying.residual(t, u)
-            return rest - sum(A @ u for A in problem.stiffness + problem.varying.matrices(t))
-
-        return imbalance(float(grid[0] + grid[1]) / 2) - imbalance(float(grid[1])) / 2
+        middle, end = float(grid[0] + grid[1]) / 2, float(grid[1])
+        return task.problem.imbalance(middle, task.u0) - task.problem.imbalance(end, task.u0) / 2
 
     @staticmethod
     def _rate(order: float) -> float:

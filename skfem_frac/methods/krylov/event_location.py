@@ -24,7 +24,12 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
     times = np.union1d(task.times, task.breaks)
     even = np.linspace(times[0], times[-1], _SAMPLES)
     taken = np.rint((times - even[0]) / (even[1] - even[0])).astype(int)
-    whole = yield from projector.solve(np.union1d(times, np.delete(even, taken)))
+    whole = yield from projector.solve(times := np.union1d(times, np.delete(even, taken)))
+    # u may peak at a jump in the data, or jump with it and soon fall back.
+    after = np.arange(3 if task.problem.can_jump else 1) * _WITHIN
+    marks = projector.breaks[:, None] + after * _blur(projector.breaks, times)[:, None]
+    if len(marks := np.setdiff1d(marks[marks < times[-1]], times)):
+        whole = yield from projector.solve(np.union1d(times, marks))
     u = _Samples(task, whole)
     while not (u.follows_the_start() or u.is_instant(0)):
         yield from u.refine(0, projector)
@@ -67,8 +72,7 @@ class _Samples:
 
     def is_instant(self, i: int) -> bool:
         """Whether further samples in this interval would be within the rounding of t."""
-        least = max(2 * _WITHIN * margin(self.t[i + 1]), EPSILON * np.ptp(self.t))
-        return bool(self.t[i + 1] - self.t[i] < least)
+        return bool(self.t[i + 1] - self.t[i] < 2 * _WITHIN * _blur(self.t[i + 1], self.t))
 
     def jumps(self, i: int) -> bool:
         """Whether u changes much more in this interval than in the next."""
@@ -88,6 +92,11 @@ class _Samples:
         error = self.norm(self(i) + share * (self(i + 1) - self(i)) - self(j))
         allowed = share * (share - 1) / 2 * self._task.tolerance(self.norm(self(i)))
         return i > 0 and SHARE * error <= allowed
+
+
+def _blur(t: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The rounding of t, or near zero that of the span."""
+    return np.maximum(margin(t), EPSILON * np.ptp(times) / (2 * _WITHIN))
 
 
 def _rows(trajectory: Trajectory) -> list[tuple[Trajectory, int]]:

@@ -11,12 +11,12 @@ from ...equation.failures import BadData, StepFailure, Unresolved
 from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
+from ...machine import batches
 from ...solution import Stats
 from ..protocol import Method
 from ..work import Work
 from .event_location import locate
 from .input.snapshots import UserFailure
-from .limits import batches
 from .projector import Projector
 from .trial_space import Trajectory
 
@@ -115,9 +115,8 @@ class KrylovStepper:
             return None
         first, values = self._group
         if not first <= index < first + len(values):
-            wanted = self._task.times[index:]
-            wanted = wanted[next(batches(len(wanted), self.current.size))]
-            values = trajectory.values(np.searchsorted(trajectory.times, wanted))
+            own = next(batches(len(self._task.times), self.current.size, index))
+            values = trajectory.values(np.searchsorted(trajectory.times, self._task.times[own]))
             first, _ = self._group = index, values
         u, problem = values[index - first], self._task.problem
         u[problem.unknowns.fixed] = problem.forcing.values(float(self._task.times[index]))

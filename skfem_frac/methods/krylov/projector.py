@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -62,11 +63,19 @@ class Projector:
         yield Stepping(self.costs).least_work if self._region.needs_steps else STAGE
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, self._structure.units, self._rtol, share)
-            attempts = self._attempts(task, self.input)
             try:
-                solve = partial(_converged, [next(attempts)], attempts)
-                return (yield from dense_output(solve, self.input))
+                return (yield from dense_output(partial(self._converged, task, []), self.input))
             except CoarseInput as error:
+                failure = error
+        raise failure
+
+    def _converged(self, task: Task, kept: list[ErrorControl], input: Input) -> Work[Trajectory]:
+        """In the first space that will do, which is `kept` for further times."""
+        for control in chain(kept[:], self._attempts(task, input)):
+            try:
+                kept[:] = [control]
+                return (yield from control.solve(input))
+            except NoConvergence as error:
                 failure = error
         raise failure
 
@@ -85,16 +94,3 @@ class Projector:
             yield ErrorControl(WholeSpace(*given), inversion())
         space, stepping = KrylovSpace(*given, _MOST_VECTORS), Stepping(self.costs)
         yield ErrorControl(space, stepping if region.needs_steps else inversion(), stepping)
-
-
-def _converged(
-    tried: list[ErrorControl], attempts: Iterator[ErrorControl], input: Input
-) -> Work[Trajectory]:
-    """In the last space that was `tried`, or in the next that will do."""
-    while True:
-        try:
-            return (yield from tried[-1].solve(input))
-        except NoConvergence:
-            if (control := next(attempts, None)) is None:
-                raise
-            tried[:] = [control]

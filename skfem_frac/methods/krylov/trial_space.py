@@ -7,10 +7,11 @@ import numpy as np
 
 from ...algebra import Vectors
 from ...equation.task import Task
+from ...machine import batches
 from ..work import Work
 from .input.signal import Input
 from .input.snapshots import widened
-from .limits import SHARE, NoConvergence, batches
+from .limits import SHARE, NoConvergence
 from .reduced.model import ReducedModel
 from .structure import Structure
 
@@ -27,7 +28,7 @@ class TrialSpace(ABC):
         self.loads, self.components, self.lifted = input.loads, input.components, input.lifted
         self.lifts = np.zeros((len(self.lifted), self.unknowns.size), self.unknowns.dtype)
         self.lifts[:, self.unknowns.fixed] = input.values
-        self._peaks, self.size_of_u = np.empty(0), self.unknowns.ranks.max(self.unknowns.size)
+        self._peaks = np.empty(0)
         self._watched = np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _ENTRIES)
 
     @abstractmethod
@@ -107,5 +108,5 @@ class Trajectory:
         space, difference = self.space, self.y - widened(other, self.y.shape[1])
         (rows,) = np.nonzero(~(space.bound(difference) <= SHARE * self.allowed))
         relative = difference[rows] / (SHARE * self.allowed[rows, None])
-        parts = (space.expand(relative[own]) for own in batches(len(rows), space.size_of_u))
-        return max(map(space.unknowns.norm, parts), default=0.0)
+        parts = batches(len(rows), space.unknowns.most_owned)
+        return max((space.unknowns.norm(space.expand(relative[x])) for x in parts), default=0.0)

@@ -1,12 +1,13 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
-from math import ceil, inf, nextafter, ulp
+from math import ceil, copysign, inf, isfinite, nextafter, ulp
 
 import numpy as np
 
 from ...algebra import Vector, Vectors
 from ...equation.failures import BadData
 from ...equation.task import Task
+from ...machine import batches
 from .doubling import Doubling, Trial
 from .stages import ABOVE_ROUNDING
 
@@ -38,7 +39,8 @@ class Defect:
         self._rounding[task.problem.unknowns.fixed] = 0
         if task.problem.is_driven:
             self._sources = self._completed(times, trial.sources)
-            self._rounding += self._sample(nextafter(times[1], inf), u) - self._sources[1]
+            (beside,) = self._samples([nextafter(times[1], inf)], u[None])
+            self._rounding += beside - self._sources[1]
 
     def rounding_in_u(self) -> float:
         """What rounding in the sources does to a step, and the rounding of u itself."""
@@ -79,27 +81,31 @@ class Defect:
         early = np.zeros(1) if step.age else _EARLY
         widths = rule.nodes[1:2] if step.age else -np.diff(early, append=0)
         points = np.concatenate([early, [furthest], step.fraction_at(reported)])
-        weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *(1 / len(reported) for _ in reported)]
+        weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *np.ones(len(reported)) / len(reported)]
         total, trends = np.zeros_like(sources[0]), rule.trend(points)
+        times = step.data_times(points).tolist()
         noise = ABOVE_ROUNDING * (np.spacing(np.abs(sources)) + np.abs(self._rounding))
-        for k, t in enumerate(step.data_times(points).tolist()):
+        later = batches(len(points), problem.unknowns.most_owned, len(early))
+        for own in [*(slice(k, k + 1) for k in range(len(early))), *later]:
             try:
                 # Along the trend of u, what u itself scatters cancels.
-                defect = self._sample(t, trends[k] @ self._trial.iterates) - trends[k] @ sources
+                samples = self._samples(times[own], trends[own] @ self._trial.iterates)
             except BadData:
                 # Formulas such as t / (exp(t) - 1) give out close to an origin.
-                if k < len(early):
+                if own.start < len(early):
                     continue
                 raise
+            defects = samples - trends[own] @ sources
             # No shorter step would lessen what the fit makes of rounding.
-            defect *= ~(np.abs(defect) < np.abs(trends[k]) @ noise)
+            defects *= ~(np.abs(defects) < np.abs(trends[own]) @ noise)
             # Each gets the sign with which it adds to the others.
-            if np.isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
-                total += np.copysign(weights[k], overlap) * defect
+            for weight, defect in zip(weights[own], defects, strict=True):
+                if isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
+                    total += copysign(weight, overlap) * defect
         return total
 
-    def _sample(self, t: float, u: Vector) -> Vector:
-        return self._completed([t], self._doubling.solver.sources([t])(u[None]))[0]
+    def _samples(self, times: list[float], u: Vectors) -> Vectors:
+        return self._completed(times, self._doubling.solver.sources(times)(u))
 
     def _completed(self, times: list[float], sources: Vectors) -> Vectors:
         """Less the time terms that move, and with the values of the constrained unknowns."""

@@ -1,6 +1,5 @@
 """Step doubling: one step of the reference solution, and two half steps of the reported one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,7 +9,8 @@ from numpy.polynomial.legendre import legvander
 from ...algebra import Vector, Vectors
 from ...equation.problem import Problem
 from ...equation.task import Task
-from ...machine import require_memory
+from ...equation.unknowns import Unknowns
+from ...machine import batches, require_memory
 from ...memory.collocation import Tableau
 from .interval import Interval
 from .stages import History, StageSolver
@@ -70,17 +70,21 @@ class DenseOutput:
     def interpolation_errors(self) -> Vectors:
         return self.rule.interpolation_error @ (self.values - self.values[0])
 
+    def rows_at(self, times: np.ndarray) -> Vectors:
+        """With the constrained unknowns on their polynomials too."""
+        return self.rule.interpolation(self.step.fraction_at(times)) @ self.values
+
     def at(self, problem: Problem, t: float) -> Vector:
-        u = self.rule.interpolation(self.step.fraction_at(np.array([t])))[0] @ self.values
+        u = self.rows_at(np.array([t]))[0]
         u[problem.unknowns.fixed] = problem.forcing.values(t)
         return u
 
-    def least_size(self, norm: Callable[[Vectors], float], times: np.ndarray) -> float:
+    def least_size(self, unknowns: Unknowns, times: np.ndarray) -> float:
         """The least norm at these times, or without any the greatest in the step."""
         if not len(times):
-            return norm(self.values)
-        rows = self.rule.interpolation(self.step.fraction_at(times))
-        return min(norm(row @ self.values) for row in rows)
+            return unknowns.norm(self.values)
+        parts = batches(len(times), unknowns.most_owned)
+        return float(min(unknowns.row_norms(self.rows_at(times[own])).min() for own in parts))
 
 
 @dataclass(frozen=True, eq=False)

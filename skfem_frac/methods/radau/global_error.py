@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...equation.singular import high_index
 from ...equation.task import Task
 from .doubling import Trial
 from .local_error import WITHIN_STEP, Estimate, LocalError
@@ -92,13 +93,16 @@ class GlobalError:
             )
         return ""
 
-    def noted(self, now: RadauState, is_last: bool, complain: Callable[[str], None]) -> RadauState:
+    def noted(
+        self, task: Task, now: RadauState, is_last: bool, complain: Callable[[str], None]
+    ) -> RadauState:
         """For a run that goes on all the same. It warns at the first miss, and sums up at last."""
         worst = max(now.worst_miss, self.estimate if self.is_too_large else 0.0)
         size = f"estimated at {worst:.2g} times atol + rtol * max|u|."
         if worst and not now.worst_miss:
             miss = f"Radau may miss the tolerance from t = {self.t:.6g} on: the error there is"
-            complain(f"{miss} {size} {self.obstacle(now)}")
+            cause = high_index(task, now.step.time, now.solution.past.u)
+            complain(f"{miss} {size} " + (f"Note that {cause}." if cause else self.obstacle(now)))
         elif worst and is_last:
             complain(f"Radau may miss the tolerance: the worst error of the run is {size}")
         return replace(now, worst_miss=worst)

@@ -48,7 +48,7 @@ class LocalError:
 
     def estimate(self, trial: Trial, reports: np.ndarray, hints: Hints) -> Estimate:
         step, wait = trial.output.step, trial.output.step.wait(reports)
-        size = trial.output.least_size(self._norm, reported := step.among(reports))
+        size = trial.output.least_size(self._problem.unknowns, reported := step.among(reports))
         defect = Defect(self._task, self._doubling, trial)
         if not (rounding := defect.rounding_in_u()) < np.inf:
             raise Unresolved(NOT_FINITE)

@@ -84,7 +84,7 @@ class March:
             if whole.is_too_large and not now.worst_miss and not whole.obstacle(now):
                 return now.restarting(), None
             is_last = end is not None or now.step.time_at(1.0) == self._task.times[-1]
-            read = whole.noted(read, is_last, self._complain)
+            read = whole.noted(self._task, read, is_last, self._complain)
         return self._accepted(read, trial, local), end
 
     def _accepted(self, now: RadauState, trial: Trial, local: Estimate) -> RadauState:

@@ -14,6 +14,7 @@ from skfem_frac import (
     DistributedCaputo,
     L21Sigma,
     Lubich,
+    Nonlinear,
     RiemannLiouville,
     evolve,
     graded,
@@ -144,3 +145,21 @@ def test_refusals():
         evolve(Caputo(0.5, ONE), u0=0, t=[0, 1, 3], method=Lubich())
     with pytest.raises(ValueError, match="orders up to 1"):
         evolve(Caputo(1.5, ONE), u0=0, v0=0, t=[0, 1], method=L21Sigma())
+
+
+@pytest.mark.parametrize("order", [0.6, 1])
+def test_an_algebraic_unknown_does_not_ring_after_a_jump(order):
+    t, lhs = np.linspace(0, 1, 41), Caputo(order, np.diag([1, 0])) + [[1, -1], [0, 2]]
+    sol = evolve(lhs, lambda t: [0, 6 + 4 * (t > 0.51)], u0=[1, 1], t=t, method=L21Sigma())
+    assert sol.u[1:, 1] == pytest.approx(3 + 2 * (t[1:] > 0.51), rel=1e-12)
+
+
+def test_a_nonlinear_algebraic_row_that_moves_keeps_rate_2():
+    """u is (exp(-t), exp(t))."""
+    row = Nonlinear(lambda t, u: np.array([u[0] ** 2 * u[1], u[1] ** 2 * np.exp(-t) - 1 / u[0]]))
+    errors = []
+    for steps in (40, 80):
+        t = np.linspace(0, 1, steps + 1)
+        sol = evolve(Caputo(1, np.diag([1, 0])) + row, u0=[1, 1], t=t, method=L21Sigma())
+        errors.append(np.abs(sol.u - np.exp(np.outer(t, [-1, 1]))).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)

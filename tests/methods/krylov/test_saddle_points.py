@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import eigh, null_space
 from skfem.helpers import ddot, div, dot, grad
 
-from skfem_frac import Caputo, Krylov, Radau, SolverError, evolve
+from skfem_frac import Caputo, Krylov, Nonlinear, Radau, SolverError, evolve
 
 TIMES = np.linspace(0, 1, 11)
 either_sign = pytest.mark.parametrize("sign", [-1, 1])
@@ -181,6 +181,22 @@ def test_index_3_is_solved_at_a_loose_tolerance(rtol):
 def test_index_3_is_named_as_the_cause_at_a_tight_one(method, unit):
     with pytest.raises(SolverError, match="constraint of index 3.*by D and x"):
         imposed(1e-7, method, unit)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-6, 1e-8])
+def test_index_3_is_named_for_a_pendulum(rtol):
+    forces = Nonlinear(lambda t, u: np.array([u[2] * u[0], u[2] * u[1] + 1, u[:2] @ u[:2] - 1]))
+    call = {"u0": [np.sin(1), -np.cos(1), np.cos(1)], "v0": 0, "t": 3 * TIMES, "rtol": rtol}
+    with pytest.raises(SolverError, match="constraint of index 3"):
+        evolve(Caputo(2, np.diag([1, 1, 0])) + forces, **call)
+
+
+def test_index_3_is_named_in_a_warning():
+    spring = Nonlinear(lambda t, u: np.array([u[0] ** 3, 0]))
+    lhs, start = Caputo(2, np.diag([1, 0])) + [[1, 1], [1, 0]] + spring, 1e6
+    with pytest.warns(UserWarning, match="may miss the tolerance") as caught:
+        evolve(lhs, lambda t: [0, 1 - np.cos(2 * (t - start))], u0=0, v0=0, t=start + 3 * TIMES)
+    assert "constraint of index 3" in str(caught[0].message)
 
 
 def test_a_pressure_that_is_lost_in_rounding_is_left_to_radau():

@@ -134,9 +134,10 @@ def test_when_a_restart_is_no_use():
 
 
 def test_the_first_miss_and_the_worst_are_told():
-    now, told = RadauState(None, None, None, None), []
+    step, told = OneStep(Caputo(1, ONE) + ONE, 0.5), []
+    now = RadauState(step.step, *step.doubling.start(), None)
     for estimate, is_last in [(1, False), (5, False), (70, False), (1, True)]:
-        now = GlobalError(0.5, estimate, 1).noted(now, is_last, told.append)
+        now = GlobalError(0.5, estimate, 1).noted(step.task, now, is_last, told.append)
     assert len(told) == 2 and "estimated at 5 times" in told[0] and "at 70 times" in told[1]
 
 

@@ -54,8 +54,8 @@ class Fitting:
             count = min(self._waiting)
             if len(pieces := np.concatenate(self._waiting.pop(count))):
                 yield from self._samples.take(self._points(pieces, count))
-                yield STAGE * (2 + count / 2) / 2 + len(self._samples.t) * count * DEAR
-                self._settle(pieces, count)
+                yield 2 * STAGE + len(self._samples.t) * count * DEAR
+                yield from self._settle(pieces, count)
             if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * self._events:
                 require_repeatable(self._task.problem, float(self._reports[-1]), self._accuracy)
                 raise StepFailure("the data are too rough to be followed by polynomials")
@@ -93,7 +93,7 @@ class Fitting:
         is_found = np.isin(pieces, np.concatenate(self._jumps)) & ~np.isin(pieces, self._origins)
         return beside[is_found & (np.abs(beside - pieces) > margin(pieces))]
 
-    def _settle(self, pieces: np.ndarray, count: int) -> None:
+    def _settle(self, pieces: np.ndarray, count: int) -> Work[None]:
         """Keep the pieces that fit, and give the others more points or cut them."""
         series = interpolation(count)[1] @ self._samples.at(_nodes(pieces, count))
         terms, (left, right) = np.abs(series).max(axis=2, initial=0.0), pieces.T
@@ -109,13 +109,19 @@ class Fitting:
         is_dwarfed = (waits < 1) & (terms.max(axis=1) > sizes)
         rounding[is_dwarfed] *= sizes[is_dwarfed] / terms[is_dwarfed].max(axis=1)
         allowed = np.maximum(self._accuracy * sizes * np.maximum(1, waits), rounding)
-        good = (np.abs(errors).max(axis=1, initial=0.0) <= allowed) | (blur * _NODES[-1] > 1)
+        misses = np.abs(errors).max(axis=1, initial=0.0)
+        good = (misses <= allowed) | (blur * _NODES[-1] > 1)
         errors[:, :1] += missed[:, None]
         self._done.append((left[good], series[good], errors[good]))
         for i in np.flatnonzero(~good):
             # At a singular end the error is about count² times that at the other.
             is_singular = left[i] in self._origins and at_ends[0, i] > count * at_ends[1, i]
-            self._refine(pieces[i], count, slice(first[i], ends[i]), is_singular)
+            breaks = self._breaks(pieces[i], slice(first[i], ends[i]))
+            self._refine(pieces[i], count, breaks, is_singular)
+            # Radau has to close in on each: a double step gains GRADING² at a kink.
+            excess = np.clip(self._floor * misses[i] / allowed[i], 1, 1 / EPSILON)
+            steps = len(breaks) * (np.log(excess) // np.log(GRADING**2))
+            yield STAGE - steps * self._samples.costs.double_step
 
     def _sizes(self) -> np.ndarray:
         """For each report, the size of the data there or their mean until then."""
@@ -148,10 +154,10 @@ class Fitting:
         at_ends = np.array([sizes[starts], sizes[np.roll(starts, -1)]])
         return options[np.arange(len(first)), largest], missed, at_ends
 
-    def _refine(self, piece: np.ndarray, count: int, own: slice, is_singular: bool) -> None:
+    def _refine(self, piece: np.ndarray, count: int, cuts: np.ndarray, is_singular: bool) -> None:
         """Cut it at its jumps and kinks; or give it more points, grade it or halve it."""
         (left, right), nodes = piece, _NODES[0]
-        if not len(cuts := self._breaks(piece, own)):
+        if not len(cuts):
             if count < _NODES[-1]:
                 self._waiting[2 * count + 1].append(piece[None])
                 return

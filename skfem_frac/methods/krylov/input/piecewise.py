@@ -8,7 +8,8 @@ from math import ceil, log
 import numpy as np
 from numpy.polynomial.legendre import legder, leggauss, legvander
 
-from ..limits import EPSILON, batches
+from ....machine import batches
+from ..limits import EPSILON
 from .snapshots import widened
 
 # The logarithm of the most that rounding may be magnified in the last term of a series.

@@ -9,8 +9,9 @@ from ....algebra import Vector, Vectors
 from ....equation.failures import BadData, StepFailure, fails_again
 from ....equation.unknowns import Unknowns
 from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
+from ....machine import batches
 from ...work import DENSE, STAGE, Costs, Work
-from ..limits import EPSILON, batches
+from ..limits import EPSILON
 
 _MOST_DIRECTIONS = 120
 
@@ -36,7 +37,7 @@ class Snapshots:
     ) -> None:
         self._function, self._scales, self.unknowns = function, 1 / units, unknowns
         self._accuracy, self._floor, self._largest = accuracy, floor, 0.0
-        self._costs = Costs(float(unknowns.ranks.max(units.size)))
+        self.costs = Costs(float(unknowns.ranks.max(units.size)))
         self.basis = OrthonormalBasis(unknowns.ranks, units.size, unknowns.dtype)
         self.t = self.missed = np.empty(0)
         self.values: np.ndarray = np.empty((0, 0), unknowns.dtype)
@@ -55,10 +56,10 @@ class Snapshots:
     def take(self, times: np.ndarray, *, optional: bool = False) -> Work[None]:
         """Sample at those times that are new; `optional` ones are skipped if not finite."""
         new, found = np.setdiff1d(times, self.t), [(self.t, self.values, self.missed)]
-        count = len(list(batches(len(new), self._costs.size)))
+        count = len(list(batches(len(new), self.costs.size)))
         # Every batch is spread over the run, so that the first shows the size and the variety.
         for own in (new[first::count] for first in range(count)):
-            yield len(own) * (self._costs.sample + DENSE * self._costs.size * len(self.basis))
+            yield len(own) * (self.costs.sample + DENSE * self.costs.size * len(self.basis))
             t, samples = self._sampled(own, optional)
             found.append((t, *(yield from self._absorbed(samples))))
         t, missed = (np.concatenate([part[i] for part in found]) for i in (0, 2))
@@ -94,7 +95,7 @@ class Snapshots:
         allowed = self._accuracy * np.maximum(sizes, self._floor * self._largest)
         coordinates = [self._removed(samples, self.basis.vectors)]
         while ((missed := self._lengths(samples)) > allowed).any():
-            yield STAGE + 2 * len(samples) * self._costs.size
+            yield STAGE + 2 * len(samples) * self.costs.size
             worst = np.argmax(missed * (missed > allowed))
             if len(self.basis) == _MOST_DIRECTIONS or not self.basis.add(samples[worst]):
                 raise StepFailure("the data point in too many directions")

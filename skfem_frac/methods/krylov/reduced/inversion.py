@@ -46,7 +46,7 @@ class Inversion:
         while True:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
-            yield STAGE + DENSE * y.size * space.size_of_u / DEAR
+            yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
             found, self.growth = Trajectory.of(space, input.times, y), H.growth
             if found.excess(input.peaks @ H.errors.T) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ....linalg.ranks import Ranks
+from ....machine import batches
 from ....memory.kernel import TermMemory
 from ...work import DEAR, solve_work
-from ..limits import batches
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..algebra import Vector
-from ..equation.failures import StepFailure
-from ..equation.nonlinear.linearization import Linearization
-from ..equation.problem import Problem
+from .failures import StepFailure
+from .nonlinear.linearization import Linearization
+from .problem import Problem
+from .task import Task
 
 # The index shows at these sizes of s, times the span: where the response grows faster than s by
 # that factor from each to the next.
@@ -38,11 +39,24 @@ def idle_unknowns(problem: Problem, t: float, u: Vector) -> str:
     )
 
 
-def high_index(problem: Problem, t: float, u: Vector, span: float) -> str:
-    """A message if the index is above 2, and otherwise nothing. The solution then follows more than
-    one derivative of the data, so its response to exp(st) outgrows s."""
-    if not problem.can_jump:
-        return ""
+def high_index(task: Task, t: float, u: Vector) -> str:
+    """A message if the index is above 2, and otherwise nothing. A failing run may have spoiled its
+    u at t, so the start is looked at too."""
+    states = (float(task.times[0]), task.u0), (t, u)
+    with np.errstate(all="ignore"):
+        if not (task.problem.can_jump and any(_outgrows(task, *state) for state in states)):
+            return ""
+    return (
+        "the equation has a constraint of index 3, such as a position that a multiplier imposes. "
+        "That multiplier follows more than one derivative of the data, which magnifies their "
+        "rounding and kinks beyond the tolerance. Impose the position by D and x, or write the "
+        "constraint for the velocity; for a linear constraint a larger rtol may do"
+    )
+
+
+def _outgrows(task: Task, t: float, u: Vector) -> bool:
+    """Whether the response to exp(st) outgrows s, as when u follows a second derivative."""
+    problem, span = task.problem, task.times[-1] - task.times[0]
     linear, probe, gains = Linearization(problem, 1e-8), problem.ranks.probes(u.size)[0], []
     try:
         linear.update(t, u, problem.varying.matrices(t), 0.0)
@@ -50,13 +64,7 @@ def high_index(problem: Problem, t: float, u: Vector, span: float) -> str:
             shifts = (term.memory.at(t).symbol(s)[()] for term in problem.terms)
             solve = linear.pencil.factorize(problem.coefficients(shifts))
             gains.append(problem.unknowns.norm(solve(probe)) / s)
-    except (StepFailure, LinAlgError):
-        return ""
-    if not all(later > _FASTER * earlier for earlier, later in pairwise(gains)):
-        return ""
-    return (
-        "the equation has a constraint of index 3, such as a position that a multiplier imposes. "
-        "That multiplier follows more than one derivative of the data, which magnifies their "
-        "rounding and kinks beyond the tolerance. Impose the position by D and x, or write the "
-        "constraint for the velocity; or raise rtol"
-    )
+    except (StepFailure, LinAlgError, ArithmeticError, ValueError):
+        # The user's functions may have no value at the start.
+        return False
+    return all(later > _FASTER * earlier for earlier, later in pairwise(gains))
