@@ -67,10 +67,12 @@ class Costs:
     def short_run(self, task: Task) -> float:
         """Less work than most runs of `Radau` need. Its steps double from the first reported time
         on, and it needs two for each break; but `until` may end it at any time."""
-        least, times = self.radau(_LEAST_STEPS, _LEAST_STEPS), task.times
+        least = self.radau(_LEAST_STEPS, _LEAST_STEPS)
+        times, forcing = task.times, task.problem.forcing
         if task.until is not None:
             return least
         steps = log2((times[-1] - times[0]) / (times[1] - times[0])) + 2 * len(task.breaks)
-        # A report counts only for a sample of each of the load and x. More would let what Krylov
-        # spends in vain grow with the reported times.
-        return least + steps * self.double_step + 2 * len(times) * self.sample
+        # A report counts only for its samples. More would let what Krylov spends in vain grow with
+        # the reported times.
+        samples = len(times) * (forcing.moving_load + forcing.moving_values)
+        return least + steps * self.double_step + samples * self.sample
