@@ -1,4 +1,4 @@
-"""Saddle points, damped solids, undamped beams and measured records."""
+"""Saddle points, damped solids, undamped beams, measured records and a tracer curve."""
 
 from functools import partial
 
@@ -194,11 +194,44 @@ def records():
             report("ten times the samples", long / short, "<= 15", detail)
 
 
+def unnamed_records():
+    samples = 20 if QUICK else 400
+    for order in (0.7, 1):
+        column = Column(samples, False, order)
+        call = partial(evolve, sum(column.parts, Caputo(order, column.M)), u0=0, t=10 * TIMES**1.1)
+        (named, _), (seconds, sol) = side_by_side(partial(call, breaks=column.t), call, 3)
+        detail = f"{seconds:.3g} s, {named:.3g} s; error {column.excess(sol):.1g} tol"
+        work = f"order {order}, {samples} joined samples without breaks, over the run with them"
+        print(f"{work}: {seconds / named:.3g}; {detail}")
+
+
+def tracer_curve():
+    basis = sf.dg_basis(fem.MeshLine(np.linspace(0, 400, 7 if QUICK else 61)), 3)
+    M, bc = mass.assemble(basis), (sf.Dirichlet(lambda t: 1.0 * (t < 60)), sf.Neumann(0))
+    parts = sf.convection(basis, 0.1734, bc=bc), sf.diffusion(basis, 0.05, bc=bc)
+    lhs, T = Caputo(1, M) + Caputo(0.771, 0.1481 * M) + parts[0] + parts[1], 12600
+    K, f = sum(x.matrix for x in parts), sum(x.load(0) for x in parts)
+
+    # At T / 3, by the Laplace transform.
+    z, dz = hyperbola(T, 0.03)
+    pulse = dz * (np.exp(z * T / 3) - np.exp(z * (T / 3 - 60))) / z
+    solves = (spsolve((s + 0.1481 * s**0.771) * M + K, f + 0j) for s in z)
+    reference = sum(map(np.multiply, pulse, solves)).real
+    for count in (70,) if QUICK else (70, 7000, 70_000):
+        call = partial(evolve, lhs, u0=0, t=np.linspace(0, T, count))
+        (radau, _), (seconds, sol) = side_by_side(partial(call, method=Radau()), call, 3)
+        miss = excess(sol.u[[count // 3]], [reference])
+        detail = f"{seconds:.3g} s, {radau:.3g} s; error {miss:.1g} tol"
+        report(f"tracer curve at {count} times, over Radau", seconds / radau, "<= 2", detail)
+
+
 def main():
     saddle_points()
     damped_solids()
     beam()
     records()
+    unnamed_records()
+    tracer_curve()
 
 
 if __name__ == "__main__":

@@ -122,4 +122,6 @@ def check_points(span: float, highest: float) -> np.ndarray:
     """Points in the right half plane, clear of any such contour, four a decade up to `highest`."""
     lowest = 4 * _CENTRE / span
     count = max(8, ceil(4 * log(highest / lowest, 10)) + 1)
-    return np.geomspace(lowest, max(highest, 2 * lowest), count) * np.exp(1j * pi / 3)
+    return (
+        lowest * max(highest / lowest, 2) ** (np.arange(count) / (count - 1)) * np.exp(1j * pi / 3)
+    )

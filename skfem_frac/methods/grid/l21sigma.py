@@ -24,6 +24,7 @@ class L21Sigma(GridMethod):
 
     The rate is 2 for a smooth solution, and min(2, r a) in the maximum over time for one like t^a
     on `graded(T, steps, r)`. Order 1 is Crank-Nicolson. With several terms, a is the highest order.
+    Rows with no time term hold at t_n.
     """
 
     def _quotient(self, memory: TermMemory, grid: np.ndarray, task: Task) -> Quotient:

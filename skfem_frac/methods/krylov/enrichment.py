@@ -47,16 +47,16 @@ class KrylovSpace(Subspace):
             yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
                 self._add_freely(start)
-            yield from self._grow(self.task.tolerance(self._guessed_sizes()), 1.0)
+            yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
             return
         allowed = np.interp(self._input.times, input.times, allowed)
-        yield from self._grow(allowed, 1 / _GAIN)
+        yield from self._enrich_to(allowed, 1 / _GAIN)
         # The reference has the last probes by now, so Arnoldi's next ones must test it.
         if len(self._probes):
             self._add_forces(self._forces(self._probes))
 
-    def _grow(self, allowed: np.ndarray, reduction: float) -> Work[None]:
+    def _enrich_to(self, allowed: np.ndarray, reduction: float) -> Work[None]:
         """Until the error of the reference is within its share, and has fallen by `reduction`."""
         directions, costs, goal = self._scales.directions(allowed), self.structure.costs, None
         while self.size + self._width <= self.capacity:

@@ -60,7 +60,7 @@ class Structure:
 
     def feeding(self) -> np.ndarray:
         """Marks the rows whose sum feeds energy in, fast enough for growth within the run."""
-        ones = np.ones((1, len(self.units)))
+        ones = 1.0 * ~self.algebraic[None]
         sums = np.vstack([self.apply(i, ones) for i in range(len(self.groups))])
         inertia = self._shifts[:-1] @ sums[:-1]
         return (inertia.conj() * (inertia + sums[-1])).real < -ROUNDING * abs(inertia) * self.units

@@ -7,6 +7,7 @@ from ...equation.task import Task
 from ...linalg.orthogonal import combinations, gram_schmidt, inner_products
 from ...machine import require_memory
 from .input.signal import Input
+from .input.snapshots import widened
 from .limits import EPSILON
 from .reduced.model import ReducedModel
 from .structure import Structure
@@ -115,12 +116,10 @@ class Subspace(TrialSpace):
         if (structure := self.structure).has_algebraic:
             lifts = np.zeros((self.components, self.unknowns.size), self.unknowns.dtype)
             lifts[self.lifted] = self.lifts
-            defects = structure.apply(-1, lifts)
-            defects[: len(self.loads)] -= self.loads
-            self.lifted = np.arange(len(lifts))
-            self.lifts = lifts - structure.pencil.solve_rows(
-                self._solve, defects * structure.algebraic
-            )
+            defects = structure.apply(-1, lifts) - widened(self.loads, *lifts.shape)
+            if self.unknowns.norm(defects := defects * structure.algebraic):
+                lifts[:] = lifts - structure.pencil.solve_rows(self._solve, defects)
+            self.lifted, self.lifts = np.arange(len(lifts)), lifts
         self._watch(self.lifts)
 
     def _independent(self, block: Vectors) -> Vectors:

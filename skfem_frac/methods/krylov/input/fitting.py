@@ -21,8 +21,6 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 96, 100_000
 # Sources begin at the start and at breaks. So samples and pieces close in on those by this ratio,
 # the samples down to the rounding of t. Many breaks share the number for all.
 GRADING, _EARLY_SAMPLES = 4, 240
-# A sample between the nodes stands for the gaps beside it, this many times over.
-_GAP_WEIGHT = 4
 # A gap with this share of the variation in a piece may hold a jump.
 _STEEP = 0.25
 
@@ -136,21 +134,16 @@ class Fitting:
         self, pieces: np.ndarray, series: np.ndarray, first: np.ndarray, ends: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each piece: the largest of its last terms and its errors at the samples from `first`
-        to `ends`, which count for the gaps beside them; what the basis misses there; and the size
-        of the error at each end."""
+        to `ends`; what the basis misses there; and the size of the error at each end."""
         samples, count, (owner, place) = self._samples, series.shape[1], _enumerated(ends - first)
         index, starts, (left, right) = first[owner] + place, place == 0, pieces[owner].T
         x = (samples.t[index] - left) / (right - left)
-        gaps = np.where(np.roll(starts, -1), 1, np.roll(x, -1)) - np.where(starts, 0, np.roll(x, 1))
-        shares = np.maximum(
-            np.minimum(1, _GAP_WEIGHT * gaps), np.isin(samples.t[index], self._reports)
-        )
         fitted = np.einsum("in,inc->ic", legvander(2 * x - 1, count - 1), series[owner])
         sizes = np.abs(errors := samples.values[index] - fitted).max(axis=1, initial=0.0)
-        worst = (errors * shares[:, None])[np.lexsort((-sizes * shares, owner))[starts]]
+        worst = errors[np.lexsort((-sizes, owner))[starts]]
         options = np.concatenate([worst[:, None], series[:, max(2, count - 2) :]], axis=1)
         largest = np.abs(options).max(axis=2, initial=0.0).argmax(axis=1)
-        missed = np.maximum.reduceat(samples.missed[index] * shares, np.flatnonzero(starts))
+        missed = np.maximum.reduceat(samples.missed[index], np.flatnonzero(starts))
         at_ends = np.array([sizes[starts], sizes[np.roll(starts, -1)]])
         return options[np.arange(len(first)), largest], missed, at_ends
 

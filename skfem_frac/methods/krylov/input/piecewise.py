@@ -75,20 +75,16 @@ class PiecewisePolynomial:
     def convolutions(self, exponents: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
         """∫ exp(z (t - r)) g(r) dr from the start, by time, exponent z and component, in batches
         of times. These must be among the edges."""
-        widths, wanted = np.diff(self.edges), np.isin(self.edges[1:], times)
-        y = np.zeros((len(exponents), self.series.shape[2]))
+        widths, wanted = np.diff(self.edges), np.zeros(len(self.series), bool)
+        wanted[self.pieces_at(times)], y = True, np.zeros((len(exponents), self.series.shape[2]))
         for own in batches(len(widths), len(y) * (y.shape[1] + self.counts.max())):
-            # Pieces of one width share the work, and those of a like degree.
+            # Pieces of one width share the work.
             lengths, kinds = np.unique(widths[own], return_inverse=True)
-            w, levels = lengths[:, None] * exponents, np.frexp(self.counts[own])[1]
+            w, count = lengths[:, None] * exponents, int(self.counts[own].max())
             # Subnormal numbers are slow.
             decays = np.exp(w) * (w.real > log(np.finfo(float).tiny) / 2)
-            ends = np.empty((len(kinds), *y.shape), np.result_type(w, self.series))
-            for alike in (levels == level for level in np.unique(levels)):
-                used, places = np.unique(kinds[alike], return_inverse=True)
-                count = int(self.counts[own][alike].max())
-                moments = lengths[used, None, None] * _moments(w[used], decays[used], count)
-                ends[alike] = moments[places] @ self.series[own][alike, :count]
+            moments = lengths[:, None, None] * _moments(w, decays, count)
+            ends = moments[kinds] @ self.series[own, :count]
             for end, decay in zip(ends, decays[kinds, :, None], strict=True):
                 end += decay * y
                 y = end

@@ -93,7 +93,7 @@ class Input:
 
     def convolution_work(self, exponents: int) -> float:
         cut, kinds = self._cut, len(np.unique(np.diff(self._cut.edges)))
-        each = 2 * DEAR * (2 * kinds * (2 + cut.counts.mean()) + len(cut.counts) * self.components)
+        each = 2 * DEAR * (2 * kinds * (2 + cut.counts.max()) + len(cut.counts) * self.components)
         return float(exponents * each + CALL / 2 * len(cut.counts))
 
     @cached_property

@@ -33,9 +33,9 @@ class Inversion:
     def __init__(self, rtol: float, region: PoleRegion) -> None:
         self._region = region
         self._rtol, self._accuracy = rtol, max(_ACCURACY * rtol, EPSILON)
-        self._tries_modes, self._sector = True, np.pi / 2
+        self._tries_modes = True
         self._last: tuple[ReducedModel, Modes | None] | None = None
-        # The most that a mode of the latest model grows within the run, if its modes are known.
+        # The most that a mode grows within the run, by the latest model whose modes were found.
         self.growth = 1.0
 
     def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
@@ -47,7 +47,7 @@ class Inversion:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
             yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
-            found, self.growth = Trajectory.of(space, input.times, y), H.growth
+            found = Trajectory.of(space, input.times, y)
             if found.excess(input.peaks @ H.errors.T) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)
                 miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
@@ -89,19 +89,19 @@ class Inversion:
         yield 2 * STAGE + (each + CALL) * len(rule)
         poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
         found, slow = rule.expansion(rest, model.is_real), rule.points[:1]
-        # A direct solve shows what skewed modes lose.
-        modal = rest(slow)[0] + np.tensordot(1 / (slow - poles), residues, 1)
-        errors = found.errors + np.abs(model.transfer(slow)[0] - modal)
-        growth = np.exp(poles.real.max(initial=0.0) * input.span)
+        if not reference:
+            # A direct solve shows what skewed modes lose.
+            modal = rest(slow)[0] + np.tensordot(1 / (slow - poles), residues, 1)
+            found = replace(found, errors=found.errors + np.abs(model.transfer(slow)[0] - modal))
+            self.growth = np.exp(poles.real.max(initial=0.0) * input.span)
         poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
-        return replace(found, poles=poles, residues=residues, errors=errors, growth=growth)
+        return replace(found, poles=poles, residues=residues)
 
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
         yield STAGE + model.eigenvalue_work / 2
         sector, fastest = self._region.of(model)
-        sector = min(sector, self._sector) if fastest else sector
         while sector >= NARROWEST:
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
             yield 2 * STAGE + (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
@@ -111,5 +111,5 @@ class Inversion:
                     return found
             except LinAlgError:
                 pass
-            self._sector = sector = sector / 2
+            sector /= 2
         raise NoContour

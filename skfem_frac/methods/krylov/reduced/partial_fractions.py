@@ -30,14 +30,13 @@ class PartialFractions:
     is_real: bool
     errors: np.ndarray
     relative_error: float
-    # The most that one of its modes grows within the run, if they are known.
-    growth: float = 1.0
 
     def response(self, input: Input) -> Work[np.ndarray]:
         """A row of coordinates for each time."""
         products = DENSE * len(input.times) * self.residues.size
         yield 2 * STAGE + input.convolution_work(len(self.poles)) + products
-        rows, slopes = (np.concatenate(x.swapaxes(1, 2)) for x in (self.residues, self.polynomial))
+        parts = self.residues, self.polynomial
+        rows, slopes = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in parts)
         y = np.vstack([x.reshape(-1, len(rows)) @ rows for x in input.convolutions(self.poles)])
         y += input.derivatives.reshape(len(y), -1) @ slopes
         return y.real if self.is_real else y
