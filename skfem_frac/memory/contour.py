@@ -122,6 +122,5 @@ def check_points(span: float, highest: float) -> np.ndarray:
     """Points in the right half plane, clear of any such contour, four a decade up to `highest`."""
     lowest = 4 * _CENTRE / span
     count = max(8, ceil(4 * log(highest / lowest, 10)) + 1)
-    return (
-        lowest * max(highest / lowest, 2) ** (np.arange(count) / (count - 1)) * np.exp(1j * pi / 3)
-    )
+    sizes = lowest * max(highest / lowest, 2) ** (np.arange(count) / (count - 1))
+    return sizes * np.exp(1j * pi / 3)

@@ -128,9 +128,8 @@ class GridStepper:
         last, ends, slope = self.time, (self.current, u), None
         if self._problem.can_jump:
             # An opening load makes a jump at the start overshoot, so the first step does not count.
-            overshoots = (
-                self._steps < 2 < len(self._grid) and self._scheme.opening_load() is not None
-            )
+            is_early = self._steps < 2 < len(self._grid)
+            overshoots = is_early and self._scheme.opening_load() is not None
             ends = (self._u0, u) if overshoots else ends
             slope = abs(self._until(t, u) - self._until(t, ends[0])) / (t - last)
             if overshoots and slope and not self._steps:

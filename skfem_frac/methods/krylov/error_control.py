@@ -49,6 +49,8 @@ class ErrorControl:
             yield from self._space.enrich(input, found.allowed / magnified)
 
     def _compared(self, input: Input) -> Work[tuple[Trajectory, float]]:
+        if not (model := self._space.models()[0]).size:
+            return Trajectory.of(self._space, input.times, input.derivatives[:, 0, model.lifted]), 0
         try:
             return (yield from self._solver.solve(self._space, input))
         except NoContour as error:

@@ -85,7 +85,9 @@ class Defect:
         total, trends = np.zeros_like(sources[0]), rule.trend(points)
         times = step.data_times(points).tolist()
         noise = ABOVE_ROUNDING * (np.spacing(np.abs(sources)) + np.abs(self._rounding))
-        later = batches(len(points), problem.unknowns.most_owned, len(early))
+        # A sample may hold a dense matrix.
+        each = problem.unknowns.most_owned ** (2 if problem.varying.linear else 1)
+        later = batches(len(points), each, len(early))
         for own in [*(slice(k, k + 1) for k in range(len(early))), *later]:
             try:
                 # Along the trend of u, what u itself scatters cancels.

@@ -63,6 +63,19 @@ def test_stokes_with_its_pressure(sign, order, power, swirl):
     assert excess(sol.u[1:], case.exact(order, f, power), 1e-6, 1e-9) <= 1
 
 
+@pytest.mark.parametrize("swirl", [0, 100])
+@pytest.mark.parametrize(("pressure", "row"), [(1e-7, 1), (1e5, 1e-6), (1, 1e9)])
+def test_the_pressure_and_its_rows_may_have_any_units(pressure, row, swirl):
+    case = Cavity(1)
+    f = fem.LinearForm(lambda v, q, w: v[1] * (1 + swirl * w.x[0])).assemble(case.basis)
+    is_pressure = np.isin(np.arange(case.basis.N), case.p)
+    units, rows = (np.where(is_pressure, x, 1.0) for x in (pressure, row))
+    lhs = Caputo(0.5, case.M) + sparse.diags(rows) @ case.K @ sparse.diags(1 / units)
+    call = {"u0": 0, "t": TIMES, "D": case.D, "atol": 0, "method": Krylov()}
+    sol = evolve(lhs, lambda t: t**1.5 * f, **call)
+    assert excess(sol.u[1:], units * case.exact(0.5, f, 1.5), 1e-6, 0) <= 1
+
+
 @either_sign
 def test_a_lid_that_speeds_up(sign):
     case = Cavity(sign)

@@ -41,8 +41,6 @@ class Inversion:
     def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
         """The solution, and its distance from the reference if a larger space can lower that."""
         (model, smaller), lifted = space.models(), input.derivatives[:, 0, space.lifted]
-        if not model.size:
-            return Trajectory.of(space, input.times, lifted), 0.0
         while True:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])

@@ -93,3 +93,9 @@ def test_damped_waves_keep_the_tolerance_in_any_units(level, speed, unit):
     A = np.block([[0 * k, np.eye(38)], [-k, -0.01 * k]])
     exact = [level + speed * s + expm(s * A)[:38, :38] @ w[1:-1] for s in t]
     assert excess(u / unit, exact, 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("D", [[0], [0, 1]])
+def test_damped_waves_that_nothing_excites(D):
+    lhs = Caputo(2, np.eye(2)) + Caputo(0.5, np.eye(2)) + np.eye(2)
+    assert not evolve(lhs, u0=0, v0=0, t=[0, 1], D=D, x=lambda t: 0, method=Krylov()).u.any()
