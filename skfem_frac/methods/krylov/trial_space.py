@@ -18,6 +18,8 @@ from .structure import Structure
 # The size of u is read at about so many entries, and where the vectors have their peaks.
 _ENTRIES = 1000
 
+Models = tuple[ReducedModel, ReducedModel]
+
 
 class TrialSpace(ABC):
     """u is a combination of the `lifts`, whose coordinates are the components `lifted` of the
@@ -36,7 +38,7 @@ class TrialSpace(ABC):
         """At first; or after the reference has missed what is `allowed` at each time."""
 
     @abstractmethod
-    def models(self) -> tuple[ReducedModel, ReducedModel]:
+    def models(self) -> Models:
         """On the whole space, and for reference on its first vectors."""
 
     @abstractmethod

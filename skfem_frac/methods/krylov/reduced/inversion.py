@@ -9,7 +9,7 @@ from ....equation.failures import Unresolved
 from ...work import CALL, DEAR, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NoConvergence
-from ..trial_space import Trajectory, TrialSpace
+from ..trial_space import Models, Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
 from .partial_fractions import PartialFractions, Quadrature
@@ -38,9 +38,11 @@ class Inversion:
         # The most that a mode grows within the run, by the latest model whose modes were found.
         self.growth = 1.0
 
-    def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
+    def solve(
+        self, space: TrialSpace, models: Models, input: Input
+    ) -> Work[tuple[Trajectory, float]]:
         """The solution, and its distance from the reference if a larger space can lower that."""
-        (model, smaller), lifted = space.models(), input.derivatives[:, 0, space.lifted]
+        (model, smaller), lifted = models, input.derivatives[:, 0, space.lifted]
         while True:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
