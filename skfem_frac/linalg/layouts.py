@@ -109,16 +109,18 @@ class SparseLayout:
     """
 
     def __init__(self, matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> None:
-        self._matrices = list(matrices)
-        self._unknowns = _banded_order(matrices, free)
-        self._size = len(self._unknowns)
-        self._renumbered = np.full(matrices[0].shape[0], -1)
-        self._renumbered[self._unknowns] = np.arange(self._size)
-        kept, keys = zip(*map(self._free_entries, matrices), strict=True)
+        self._matrices, total = list(matrices), matrices[0].shape[0]
+        self._number(np.arange(total) if free is None else free, total)
+        kept, *entries = zip(*map(self._free_entries, matrices), strict=True)
+        i, j = map(np.concatenate, entries)
+        order = reverse_cuthill_mckee(_numbered(i, j, self._size), symmetric_mode=False)
+        old = self._unknowns
+        self._number(old[order], total)
+        i, j = map(self._renumbered[old].take, (i, j))
         # The common pattern, by columns.
-        self._keys, targets = np.unique(np.concatenate(keys), return_inverse=True)
-        self._columns, self._rows = columns, rows = np.divmod(self._keys, self._size)
-        self._starts = np.searchsorted(columns, np.arange(self._size + 1))
+        self._pattern = _numbered(j, i, self._size)
+        self._starts, self._rows = self._pattern.indptr, (rows := self._pattern.indices)
+        self._columns = columns = np.repeat(np.arange(self._size), np.diff(self._starts))
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))
         self._height = 2 * self._below + self._above + 1
@@ -129,9 +131,9 @@ class SparseLayout:
         self._diagonal = np.flatnonzero(rows == columns)
         self._scaled_for: np.ndarray | None = None
         self._kept_scales: Scales | None = None
-        places = list(zip(kept, np.split(targets, np.cumsum([len(x) for x in kept])), strict=False))
-        self._values = list(map(self._scattered, matrices, places))
-        self._places = places
+        targets = np.split(self._targets(i, j), np.cumsum([len(x) for x in kept]))
+        self._places = list(zip(kept, targets, strict=False))
+        self._values = list(map(self._scattered, matrices, self._places))
 
     def replace(self, k: int, matrix: SparseMatrix) -> bool:
         """Take new values for matrix k, if it has no entry outside the common pattern."""
@@ -142,9 +144,8 @@ class SparseLayout:
             np.array_equal(matrix.indptr, old.indptr)
             and np.array_equal(matrix.indices, old.indices)
         ):
-            kept, keys = self._free_entries(matrix)
-            targets = np.searchsorted(self._keys, keys)
-            if not np.array_equal(self._keys.take(targets, mode="clip"), keys):
+            kept, rows, columns = self._free_entries(matrix)
+            if ((targets := self._targets(rows, columns)) < 0).any():
                 return False
             self._places[k] = kept, targets
         self._matrices[k] = matrix
@@ -173,13 +174,22 @@ class SparseLayout:
             self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
         return self._kept_scales
 
-    def _free_entries(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
-        """Which entries of a CSR matrix are free, and their places in the full matrix by
-        columns."""
+    def _number(self, unknowns: np.ndarray, total: int) -> None:
+        self._unknowns, self._size = unknowns, len(unknowns)
+        self._renumbered = np.full(total, -1, np.int32)
+        self._renumbered[unknowns] = np.arange(self._size)
+
+    def _free_entries(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which entries of a CSR matrix are free, and their rows and columns in our numbers."""
         rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
-        columns = self._renumbered[matrix.indices]
+        columns = self._renumbered.take(matrix.indices)
         kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        return kept, columns[kept] * self._size + rows[kept]
+        return kept, rows.take(kept), columns.take(kept)
+
+    def _targets(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The places of these entries in the common pattern; -1 outside it."""
+        # SciPy answers empty indices with a sparse matrix.
+        return self._pattern[columns, rows] - 1 if len(rows) else rows
 
     def _scattered(self, matrix: SparseMatrix, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The entries of a CSR matrix in the order of the common pattern."""
@@ -243,13 +253,9 @@ def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) ->
     return units
 
 
-def _banded_order(matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> np.ndarray:
-    """The free unknowns in the order of reverse Cuthill-McKee."""
-    first, *others = map(_pattern, matrices)
-    order = reverse_cuthill_mckee(restrict(sum(others, first), free), symmetric_mode=False)
-    return (order if free is None else free[order]).astype(np.intp)
-
-
-def _pattern(matrix: SparseMatrix) -> SparseMatrix:
-    """Ones at every stored entry, stored zeros included."""
-    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+def _numbered(rows: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
+    """A matrix with entries in these places, which hold 1, 2, 3, ... row by row."""
+    pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (size, size))
+    pattern.sum_duplicates()
+    pattern.data = np.arange(1, pattern.nnz + 1)
+    return pattern
