@@ -1,8 +1,8 @@
 """What the methods that step on a given grid have in common."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,15 +63,13 @@ class GridMethod(Method):
                 "ignored; refine the grid until the result settles, or leave method out to have a "
                 "tolerance kept."
             )
-        scheme = Scheme(
-            self._name, quotients, self._lag(task), partial(self._opening_load, task, grid)
-        )
+        scheme = Scheme(self._name, quotients, self._lag(task), self._opening_load(task, grid))
         return GridStepper(task, grid, reported, scheme)
 
     def _lag(self, task: Task) -> float:
         return 0.0
 
-    def _opening_load(self, task: Task, grid: np.ndarray) -> Vector | None:
+    def _opening_load(self, task: Task, grid: np.ndarray) -> Callable[[], Vector] | None:
         return None
 
     def _history(self, weights: Weights, task: Task) -> GridHistory:

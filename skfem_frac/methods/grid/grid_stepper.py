@@ -30,12 +30,12 @@ class GridState:
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """A quotient for each time term. The equation holds the share `lag` of a step before its end,
-    and `opening_load()` adds to the load of the first step."""
+    and `opening_load()`, if there is one, adds to the load of the first step."""
 
     name: str
     quotients: list[Quotient]
     lag: float
-    opening_load: Callable[[], Vector | None]
+    opening_load: Callable[[], Vector] | None
 
 
 class GridStepper:
@@ -103,7 +103,8 @@ class GridStepper:
         problem, u, lag = self._problem, self.current, self._scheme.lag
         weights, rests = [q.weight for q in self._quotients], [q.rest for q in self._quotients]
         if not lag:
-            extra = None if self._steps else self._scheme.opening_load()
+            opening = self._scheme.opening_load
+            extra = opening() if opening and not self._steps else None
             return self._solver.increment(t, u, weights, rests, extra=extra)
         moved = (1 - lag) * (problem.forcing.values(t) - u[problem.unknowns.fixed])
         weights, earlier = [w / (1 - lag) for w in weights], t - lag * (t - self.time)
@@ -128,8 +129,7 @@ class GridStepper:
         last, ends, slope = self.time, (self.current, u), None
         if self._problem.can_jump:
             # An opening load makes a jump at the start overshoot, so the first step does not count.
-            is_early = self._steps < 2 < len(self._grid)
-            overshoots = is_early and self._scheme.opening_load() is not None
+            overshoots = self._steps < 2 < len(self._grid) and self._scheme.opening_load is not None
             ends = (self._u0, u) if overshoots else ends
             slope = abs(self._until(t, u) - self._until(t, ends[0])) / (t - last)
             if overshoots and slope and not self._steps:

@@ -1,5 +1,6 @@
 """Convolution quadrature on BDF2."""
 
+from collections.abc import Callable
 from math import log
 
 import numpy as np
@@ -40,11 +41,12 @@ class Lubich(GridMethod):
     def _first_data_time(self, times: np.ndarray) -> float:
         return (float(times[0]) + super()._first_data_time(times)) / 2
 
-    def _opening_load(self, task: Task, grid: np.ndarray) -> Vector:
+    def _opening_load(self, task: Task, grid: np.ndarray) -> Callable[[], Vector]:
         """Half of load - K u0 - N(u0) at the start, extrapolated since the data may be singular
         there."""
         middle, end = float(grid[0] + grid[1]) / 2, float(grid[1])
-        return task.problem.imbalance(middle, task.u0) - task.problem.imbalance(end, task.u0) / 2
+        imbalance = task.problem.imbalance
+        return lambda: imbalance(middle, task.u0) - imbalance(end, task.u0) / 2
 
     @staticmethod
     def _rate(order: float) -> float:

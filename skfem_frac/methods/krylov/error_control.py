@@ -66,7 +66,7 @@ class ErrorControl:
     def _check_rounding(
         self, model: ReducedModel, found: Trajectory, span: float, magnified: float
     ) -> None:
-        space, u = self._space, found.values(slice(-1, None))[0]
+        space, u = self._space, found.at(found.times[-1:])[0]
         errors = [rounding_in_products(space.structure.groups[-1], u, x) for x in (np.e, np.pi)]
         weights = model.weights(np.array([1 / span]))
         moves = model.solve(weights, space.tested(np.array(errors))[None])[0].T

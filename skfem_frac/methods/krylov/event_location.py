@@ -48,11 +48,10 @@ class _Samples:
 
     def __init__(self, task: Task, whole: Trajectory) -> None:
         self._task, self.norm = task, task.problem.unknowns.norm
-        self.t, self._rows = np.append(task.times[0], whole.times), _rows(whole)
+        self.t, self._sources = np.append(task.times[0], whole.times), [whole] * len(whole.times)
 
     def __call__(self, i: int) -> Vector:
-        trajectory, row = self._rows[i - 1]
-        return trajectory.values(slice(row, row + 1))[0] if i else self._task.u0
+        return self._sources[i - 1].at(self.t[i : i + 1])[0] if i else self._task.u0
 
     def refine(self, i: int, projector: Projector) -> Work[None]:
         left, right, jumps = self.t[i], self.t[i + 1], projector.breaks
@@ -61,7 +60,7 @@ class _Samples:
         # A sample within rounding of a jump could be on either side.
         inner[np.abs(inner - jumps[:, None]).argmin(axis=1)] = jumps
         found = yield from projector.solve(np.r_[self.t[0], inner, self.t[-1]])
-        self._rows[i:i] = _rows(found)[:-1]
+        self._sources[i:i] = [found] * len(inner)
         self.t = np.insert(self.t, i + 1, inner)
 
     def follows_the_start(self) -> bool:
@@ -97,7 +96,3 @@ class _Samples:
 def _blur(t: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The rounding of t, or near zero that of the span."""
     return np.maximum(margin(t), EPSILON * np.ptp(times) / (2 * _WITHIN))
-
-
-def _rows(trajectory: Trajectory) -> list[tuple[Trajectory, int]]:
-    return [(trajectory, row) for row in range(len(trajectory.times))]

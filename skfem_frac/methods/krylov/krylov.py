@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...algebra import Vector, Vectors
+from ...algebra import Vector
 from ...equation.crossing import End
 from ...equation.failures import BadData, StepFailure, Unresolved
 from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
-from ...machine import batches
 from ...solution import Stats
 from ..protocol import Method
+from ..reports import Reports
 from ..work import Work
 from .event_location import locate
 from .input.snapshots import UserFailure
@@ -72,9 +72,7 @@ class KrylovStepper:
         self._task, self.projector = task, Projector(task)
         self._stages, self._work = self._projection(), 0.0
         self._trajectory: Trajectory | None = None
-        self._index = 0
-        self._group: tuple[int, Vectors] = 0, np.empty((0, 0))
-        self.current = task.u0
+        self._reports, self._index, self.current = Reports(task), 0, task.u0
         self.end: End | None = None
 
     @property
@@ -113,15 +111,8 @@ class KrylovStepper:
         if (trajectory := self._trajectory) is None:
             self._prepare_or_explain()
             return None
-        first, values = self._group
-        if not first <= index < first + len(values):
-            own = next(batches(len(self._task.times), self.current.size, index))
-            values = trajectory.values(np.searchsorted(trajectory.times, self._task.times[own]))
-            first, _ = self._group = index, values
-        u, problem = values[index - first], self._task.problem
-        u[problem.unknowns.fixed] = problem.forcing.values(float(self._task.times[index]))
-        self._index, self.current = index, u
-        return u
+        self.current, self._index = self._reports.at(index, trajectory.at, np.inf), index
+        return self.current
 
     def forget_data_after(self, t: float) -> bool:
         return not self._work and t == self._task.times[0]

@@ -93,8 +93,9 @@ class Trajectory:
             raise NoConvergence("the projected solution grows without bound")
         return cls(space, times, y, space.task.tolerance(space.sizes(y)))
 
-    def values(self, rows: slice | np.ndarray) -> Vectors:
-        return self.space.expand(self.y[rows])
+    def at(self, times: np.ndarray) -> Vectors:
+        """u at some of its times."""
+        return self.space.expand(self.y[np.searchsorted(self.times, times)])
 
     def bound(self, errors: np.ndarray) -> np.ndarray:
         """The most that errors of these sizes in the last coordinates can do to u."""

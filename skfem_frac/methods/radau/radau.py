@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...algebra import Vector, Vectors
+from ...algebra import Vector
 from ...equation.crossing import End
 from ...equation.task import Task
 from ...inputs import warn
-from ...machine import batches
 from ...solution import Stats
 from ..protocol import Method
-from .doubling import DenseOutput
+from ..reports import Reports
 from .events import Events
 from .march import March
 from .state import RadauState
@@ -55,8 +54,7 @@ class RadauStepper:
         # Where a restart begins, if the data before that can no longer be read.
         self._anchor: RadauState | None = None
         self.end: End | None = None
-        # A batch of reported values, and the index of the first.
-        self._reports: tuple[int, Vectors] = 0, np.empty((0, 0))
+        self._reports = Reports(task)
 
     @property
     def time(self) -> float:
@@ -85,7 +83,7 @@ class RadauStepper:
     def advance(self, index: int) -> Vector | None:
         times, last = self._task.times, self._now.last
         if last and index < len(times) and times[index] <= self.time:
-            return self._report(last, index)
+            return self._reports.at(index, last.rows_at, self.time, len(last.values) ** 2)
         now, self.end = self._march.attempt(self._now)
         if now.hints.restarts > self._now.hints.restarts:
             now = self._restarted(now)
@@ -115,16 +113,6 @@ class RadauStepper:
                 "Radau may miss the tolerance, as it found before this checkpoint, by an estimated "
                 f"factor of {state.worst_miss:.2g} or more."
             )
-
-    def _report(self, last: DenseOutput, index: int) -> Vector:
-        (first, rows), times, problem = self._reports, self._task.times, self._task.problem
-        if not first <= index < first + len(rows):
-            reached = int(times.searchsorted(self.time, side="right"))
-            own = next(batches(reached, max(problem.unknowns.size, len(last.values) ** 2), index))
-            first, rows = self._reports = index, last.rows_at(times[own])
-        u = rows[index - first]
-        u[problem.unknowns.fixed] = problem.forcing.values(float(times[index]))
-        return u
 
     def _restarted(self, old: RadauState) -> RadauState:
         self._spent = self.stats.factorizations
