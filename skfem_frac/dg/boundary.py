@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs import as_scalar, brief, require_function
+from ..terms.separable_load import SeparableLoad
 
 Data = complex | Callable[[float], complex]
 
@@ -83,25 +84,10 @@ def as_conditions(bc: Any, periodic_mesh: bool) -> tuple[Condition, ...]:
 LoadPart = tuple[np.ndarray, Data]
 
 
-def boundary_load(size: int, parts: Sequence[LoadPart]) -> "np.ndarray | _MovingLoad":
+def boundary_load(size: int, parts: Sequence[LoadPart]) -> np.ndarray | SeparableLoad:
     """The sum of `vector * data` over `parts`: a vector, or a function of t if any data are."""
     constant = sum((vector * data for vector, data in parts if not callable(data)), np.zeros(size))
-    moving = [(vector, data) for vector, data in parts if callable(data)]
-    return _MovingLoad(constant, moving) if moving else constant
-
-
-@dataclass(frozen=True, eq=False)
-class _MovingLoad:
-    """A class and no closure, so that an operator can be pickled."""
-
-    constant: np.ndarray
-    moving: list[tuple[np.ndarray, Callable[[float], complex]]]
-
-    def __call__(self, t: float) -> np.ndarray:
-        total = self.constant
-        for vector, function in self.moving:
-            if not isinstance(value := function(t), float):
-                name = f"The value of a function in bc at t = {t}"
-                value = as_scalar(name, value, "return one number")
-            total = total + vector * value
-        return total
+    if not (moving := [(vector, data) for vector, data in parts if callable(data)]):
+        return constant
+    vectors, functions = zip(*moving, strict=True)
+    return SeparableLoad(constant, np.array(vectors), functions)

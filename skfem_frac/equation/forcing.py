@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from ..algebra import Vector
+from ..algebra import Vector, Vectors
 from ..inputs import as_vector, require_finite, require_function
+from ..terms.separable_load import SeparableLoad
 from .unknowns import Unknowns, is_function
 
 
@@ -25,6 +29,9 @@ class Forcing:
             require_function("load", load, "t", "; for f(x, t) that is source(basis, f)")
         vectors = [unknowns.vector("load", part) for part in loads if not is_function(part)]
         self._steady_load = sum(vectors, np.zeros(unknowns.size))
+        separable = [load for load in self._functions if isinstance(load, SeparableLoad)]
+        others = [load for load in self._functions if not isinstance(load, SeparableLoad)]
+        self._functions = [reduce(add, separable), *others] if separable else others
         # What most loads return, which needs no reading.
         self._plain = (unknowns.size,), np.dtype(float)
         if self.moving_values:
@@ -45,12 +52,25 @@ class Forcing:
         with self._unknowns.ranks.together():
             return self._unknowns.checked("the load", t, self._raw_load(t))
 
+    def loads(self, times: list[float]) -> Vectors:
+        """A new row for each time."""
+        rows = self._separable_rows(times)
+        if rows is None:
+            rows = np.empty((len(times), self._unknowns.size), self._unknowns.dtype)
+            for i, t in enumerate(times):
+                rows[i] = self.load(t)
+        return rows
+
     def values(self, t: float) -> np.ndarray:
         """The values on the fixed unknowns; do not write to them."""
         if not self.moving_values:
             return self._steady_values
         with self._unknowns.ranks.together():
             return self._unknowns.checked("x", t, self._raw_values(t))
+
+    def values_at(self, times: list[float]) -> np.ndarray:
+        """A new row for each time."""
+        return np.array([self.values(t) for t in times], self._unknowns.dtype)
 
     def replaying(
         self, until: float, recorded: Callable[[float], tuple[Vector, np.ndarray]]
@@ -72,6 +92,15 @@ class Forcing:
     def trial(self, t: float) -> list[np.ndarray]:
         """Both, finite or not."""
         return [self._raw_load(t), self._raw_values(t)]
+
+    def _separable_rows(self, times: list[float]) -> Vectors | None:
+        """None for other loads, and where `load` has a fault to name."""
+        if len(self._functions) != 1 or not isinstance(load := self._functions[0], SeparableLoad):
+            return None
+        rows = replace(load, constant=load.constant + self._steady_load).rows(times)
+        dtype = self._unknowns.dtype
+        is_sound = np.can_cast(rows.dtype, dtype) and np.isfinite(rows).all()
+        return rows.astype(dtype, copy=False) if is_sound else None
 
     def _raw_load(self, t: float) -> Vector:
         total = self._steady_load

@@ -1,6 +1,6 @@
 """What the equation does where no stage samples it, which both solutions would miss alike."""
 
-from math import ceil, copysign, inf, isfinite, nextafter, ulp
+from math import ceil, inf, nextafter, ulp
 
 import numpy as np
 
@@ -78,10 +78,10 @@ class Defect:
         approach it; the stage furthest from the trend; and the `reported` times."""
         step, rule, problem, sources = self._step, self._doubling.rule, self._problem, self._sources
         furthest = rule.nodes[1 + np.argmax(problem.unknowns.row_norms(rule.scatter @ sources))]
-        early = np.zeros(1) if step.age else _EARLY
+        early, count = np.zeros(1) if step.age else _EARLY, len(reported)
         widths = rule.nodes[1:2] if step.age else -np.diff(early, append=0)
         points = np.concatenate([early, [furthest], step.fraction_at(reported)])
-        weights = [*_ROUGH_WEIGHT * widths, _ROUGH_WEIGHT, *np.ones(len(reported)) / len(reported)]
+        weights = np.append(_ROUGH_WEIGHT * np.append(widths, 1), np.ones(count) / count)
         total, trends = np.zeros_like(sources[0]), rule.trend(points)
         times = step.data_times(points).tolist()
         noise = ABOVE_ROUNDING * (np.spacing(np.abs(sources)) + np.abs(self._rounding))
@@ -100,11 +100,18 @@ class Defect:
             defects = samples - trends[own] @ sources
             # No shorter step would lessen what the fit makes of rounding.
             defects *= ~(np.abs(defects) < np.abs(trends[own]) @ noise)
-            # Each gets the sign with which it adds to the others.
-            for weight, defect in zip(weights[own], defects, strict=True):
-                if isfinite(overlap := problem.ranks.sum((total.conj() * defect).real.sum())):
-                    total += copysign(weight, overlap) * defect
+            defects *= weights[own, None]
+            defects[~(problem.unknowns.row_norms(defects) < inf)] = 0
+            total = self._aligned_sum(np.array([total, self._aligned_sum(defects)]))
         return total
+
+    def _aligned_sum(self, rows: Vectors) -> Vector:
+        """Summed in pairs, in place. Each gets the sign with which it adds to the other."""
+        while half := len(rows) // 2:
+            overlaps = np.einsum("ij,ij->i", rows[:half].conj(), rows[-half:]).real
+            rows[:half] += np.copysign(1, self._problem.ranks.sum(overlaps))[:, None] * rows[-half:]
+            rows = rows[:-half]
+        return rows[0]
 
     def _samples(self, times: list[float], u: Vectors) -> Vectors:
         return self._completed(times, self._doubling.solver.sources(times)(u))
@@ -121,7 +128,7 @@ class Defect:
                 value = value + symbol(1 / step.length) * trial.increments[-1]
                 row -= problem.matrix_of(term, t) @ value
         forcing, fixed = problem.forcing, problem.unknowns.fixed
-        rows[:, fixed] = [forcing.values(t) for t in times] if forcing.moving_values else 0
+        rows[:, fixed] = forcing.values_at(times) if forcing.moving_values else 0
         return rows
 
     def _as_load(self, defect: Vector) -> Vector:

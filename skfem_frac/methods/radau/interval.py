@@ -1,6 +1,7 @@
 """Where a step lies in time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Interval:
     def length(self) -> float:
         return self.width * (self.end - self.start)
 
-    @property
+    @cached_property
     def time(self) -> float:
         return self.time_at(0.0)
 

@@ -90,7 +90,7 @@ class StageSolver:
         """The function from u at these times to the load less the terms that are no constant
         matrix."""
         forcing, varying = self._problem.forcing, self._problem.varying
-        loads = np.array([forcing.load(t) for t in times], self._task.u0.dtype)
+        loads = forcing.loads(times)
         matrices = [varying.matrices(t) for t in times] if varying.linear else []
 
         def at(values: Vectors) -> Vectors:

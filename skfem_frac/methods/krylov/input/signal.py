@@ -108,7 +108,7 @@ def sample_input(task: Task, units: Vector, rtol: float, share: float) -> Work[I
     fixed, ends, one = unknowns.fixed, task.times[[0, -1]], np.ones((1, 1, 1))
     fits = [(PiecewisePolynomial(ends, one), PiecewisePolynomial(ends, 0 * one), task.breaks)]
 
-    def directions(function: Callable[[float], Vector], scale: Vector) -> Work[Vectors]:
+    def directions(function: Callable[[list[float]], Vectors], scale: Vector) -> Work[Vectors]:
         # What the basis leaves out may be of a shape that the equation amplifies more.
         samples = Snapshots(function, scale, unknowns, max(share**2 * rtol, ROUNDING), share)
         fits.append((yield from Fitting(task, samples, share * rtol, share).fit()))
@@ -118,15 +118,15 @@ def sample_input(task: Task, units: Vector, rtol: float, share: float) -> Work[I
         # The load on the fixed rows is never used, so it must not count.
         scale = units.copy()
         scale[fixed] = np.inf
-        found = yield from directions(forcing.load, scale)
+        found = yield from directions(forcing.loads, scale)
         loads = np.zeros((1 + len(found), unknowns.size), unknowns.dtype)
         np.multiply(found, units, out=loads[1:])
     else:
-        loads = np.array([forcing.load(float(ends[0]))], unknowns.dtype)
+        loads = forcing.loads([float(ends[0])])
         loads[:, fixed] = 0
     values, lifted = task.u0[None, fixed], np.zeros(1, int)
     if forcing.moving_values:
-        values = yield from directions(forcing.values, np.ones(fixed.size))
+        values = yield from directions(forcing.values_at, np.ones(fixed.size))
         lifted = len(loads) + np.arange(len(values))
     polynomials, errors, jumps = zip(*fits, strict=True)
     g, error = map(PiecewisePolynomial.stacked, (polynomials, errors))

@@ -21,7 +21,8 @@ class UserFailure(StepFailure):
 
 
 class Snapshots:
-    """`values[i]` are the coordinates of `function / units` at the increasing times `t[i]`.
+    """`values[i]` are the coordinates of `function / units` at the increasing times `t[i]`. The
+    function returns a new row for each time.
 
     The basis leaves out the length `missed[i]`, which is at most `accuracy` times that of the
     sample, or of `floor` times the largest.
@@ -29,7 +30,7 @@ class Snapshots:
 
     def __init__(
         self,
-        function: Callable[[float], Vector],
+        function: Callable[[list[float]], Vectors],
         units: Vector,
         unknowns: Unknowns,
         accuracy: float,
@@ -43,12 +44,7 @@ class Snapshots:
         self.values: np.ndarray = np.empty((0, 0), unknowns.dtype)
 
     def __call__(self, t: float) -> Vector:
-        try:
-            return self._function(t) * self._scales
-        except Exception as error:
-            if isinstance(error, BadData) or not fails_again(partial(self._function, t), error):
-                raise
-            raise UserFailure(f"a function raised {error!r} at t = {t:g}") from error
+        return self._rows([t])[0]
 
     def at(self, times: np.ndarray) -> np.ndarray:
         return self.values[np.searchsorted(self.t, times)]
@@ -60,7 +56,7 @@ class Snapshots:
         # Every batch is spread over the run, so that the first shows the size and the variety.
         for own in (new[first::count] for first in range(count)):
             yield len(own) * (self.costs.sample + DENSE * self.costs.size * len(self.basis))
-            t, samples = self._sampled(own, optional)
+            t, samples = self._finite_rows(own) if optional else (own, self._rows(own.tolist()))
             found.append((t, *(yield from self._absorbed(samples))))
         t, missed = (np.concatenate([part[i] for part in found]) for i in (0, 2))
         # Earlier samples have no part in directions that were found later.
@@ -72,18 +68,25 @@ class Snapshots:
         if 0 < self._largest < np.sqrt(np.finfo(float).tiny) / EPSILON:
             raise StepFailure("the data are too small to be projected")
 
-    def _sampled(self, times: np.ndarray, optional: bool) -> tuple[np.ndarray, Vectors]:
-        samples = np.empty((len(times), self._scales.size), self.unknowns.dtype)
-        good: list[float] = []
-        for t in times.tolist():
-            try:
-                samples[len(good)] = self(t)
-                good.append(t)
-            except (BadData, UserFailure) as error:
-                is_infinite = isinstance(error, BadData)
-                if not (optional and (is_infinite or isinstance(error.__cause__, ArithmeticError))):
-                    raise
-        return np.array(good), samples[: len(good)]
+    def _rows(self, times: list[float]) -> Vectors:
+        try:
+            rows = self._function(times)
+        except Exception as error:
+            if isinstance(error, BadData) or not fails_again(partial(self._function, times), error):
+                raise
+            raise UserFailure(f"a function raised {error!r}") from error
+        return np.multiply(rows, self._scales, out=rows)
+
+    def _finite_rows(self, times: np.ndarray) -> tuple[np.ndarray, Vectors]:
+        try:
+            return times, self._rows(times.tolist())
+        except (BadData, UserFailure) as error:
+            if not (isinstance(error, BadData) or isinstance(error.__cause__, ArithmeticError)):
+                raise
+        if len(times) == 1:
+            return times[:0], self.basis.vectors[:0]
+        t, rows = zip(*map(self._finite_rows, np.array_split(times, 2)), strict=True)
+        return np.concatenate(t), np.concatenate(rows)
 
     def _absorbed(self, samples: Vectors) -> Work[tuple[np.ndarray, np.ndarray]]:
         """Extend the basis by the worst of the samples in turn, which are overwritten."""
