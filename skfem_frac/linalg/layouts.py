@@ -119,7 +119,7 @@ class SparseLayout:
         i, j = map(self._renumbered[old].take, (i, j))
         # The common pattern, by columns.
         self._pattern = _numbered(j, i, self._size)
-        self._starts, self._rows = self._pattern.indptr, (rows := self._pattern.indices)
+        self._starts, self._rows = self._pattern.indptr, (rows := self._pattern.indices.astype(int))
         self._columns = columns = np.repeat(np.arange(self._size), np.diff(self._starts))
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))

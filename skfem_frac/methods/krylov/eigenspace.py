@@ -36,7 +36,7 @@ class Eigenspace(TrialSpace):
     """Its models are in Ritz vectors. In `structure`, K stands in the place of the power."""
 
     def __init__(
-        self, task: Task, structure: Structure, input: Input, power: PowerOperator
+        self, task: Task, structure: Structure, power: PowerOperator, input: Input
     ) -> None:
         super().__init__(task, structure, input)
         self._power, spectrum, problem, given = power, power.spectrum, task.problem, self._given()

@@ -9,7 +9,7 @@ from ...algebra import Vector, Vectors
 from ...equation.task import Task
 from ..work import CALL, DEAR, STAGE, Work, solve_work
 from .input.signal import Input
-from .limits import SHARE, NoConvergence
+from .limits import NoConvergence
 from .reduced.model import ReducedModel
 from .structure import Structure
 from .subspace import Subspace
@@ -26,7 +26,7 @@ class KrylovSpace(Subspace):
     space (Ruhe 1984); otherwise only the directions that the solution needs, like the tangential
     method of Druskin, Simoncini and Zaslavsky (2014)."""
 
-    def __init__(self, task: Task, structure: Structure, input: Input, capacity: int) -> None:
+    def __init__(self, task: Task, structure: Structure, capacity: int, input: Input) -> None:
         self._input, self._scales = input, TimeScales(input, task.problem.highest_order)
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(task, structure, input, float(self._shifts[0]), capacity)
@@ -57,14 +57,14 @@ class KrylovSpace(Subspace):
             self._add_forces(self._forces(self._probes))
 
     def _enrich_to(self, allowed: np.ndarray, reduction: float) -> Work[None]:
-        """Until the error of the reference is within its share, and has fallen by `reduction`."""
+        """Until a bound on the error of the reference is allowed, and has fallen by `reduction`."""
         directions, costs, goal = self._scales.directions(allowed), self.structure.costs, None
         while self.size + self._width <= self.capacity:
             yield len(directions) * (2 * CALL + solve_work(self.size, self.components))
             y, of_rows = self._galerkin(directions)
             error = self._choose_reference(changes := np.abs(y).max(axis=2))
             if goal is None:
-                goal = min(SHARE, reduction * error)
+                goal = min(1.0, reduction * error)
             elif error <= goal:
                 return
             passes = self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size

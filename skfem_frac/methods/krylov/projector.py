@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -64,33 +63,32 @@ class Projector:
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, self._structure.units, self._rtol, share)
             try:
-                return (yield from dense_output(partial(self._converged, task, []), self.input))
+                return (yield from self._converged(task, self.input))
             except CoarseInput as error:
                 failure = error
         raise failure
 
-    def _converged(self, task: Task, kept: list[ErrorControl], input: Input) -> Work[Trajectory]:
-        """In the first space that will do, which is `kept` for further times."""
-        for control in chain(kept[:], self._attempts(task, input)):
+    def _converged(self, task: Task, input: Input) -> Work[Trajectory]:
+        """In the first space that will do."""
+        for control in self._attempts(task):
             try:
-                kept[:] = [control]
-                return (yield from control.solve(input))
+                return (yield from dense_output(control.solve, input))
             except NoConvergence as error:
                 failure = error
         raise failure
 
-    def _attempts(self, task: Task, input: Input) -> Iterator[ErrorControl]:
+    def _attempts(self, task: Task) -> Iterator[ErrorControl]:
         structure, unknowns, region = self._structure, task.problem.unknowns, self._region
-        given, free = (task, structure, input), unknowns.size - unknowns.fixed.size
         inversion = partial(Inversion, self._rtol, region)
         if self._power is not None:
-            yield ErrorControl(Eigenspace(*given, self._power), inversion())
+            yield ErrorControl(partial(Eigenspace, task, structure, self._power), inversion())
             return
+        free = unknowns.size - unknowns.fixed.size
         is_small = not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2
         if is_small and not region.needs_steps and not structure.has_multipliers:
             is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
             if free > (_FEW_MODES if is_diagonalizable else _FEW):
-                yield ErrorControl(KrylovSpace(*given, _FEW_MODES), inversion())
-            yield ErrorControl(WholeSpace(*given), inversion())
-        space, stepping = KrylovSpace(*given, _MOST_VECTORS), Stepping(self.costs)
+                yield ErrorControl(partial(KrylovSpace, task, structure, _FEW_MODES), inversion())
+            yield ErrorControl(partial(WholeSpace, task, structure), inversion())
+        space, stepping = partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)
         yield ErrorControl(space, stepping if region.needs_steps else inversion(), stepping)

@@ -14,21 +14,16 @@ from .trial_space import TrialSpace
 
 
 class WholeSpace(TrialSpace):
-    """A vector for each free unknown, scaled so that Σ shifts_k M_k + K has a diagonal near 1."""
+    """A unit vector for each free unknown."""
 
     def __init__(self, task: Task, structure: Structure, input: Input) -> None:
         super().__init__(task, structure, input)
         self._free = free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
-        given = self._given()
-        columns = np.hstack([given.T, np.arange(self.unknowns.size)[:, None] == free])
+        columns = np.hstack([self._given().T, np.arange(self.unknowns.size)[:, None] == free])
         groups = structure.groups
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
         # The factorisation is what tells a singular matrix.
         structure.factorized(input.span)
-        diagonal = structure.weights(input.span) @ np.abs(products.diagonal(len(given), 1, 2))
-        self._scales = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
-        products *= self._scales[:, None]
-        products[:, :, len(given) :] *= self._scales
         self._whole = self._model(products, self.tested(self.loads))
         work = structure.costs.factorization + input.components * (CALL + structure.costs.entries)
         if work < self._whole.solve_work:
@@ -41,20 +36,20 @@ class WholeSpace(TrialSpace):
         return self._whole, self._whole
 
     def tested(self, rows: Vectors) -> np.ndarray:
-        return (rows[:, self._free] * self._scales).T
+        return rows[:, self._free].T
 
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         u = y[:, : len(self.lifts)] @ self.lifts
-        u[:, self._free] += y[:, len(self.lifts) :] * self._scales
+        u[:, self._free] += y[:, len(self.lifts) :]
         return u[:, entries]
 
     def bound(self, y: np.ndarray) -> np.ndarray:
         lifted, own = np.hsplit(np.abs(y), [len(self.lifts)])
-        return np.maximum(lifted @ self.unknowns.row_norms(self.lifts), (own * self._scales).max(1))
+        return np.maximum(lifted @ self.unknowns.row_norms(self.lifts), own.max(axis=1))
 
     def _solve(self, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
         pencil = self.structure.pencil
         solve = pencil.factorize(self.task.problem.coefficients(weights[:-1]))
         rows = np.zeros((sources.shape[1], self.unknowns.size), complex)
-        rows[:, self._free] = sources.T / self._scales
-        return (pencil.solve_rows(solve, rows)[:, self._free] / self._scales).T
+        rows[:, self._free] = sources.T
+        return self.tested(pencil.solve_rows(solve, rows))

@@ -31,6 +31,19 @@ def test_a_beam(supported):
     assert excess(sol.u[:, free], exact, 1e-6, 1e-9) <= 1
 
 
+def test_a_beam_whose_eigenvalues_span_twelve_decades():
+    basis = fem.Basis(fem.MeshLine(np.linspace(0, 1, 201)), fem.ElementLineHermite())
+    K = fem.BilinearForm(lambda u, v, w: ddot(dd(u), dd(v))).assemble(basis)
+    M, D, t = mass.assemble(basis), basis.get_dofs().all("u"), np.linspace(0, 1, 11)
+    u0, free = project(basis, lambda x: x[0] ** 2 * (1 - x[0])), basis.complement_dofs(D)
+    sol = evolve(Caputo(2, M) + K, u0=u0, v0=0, t=t, D=D, method=Krylov(), rtol=1e-4)
+    # This way round the slow modes keep their digits.
+    m, k = (A[free][:, free].toarray() for A in (M, K))
+    inverses, modes = eigh(m, k)
+    exact = np.cos(np.outer(t, inverses**-0.5)) * (u0[free] @ k @ modes) @ modes.T
+    assert excess(sol.u[:, free], exact, 1e-4, 1e-9) <= 1
+
+
 def test_resonance():
     t = np.linspace(0, 200, 9)
     sol = evolve(
