@@ -41,3 +41,12 @@ def test_a_wave_keeps_its_relative_accuracy_where_it_passes_zero(speed):
     t, lhs = np.linspace(0, 2, 3001), Caputo(2, [[1]]) + [[speed**2]]
     sol = evolve(lhs, u0=[1], v0=0, t=t, rtol=1e-4, atol=0, method=Krylov())
     assert excess(sol.u, np.cos(speed * t), 1e-4, 0) <= 1
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-6])
+def test_a_smooth_decay_that_comes_close_to_zero_at_one_time(gap):
+    t = np.linspace(0, 20, 2001)
+    level = (np.exp(-t[900] / 5) + gap) / -np.expm1(-t[900] / 5)
+    lhs = Caputo(1, [[0.5]]) + Caputo(1, [[0.5]]) + [[0.2]]
+    sol = evolve(lhs, [-level / 5], u0=[1], t=t, rtol=1e-3, atol=0, method=Krylov())
+    assert excess(sol.u[:, 0], (1 + level) * np.exp(-t / 5) - level, 1e-3, 0) <= 1

@@ -185,3 +185,10 @@ def test_a_failure_of_the_reduced_model_is_not_blamed_on_the_equation():
     lhs = Caputo(2, [[1]]) + Caputo(0.5, [[1]]) + [[-1e6]]
     with pytest.raises(SolverError, match="in the reduced model, .*; use method=Radau"):
         evolve(lhs, u0=1, v0=0, t=[0, 1], rtol=1e-3, method=Krylov())
+
+
+def test_a_solution_that_lives_on_one_of_many_unknowns():
+    u0, t = 1.0 * (np.arange(5000) == 2501), TIMES["even"]
+    lhs = Caputo(0.5, sparse.eye(5000)) + sparse.eye(5000)
+    sol = evolve(lhs, u0=u0, t=t, atol=0, method=Krylov())
+    assert excess(sol.u, relaxation(0.5, np.ones(1), t) * u0, 1e-6, 0) <= 1

@@ -40,7 +40,7 @@ class Fitting:
         self._origins, self._jumps = np.append(task.times[0], task.breaks), [task.breaks]
         # The pieces that wait for each number of points, and those that are done.
         self._waiting: dict[int, list[np.ndarray]] = defaultdict(list)
-        self._done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._done: list[tuple[np.ndarray, ...]] = []
 
     def fit(self) -> Work[Fit]:
         pieces = _pairs(np.append(self._origins, self._times[-1]))
@@ -79,8 +79,8 @@ class Fitting:
 
     def _points(self, pieces: np.ndarray, count: int) -> np.ndarray:
         """The nodes, and both ends, so that no jump hides beside an edge."""
-        inner, right = np.setdiff1d(pieces[:, 0], self._origins), pieces[:, 1]
-        ends = np.append(inner + margin(inner), right - margin(right))
+        inner = np.setdiff1d(pieces[:, 0], self._origins)
+        ends = np.append(inner + margin(inner), _before_the_end(pieces))
         return np.concatenate([_nodes(pieces, count).ravel(), ends, self._beside_kinks(pieces)])
 
     def _beside_kinks(self, pieces: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ class Fitting:
         terms, (left, right) = np.abs(series).max(axis=2, initial=0.0), pieces.T
         series = chopped(series, terms[:, :, None])
         first = np.searchsorted(self._samples.t, left + margin(left))
-        ends = np.searchsorted(self._samples.t, right - margin(right), side="right")
+        ends = np.searchsorted(self._samples.t, _before_the_end(pieces), side="right")
         errors, missed, at_ends = self._errors(pieces, series, np.minimum(first, ends - 1), ends)
         report = np.searchsorted(self._times, left, side="right")
         waits, sizes = (self._times[report] - left) / (right - left), self._sizes()[report - 1]
@@ -109,8 +109,7 @@ class Fitting:
         allowed = np.maximum(self._accuracy * sizes * np.maximum(1, waits), rounding)
         misses = np.abs(errors).max(axis=1, initial=0.0)
         good = (misses <= allowed) | (blur * _NODES[-1] > 1)
-        errors[:, :1] += missed[:, None]
-        self._done.append((left[good], series[good], errors[good]))
+        self._done.append((left[good], missed[good], series[good], errors[good]))
         for i in np.flatnonzero(~good):
             # At a singular end the error is about count² times that at the other.
             is_singular = left[i] in self._origins and at_ends[0, i] > count * at_ends[1, i]
@@ -183,17 +182,27 @@ class Fitting:
         return np.where(np.abs(nearest - moments) <= reach, nearest, moments)
 
     def _assembled(self) -> Fit:
-        lefts, series, constants = zip(*(part for part in self._done if len(part[0])), strict=True)
-        order, components = np.argsort(left := np.concatenate(lefts)), len(self._samples.basis)
+        *parts, series, constants = zip(*(part for part in self._done if len(part[0])), strict=True)
+        (left, missed), basis = map(np.concatenate, parts), self._samples.basis
+        # The equation may amplify what the basis leaves out far more than the rest. So a last
+        # component stands for that, and counts as an error.
+        has_remainder, order = basis.add(self._samples.remainder), np.argsort(left)
         edges, terms = np.append(left[order], self._times[-1]), max(x.shape[1] for x in series)
-        whole = np.concatenate([widened(x, terms, components) for x in series])
-        error = np.concatenate([widened(x[:, None], components) for x in constants])
+        whole = np.concatenate([widened(x, terms, len(basis)) for x in series])
+        whole[:, 0, len(basis) - has_remainder :] = missed[:, None]
+        error = np.concatenate([widened(x[:, None], len(basis)) for x in constants])
+        error += np.where(error.real < 0, -1, 1) * missed[:, None, None]
         polynomial, errors = (PiecewisePolynomial(edges, x[order]) for x in (whole, error))
         return polynomial, errors, np.concatenate(self._jumps)
 
 
 def _pairs(edges: np.ndarray) -> np.ndarray:
     return np.column_stack([edges[:-1], edges[1:]])
+
+
+def _before_the_end(pieces: np.ndarray) -> np.ndarray:
+    """A jump that was found lies within the rounding of t before it; near 0, of the width."""
+    return pieces[:, 1] - margin(np.abs(pieces).max(axis=1))
 
 
 def _nodes(pieces: np.ndarray, count: int) -> np.ndarray:

@@ -109,7 +109,7 @@ def sample_input(task: Task, units: Vector, rtol: float, share: float) -> Work[I
     fits = [(PiecewisePolynomial(ends, one), PiecewisePolynomial(ends, 0 * one), task.breaks)]
 
     def directions(function: Callable[[list[float]], Vectors], scale: Vector) -> Work[Vectors]:
-        # What the basis leaves out may be of a shape that the equation amplifies more.
+        # So that what the basis leaves out seldom matters, even if the equation amplifies it.
         samples = Snapshots(function, scale, unknowns, max(share**2 * rtol, ROUNDING), share)
         fits.append((yield from Fitting(task, samples, share * rtol, share).fit()))
         return samples.basis.vectors

@@ -11,7 +11,7 @@ from ....equation.unknowns import Unknowns
 from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
 from ....machine import batches
 from ...work import DENSE, STAGE, Costs, Work
-from ..limits import EPSILON
+from ..limits import EPSILON, ROUNDING
 
 _MOST_DIRECTIONS = 120
 
@@ -25,7 +25,7 @@ class Snapshots:
     function returns a new row for each time.
 
     The basis leaves out the length `missed[i]`, which is at most `accuracy` times that of the
-    sample, or of `floor` times the largest.
+    sample, or of `floor` times the largest. `remainder` is a random mix of the parts left out.
     """
 
     def __init__(
@@ -41,6 +41,7 @@ class Snapshots:
         self.costs = Costs(float(unknowns.ranks.max(units.size)))
         self.basis = OrthonormalBasis(unknowns.ranks, units.size, unknowns.dtype)
         self.t = self.missed = np.empty(0)
+        self.remainder, self._random = np.zeros(units.size), np.random.default_rng(0)
         self.values: np.ndarray = np.empty((0, 0), unknowns.dtype)
 
     def __call__(self, t: float) -> Vector:
@@ -103,7 +104,10 @@ class Snapshots:
             if len(self.basis) == _MOST_DIRECTIONS or not self.basis.add(samples[worst]):
                 raise StepFailure("the data point in too many directions")
             coordinates.append(self._removed(samples, self.basis.vectors[-1:]))
-        return np.hstack(coordinates), missed
+        if (counts := missed > ROUNDING * allowed / self._accuracy).any():
+            mix = self._random.standard_normal(counts.sum()) / allowed[counts]
+            self.remainder = self.remainder + mix @ samples[counts]
+        return np.hstack(coordinates), missed * counts
 
     def _removed(self, samples: Vectors, vectors: Vectors) -> np.ndarray:
         shares = inner_products(self.unknowns.ranks, vectors, samples).T

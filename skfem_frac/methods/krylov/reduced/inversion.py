@@ -76,7 +76,7 @@ class Inversion:
         if self._tries_modes and has_modes(model.memories):
             if self._last is None or self._last[0] is not model:
                 yield STAGE + model.eigenvalue_work
-                self._last = model, modes_of(model, input.span, self._accuracy)
+                self._last = model, modes_of(model, input.span)
             if modes := self._last[1]:
                 return (yield from self._by_modes(model, modes, input, reference))
         return (yield from self._by_contour(model, input, reference))
@@ -88,11 +88,8 @@ class Inversion:
         each = model.loads.size * (2 * DEAR + DENSE * model.size)
         yield 2 * STAGE + (each + CALL) * len(rule)
         poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
-        found, slow = rule.expansion(rest, model.is_real), rule.points[:1]
+        found = rule.expansion(rest, model.is_real)
         if not reference:
-            # A direct solve shows what skewed modes lose.
-            modal = rest(slow)[0] + np.tensordot(1 / (slow - poles), residues, 1)
-            found = replace(found, errors=found.errors + np.abs(model.transfer(slow)[0] - modal))
             self.growth = np.exp(poles.real.max(initial=0.0) * input.span)
         poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
         return replace(found, poles=poles, residues=residues)

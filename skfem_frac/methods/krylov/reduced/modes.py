@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ....memory.kernel import TermMemory
-from ..limits import EPSILON
+from ..limits import EPSILON, ROUNDING
 from .model import ReducedModel
 
 
@@ -25,7 +25,9 @@ class Modes:
     noise: float
 
     def perturbed(self) -> "Modes":
-        return replace(self, values=self.values + self.noise * (self.values != 0))
+        # By more than the rounding on the way to the poles, which would undo it.
+        change = np.maximum(self.noise, ROUNDING / 4 * np.abs(self.values))
+        return replace(self, values=self.values + change * (self.values != 0))
 
     def split(self, span: float) -> tuple[np.ndarray, np.ndarray, Callable[..., np.ndarray]]:
         """The poles of the transfer function, their residues, and the rest of it. That is analytic
@@ -65,8 +67,8 @@ def has_modes(memories: Sequence[TermMemory]) -> bool:
     return len(kernels) == 1 and kernels[0].power is not None
 
 
-def modes_of(model: ReducedModel, span: float, accuracy: float) -> Modes | None:
-    """Unless the eigenvectors are too ill-conditioned for this accuracy."""
+def modes_of(model: ReducedModel, span: float) -> Modes | None:
+    """Unless the eigenvectors are dependent."""
     (memory,), (mass, stiffness) = model.memories, model.matrices
     shift = float(memory.symbol(2 / span))
     # Fast waves need digits too, for their phases; a shift amid the spectrum shares the loss.
@@ -81,8 +83,6 @@ def modes_of(model: ReducedModel, span: float, accuracy: float) -> Modes | None:
     noise, least = 2 * EPSILON * condition * float(np.abs(values).max()), np.argsort(abs(values))
     algebraic = max(np.sum(~mass.any(axis=axis)) for axis in (0, 1))
     lost = [j for j in least[algebraic:] if abs(values[j]) <= noise]
-    if not found and (lost or EPSILON * condition > accuracy):
-        return None
     # Those that are too fast to be told from algebraic unknowns show in the reference, if at all.
     values[least[:algebraic]], values[lost] = 0, noise
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
