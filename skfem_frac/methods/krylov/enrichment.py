@@ -128,9 +128,9 @@ class KrylovSpace(Subspace):
         return self.structure.apply(-1 if self.task.problem.stiffness else -2, rows)
 
     def _add_forces(self, forces: Iterable[Vector]) -> None:
-        first = self.size
+        first, masses = self.size, self.structure.masses()
         for force in forces:
-            self._add_freely(force / self.structure.masses)
+            self._add_freely(force / masses)
         self._probes = self._vectors[first : self.size]
 
     def _add_freely(self, w: Vector) -> None:

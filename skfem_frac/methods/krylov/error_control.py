@@ -21,7 +21,7 @@ _LEAST_WORK = 20 * STAGE
 
 class ErrorControl:
     """The reference solution has a smaller space. What it shares with the solution is checked
-    apart: the polynomials, poles outside both contours, and rounding in K u.
+    apart: the polynomials, poles outside both contours, penalties, and rounding in K u.
 
     The reduced models go to the `solver`, or to the `fallback` once they have no contour.
     """
@@ -51,6 +51,7 @@ class ErrorControl:
             # A mode that outgrows u magnifies what both spaces lack of its seed.
             magnified = max(1.0, self._solver.growth * min(1, found.allowed[0] / found.allowed[-1]))
             if miss <= 1:
+                space.verify(found)
                 _check_rounding(models[0], found, input.span, magnified)
                 if SHARE * magnified <= self._allowed_for:
                     return found

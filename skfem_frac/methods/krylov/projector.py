@@ -92,3 +92,6 @@ class Projector:
             yield ErrorControl(partial(WholeSpace, task, structure), inversion())
         space, stepping = partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)
         yield ErrorControl(space, stepping if region.needs_steps else inversion(), stepping)
+        if structure.has_penalties:
+            structure.constrain(np.zeros_like(structure.penalized))
+            yield from self._attempts(task)

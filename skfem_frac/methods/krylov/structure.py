@@ -30,27 +30,33 @@ class Structure:
         self.units: Vector = np.where(units > 0, units, 1.0)
         in_time = np.abs(self.weights(first)[:-1]) @ self._row_sizes[:terms]
         in_time[problem.unknowns.fixed] = np.inf
+        self._timeless = in_time == 0
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
-        self.algebraic: np.ndarray = in_time == 0
         self.negligible = negligible = min(_PENALTY, task.solve_accuracy)
-        if problem.highest_order <= 1 and not problem.ranks.all(in_time > negligible * self.units):
+        penalized = ~self._timeless & (in_time < negligible * self.units)
+        if not problem.ranks.all(~penalized):
             sums = self.apply(-1, np.ones((1, len(units))))[0].real
             # The units are a sum over the probes.
             is_diagonal = sums * (1 + len(problem.ranks.probes(len(units)))) > self.units
-            self.algebraic |= (in_time < negligible * sums) & is_diagonal
-        self.has_algebraic = bool(problem.ranks.sum(self.algebraic.sum()))
+            penalized &= (in_time < negligible * sums) & is_diagonal
+        self.constrain(penalized & (problem.highest_order <= 1))
+
+    def constrain(self, penalized: np.ndarray) -> None:
+        """Take these rows as algebraic too."""
+        self.penalized, self.algebraic = penalized, self._timeless | penalized
         # The algebraic unknowns that their own rows do not hold, such as a pressure.
-        self.multipliers = self.algebraic.copy()
+        self.multipliers, ranks = self.algebraic.copy(), self.problem.ranks
+        self.has_penalties = not ranks.all(~penalized)
+        self.has_algebraic = not ranks.all(~self.algebraic)
         if self.has_algebraic:
-            probe = problem.ranks.probes(len(units))[:1] * self.algebraic
+            probe = ranks.probes(len(penalized))[:1] * self.algebraic
             self.multipliers &= self.apply(-1, probe)[0] == 0
-        self.has_multipliers = bool(problem.ranks.sum(self.multipliers.sum()))
+        self.has_multipliers = not ranks.all(~self.multipliers)
 
     @cached_property
     def costs(self) -> Costs:
         return Costs.of(self.problem, self.pencil)
 
-    @cached_property
     def masses(self) -> Vector:
         """The diagonal of the time terms, or else the size of their rows; infinite if algebraic."""
         pairs = zip(self.problem.terms, self._row_sizes, strict=False)

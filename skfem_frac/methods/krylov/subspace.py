@@ -8,10 +8,10 @@ from ...linalg.orthogonal import combinations, gram_schmidt, inner_products
 from ...machine import require_memory
 from .input.signal import Input
 from .input.snapshots import widened
-from .limits import EPSILON
+from .limits import EPSILON, SHARE, NoConvergence
 from .reduced.model import ReducedModel
 from .structure import Structure
-from .trial_space import TrialSpace
+from .trial_space import Trajectory, TrialSpace
 
 
 class Subspace(TrialSpace):
@@ -58,6 +58,17 @@ class Subspace(TrialSpace):
 
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         return y @ self._rows[2 : 2 + y.shape[1], entries]
+
+    def verify(self, found: Trajectory) -> None:
+        """The time terms in the rows of a penalty matter if it leaves a direction free, or if u has
+        fallen far below its start."""
+        structure, task = self.structure, self.task
+        for i in (0, int(found.allowed.argmax()), -1) if structure.has_penalties else ():
+            shifts = structure.weights(found.times[i] - task.times[0])[:-1]
+            forces = task.problem.inertia(list(shifts), found.at(found.times[[i]])[0] - task.u0)
+            error = self.unknowns.norm(self._solve(forces * structure.penalized))
+            if error > SHARE * found.allowed[i]:
+                raise NoConvergence("a penalty is not as good as a constraint")
 
     def residuals(self, of_loads: np.ndarray, of_rows: np.ndarray) -> Vectors:
         """Row p is Σ_c of_loads[p, c] load_c - Σ_i matrix_i Σ_n of_rows[i, p, n] v_n, where the v_n

@@ -49,6 +49,10 @@ class TrialSpace(ABC):
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         """These entries of u, for rows of coordinates y."""
 
+    def verify(self, found: "Trajectory") -> None:
+        """Raise NoConvergence if this solution belies what the space has assumed."""
+        return
+
     def bound(self, y: np.ndarray) -> np.ndarray:
         """For each row, at least the norm of u, whatever the signs of the y_j."""
         return np.abs(y) @ self._peaks[: y.shape[1]]

@@ -134,3 +134,19 @@ def test_two_opposite_kinks_between_samples(mirrored, rtol, start, unit, level):
     t = [start, start + unit]
     sol = evolve(Caputo(1, [[unit]]), load, u0=0, t=t, rtol=rtol, atol=0, method=Krylov())
     assert sol.u[-1, 0] == pytest.approx(level + 0.2795375, rel=rtol)
+
+
+@pytest.mark.parametrize("reported", [True, False])
+def test_a_jump_at_time_zero_needs_no_more_samples_than_one_elsewhere(reported):
+    def samples(moment):
+        calls, t = [], moment + np.linspace(-1, 1.1 - 0.1 * reported, 5)
+
+        def load(t):
+            calls.append(t)
+            return [1.0 * (t > moment)]
+
+        sol = evolve(Caputo(0.8, [[1]]) + [[1]], load, u0=0, t=t, method=Krylov())
+        assert excess(sol.u[:, 0], power_response(0.8, 0, moment)(1, t), 1e-6, 1e-9) <= 1
+        return len(calls)
+
+    assert samples(0) < 1.5 * samples(5)

@@ -1,0 +1,40 @@
+"""Rows with a huge diagonal are taken as constraints, but only where that keeps the tolerance."""
+
+import numpy as np
+import pytest
+from references import excess, power_response, relaxation, square
+from scipy import sparse
+
+from skfem_frac import Caputo, Krylov, evolve
+
+TIMES = np.linspace(0, 1, 5)
+pytestmark = pytest.mark.parametrize("method", [None, Krylov()])
+
+
+@pytest.mark.parametrize("size", [300, 3000])
+@pytest.mark.parametrize(("rate", "span", "level"), [(1e12, 1, 1e6), (1, 1e24, 1), (1e9, 1e6, 0.1)])
+def test_a_solution_that_has_fallen_far_below_its_start(rate, span, level, size, method):
+    rates, t = rate * np.linspace(1, 2, size), span * TIMES
+    lhs = Caputo(0.5, sparse.eye(size)) + sparse.diags(rates)
+    sol = evolve(lhs, u0=np.full(size, level), t=t - span / 3, atol=0, method=method)
+    assert excess(sol.u, level * relaxation(0.5, rates, t), 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("pairs", [150, 1500])
+@pytest.mark.parametrize("order", [0.5, 1])
+def test_a_penalty_on_a_sum_leaves_the_difference_its_inertia(order, pairs, method):
+    K = sparse.kron(sparse.eye(pairs), 2.0**40 * np.ones((2, 2)) + np.eye(2))
+    f, t = np.tile([1.0, -1.0], pairs), TIMES
+    sol = evolve(Caputo(order, sparse.eye(2 * pairs)) + K, f, u0=0, t=t, rtol=1e-2, method=method)
+    assert excess(sol.u, np.outer(power_response(order)(1, t), f), 1e-2, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("penalty", [1e14, 1e30])
+def test_a_start_that_violates_the_penalty(penalty, method):
+    case = square()
+    on_d = 1.0 * np.isin(np.arange(case.basis.N), case.D)
+    M = sparse.diags(1 - on_d) @ case.M @ sparse.diags(1 - on_d) + sparse.diags(on_d / 1000)
+    lhs = Caputo(0.5, M) + case.K + sparse.diags(penalty * on_d)
+    sol = evolve(lhs, u0=case.u0 + on_d, t=TIMES, method=method)
+    assert (sol.stats.method, sol.stats.factorizations) == ("Krylov", 1)
+    assert excess(sol.u[1:], case.exact(0.5, TIMES)[1:], 1e-6, 1e-9) <= 1
