@@ -96,6 +96,6 @@ class Structure:
 
 def _products(matrix: Matrix, rows: Vectors) -> Vectors:
     # For a sparse matrix, one vector at a time saves two transposes.
-    if sparse.issparse(matrix):
+    if sparse.issparse(matrix) and len(rows):
         return (matrix @ rows[0])[None] if len(rows) == 1 else np.array([matrix @ x for x in rows])
     return np.asarray(matrix @ rows.T).T

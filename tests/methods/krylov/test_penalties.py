@@ -38,3 +38,11 @@ def test_a_start_that_violates_the_penalty(penalty, method):
     sol = evolve(lhs, u0=case.u0 + on_d, t=TIMES, method=method)
     assert (sol.stats.method, sol.stats.factorizations) == ("Krylov", 1)
     assert excess(sol.u[1:], case.exact(0.5, TIMES)[1:], 1e-6, 1e-9) <= 1
+
+
+def test_a_load_in_many_directions_where_every_row_is_a_penalty(method):
+    rates, powers = 1e14 * np.linspace(1, 2, 200), np.arange(5)
+    shapes = np.random.default_rng(0).normal(size=(5, 200))
+    lhs = Caputo(1, sparse.eye(200)) + sparse.diags(rates)
+    sol = evolve(lhs, lambda t: rates * (t**powers @ shapes), u0=0, t=TIMES, method=method)
+    assert excess(sol.u[1:], TIMES[1:, None] ** powers @ shapes, 1e-6, 1e-9) <= 1
