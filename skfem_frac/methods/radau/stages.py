@@ -65,7 +65,7 @@ class StageSolver:
         problem, past = self._problem, self._resolving(start, length)
         forcing, fixed, rule = problem.forcing, problem.unknowns.fixed, self._rule(length)
         z, moments = guess.copy(), times.tolist()
-        z[:, fixed] = np.array([forcing.values(t) for t in moments]) - past.u[fixed]
+        z[:, fixed] = forcing.values_at(moments) - past.u[fixed]
         sources, left_side = self.sources(moments), self._left_side(past, times, rule)
         latest = z, z
 
