@@ -25,6 +25,8 @@ class Run:
 
     def __init__(self, task: Task, stepper: Stepper, progress: bool | None, path: Any) -> None:
         self.task, self._stepper, self._ranks = task, stepper, task.problem.ranks
+        # A trial step may overflow; the methods look at what comes out.
+        self._advance_quietly = np.errstate(all="ignore")(stepper.advance)
         # The reported times; `until` may replace one by the end of the run.
         self._times = task.times
         self._progress = progress if self._ranks.rank == 0 else False
@@ -55,7 +57,11 @@ class Run:
                 for last in enumerate(self._values(bar)):
                     if largest < DEFAULT_ATOL:
                         largest = max(largest, self.task.problem.unknowns.norm(last[1]))
-                    yield from self._hand_over(*last, bar)
+                    if self._attended:
+                        yield from self._hand_over(*last, bar)
+                    else:
+                        with self._ranks.together():
+                            yield float(self._times[last[0]]), last[1]
         except (StepFailure, LinAlgError) as error:
             raise SolverError(
                 self._explained(error), self.solution(last[0], last[1][None])
@@ -70,16 +76,15 @@ class Run:
 
     def _hand_over(self, index: int, u: Vector, bar: ProgressBar) -> Iterator[tuple[float, Vector]]:
         watched = (
-            self._attended
-            and self._times is self.task.times
+            self._times is self.task.times
             and self.task.problem.is_driven
             and not self._stepper.stays_on_grid
         )
         if watched:
             self._watch = self._watch or DataWatch(self.task, self._stepper)
             self._watch.before_yield(index, u)
-        with self._ranks.together(), bar.out_of_the_way() if self._attended else nullcontext():
-            yield float(self._times[index]), u.copy() if self._attended else u
+        with self._ranks.together(), bar.out_of_the_way():
+            yield float(self._times[index]), u.copy()
         if watched and self._watch:
             self._watch.after_yield(index)
 
@@ -100,9 +105,11 @@ class Run:
         for u in checkpoint.reported() if checkpoint else ():
             index += 1
             yield u
-        times = self.task.times
+        times, end, t = self.task.times, None, np.inf
         while index < len(times):
-            if (end := stepper.end) is not None and (t := snap(end.t, times)) <= times[index]:
+            if stepper.end is not end:
+                t = np.inf if (end := stepper.end) is None else snap(end.t, times)
+            if end is not None and t <= times[index]:
                 if t > times[index - 1] or index == 1:
                     self._times = np.append(times[:index], t if t > times[0] else end.t)
                     yield end.u
@@ -118,9 +125,7 @@ class Run:
 
     def _advance(self, index: int) -> Vector | None:
         before = self._stepper.time if self._watch else None
-        # A trial step may overflow; the methods look at what comes out.
-        with np.errstate(all="ignore"):
-            found = self._stepper.advance(index)
+        found = self._advance_quietly(index)
         if self._watch and before is not None and self._stepper.time < before:
             self._watch.before_going_back()
         return found

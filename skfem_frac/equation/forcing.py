@@ -12,6 +12,7 @@ import numpy as np
 from ..algebra import Vector, Vectors
 from ..inputs import as_vector, require_finite, require_function
 from ..terms.separable_load import SeparableLoad
+from .failures import BadData
 from .unknowns import Unknowns, is_function
 
 
@@ -31,7 +32,11 @@ class Forcing:
         self._steady_load = sum(vectors, np.zeros(unknowns.size))
         separable = [load for load in self._functions if isinstance(load, SeparableLoad)]
         others = [load for load in self._functions if not isinstance(load, SeparableLoad)]
-        self._functions = [reduce(add, separable), *others] if separable else others
+        self._functions = others
+        if separable:
+            total, steady = reduce(add, separable), self._steady_load
+            self._functions = [replace(total, constant=total.constant + steady), *others]
+            self._steady_load = np.zeros(unknowns.size)
         # What most loads return, which needs no reading.
         self._plain = (unknowns.size,), np.dtype(float)
         if self.moving_values:
@@ -57,8 +62,7 @@ class Forcing:
         rows = self._separable_rows(times)
         if rows is None:
             rows = np.empty((len(times), self._unknowns.size), self._unknowns.dtype)
-            for i, t in enumerate(times):
-                rows[i] = self.load(t)
+            self._fill(rows, times)
         return rows
 
     def values(self, t: float) -> np.ndarray:
@@ -93,11 +97,22 @@ class Forcing:
         """Both, finite or not."""
         return [self._raw_load(t), self._raw_values(t)]
 
+    def _fill(self, rows: Vectors, times: list[float]) -> None:
+        """One test of all rows costs less than a test of each."""
+        unknowns = self._unknowns
+        for i, t in enumerate(times):
+            with unknowns.ranks.together():
+                unknowns.require_dtype("the load", t, load := self._raw_load(t))
+            rows[i] = load
+        with unknowns.ranks.together():
+            if not (is_finite := np.isfinite(rows).all(axis=1)).all():
+                raise BadData("the load", times[is_finite.argmin()])
+
     def _separable_rows(self, times: list[float]) -> Vectors | None:
         """None for other loads, and where `load` has a fault to name."""
         if len(self._functions) != 1 or not isinstance(load := self._functions[0], SeparableLoad):
             return None
-        rows = replace(load, constant=load.constant + self._steady_load).rows(times)
+        rows = load.rows(times)
         dtype = self._unknowns.dtype
         is_sound = np.can_cast(rows.dtype, dtype) and np.isfinite(rows).all()
         return rows.astype(dtype, copy=False) if is_sound else None

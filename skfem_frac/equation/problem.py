@@ -76,7 +76,8 @@ class Problem:
     @cached_property
     def algebraic_rows(self) -> np.ndarray:
         """Marks the rows off D that have no time term."""
-        marks = ~np.any(self._row_scales, axis=0)
+        probe = self.ranks.probes(self.unknowns.size)[0]
+        marks = ~np.any([term.matrix @ probe for term in self.terms], axis=0)
         marks[self.unknowns.fixed] = False
         return marks
 

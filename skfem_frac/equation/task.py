@@ -129,7 +129,8 @@ def _breaks(breaks: Any, times: np.ndarray) -> np.ndarray:
 
 def snap(moment: float, times: np.ndarray) -> float:
     """The reported time that differs from `moment` by rounding alone, or else `moment`."""
-    nearest = times[np.argmin(np.abs(times - moment))]
+    after = int(times.searchsorted(moment))
+    nearest = min(times[max(after - 1, 0) : after + 1], key=lambda t: abs(t - moment))
     return float(nearest if abs(nearest - moment) <= rounding_of(np.array([moment])) else moment)
 
 

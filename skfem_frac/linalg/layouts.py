@@ -110,16 +110,14 @@ class SparseLayout:
 
     def __init__(self, matrices: Sequence[SparseMatrix], free: np.ndarray | None) -> None:
         self._matrices, total = list(matrices), matrices[0].shape[0]
-        self._number(np.arange(total) if free is None else free, total)
-        kept, *entries = zip(*map(self._free_entries, matrices), strict=True)
-        i, j = map(np.concatenate, entries)
-        order = reverse_cuthill_mckee(_numbered(i, j, self._size), symmetric_mode=False)
-        old = self._unknowns
-        self._number(old[order], total)
-        i, j = map(self._renumbered[old].take, (i, j))
-        # The common pattern, by columns.
-        self._pattern = _numbered(j, i, self._size)
-        self._starts, self._rows = self._pattern.indptr, (rows := self._pattern.indices.astype(int))
+        free = np.arange(total) if free is None else free
+        self._size, self._numbers = len(free), np.full(total, -1)
+        self._numbers[free] = np.arange(self._size)
+        entries = list(map(self._free_entries, matrices))
+        self._keys = _merged([keys for _, keys in entries])
+        order, pattern = _renumbered(self._keys, self._size)
+        self._unknowns, self._key_order = free[order], pattern.data - 1
+        self._starts, self._rows = pattern.indptr, (rows := pattern.indices.astype(int))
         self._columns = columns = np.repeat(np.arange(self._size), np.diff(self._starts))
         self._below = int((rows - columns).max(initial=0))
         self._above = int((columns - rows).max(initial=0))
@@ -131,25 +129,19 @@ class SparseLayout:
         self._diagonal = np.flatnonzero(rows == columns)
         self._scaled_for: np.ndarray | None = None
         self._kept_scales: Scales | None = None
-        targets = np.split(self._targets(i, j), np.cumsum([len(x) for x in kept]))
-        self._places = list(zip(kept, targets, strict=False))
-        self._values = list(map(self._scattered, matrices, self._places))
+        self._places = [self._placed(*own) for own in entries]
+        self._values = list(map(_gathered, matrices, self._places))
 
     def replace(self, k: int, matrix: SparseMatrix) -> bool:
         """Take new values for matrix k, if it has no entry outside the common pattern."""
         if not sparse.issparse(matrix):
             return False
-        old = self._matrices[k]
-        if not (
-            np.array_equal(matrix.indptr, old.indptr)
-            and np.array_equal(matrix.indices, old.indices)
-        ):
-            kept, rows, columns = self._free_entries(matrix)
-            if ((targets := self._targets(rows, columns)) < 0).any():
+        if not _are_equal(matrix, self._matrices[k], "indptr", "indices"):
+            kept, keys = self._free_entries(matrix)
+            if len(_merged([self._keys, keys])) > len(self._keys):
                 return False
-            self._places[k] = kept, targets
-        self._matrices[k] = matrix
-        self._values[k] = self._scattered(matrix, self._places[k])
+            self._places[k] = self._placed(kept, keys)
+        self._matrices[k], self._values[k] = matrix, _gathered(matrix, self._places[k])
         return True
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
@@ -171,32 +163,23 @@ class SparseLayout:
                 i, j = self._rows, self._columns
                 rows, columns = self._kept_scales = sparse_scales(values, i, j, self._size)
                 self._entry_scales = rows[i] * columns[j]
-            self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._renumbered))
+            self.row_units = _row_units(self._kept_scales, self._unknowns, len(self._numbers))
         return self._kept_scales
 
-    def _number(self, unknowns: np.ndarray, total: int) -> None:
-        self._unknowns, self._size = unknowns, len(unknowns)
-        self._renumbered = np.full(total, -1, np.int32)
-        self._renumbered[unknowns] = np.arange(self._size)
+    def _free_entries(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray]:
+        """Which entries of a CSR matrix are free, and their keys: row * size + column."""
+        rows = np.repeat(self._numbers, np.diff(matrix.indptr))
+        columns = self._numbers.take(matrix.indices)
+        kept = np.flatnonzero((rows | columns) >= 0)
+        return kept, (rows * self._size + columns).take(kept)
 
-    def _free_entries(self, matrix: SparseMatrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which entries of a CSR matrix are free, and their rows and columns in our numbers."""
-        rows = np.repeat(self._renumbered, np.diff(matrix.indptr))
-        columns = self._renumbered.take(matrix.indices)
-        kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        return kept, rows.take(kept), columns.take(kept)
-
-    def _targets(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The places of these entries in the common pattern; -1 outside it."""
-        # SciPy answers empty indices with a sparse matrix.
-        return self._pattern[columns, rows] - 1 if len(rows) else rows
-
-    def _scattered(self, matrix: SparseMatrix, places: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """The entries of a CSR matrix in the order of the common pattern."""
-        kept, targets = places
-        values = np.zeros(len(self._rows), matrix.dtype)
-        values[targets] = matrix.data[kept]
-        return values
+    def _placed(self, kept: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """For each entry of the common pattern, which of these it is; -1 if none."""
+        if np.array_equal(keys, self._keys):
+            return kept.take(self._key_order)
+        places = np.full(len(self._keys), -1)
+        places[self._keys.searchsorted(keys)] = kept
+        return places.take(self._key_order)
 
     def _factorize_band(self, values: np.ndarray) -> Solve:
         real = values.dtype.kind != "c"
@@ -238,10 +221,11 @@ class SparseLayout:
 
 
 def _is_symmetric(matrix: sparse.csc_array) -> bool:
-    rows = matrix.tocsr()
-    return all(
-        np.array_equal(getattr(matrix, x), getattr(rows, x)) for x in ("indptr", "indices", "data")
-    )
+    return _are_equal(matrix, matrix.tocsr(), "indptr", "indices", "data")
+
+
+def _are_equal(one: SparseMatrix, other: SparseMatrix, *parts: str) -> bool:
+    return all(np.array_equal(getattr(one, part), getattr(other, part)) for part in parts)
 
 
 def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) -> np.ndarray | None:
@@ -253,9 +237,22 @@ def _row_units(scales: Scales | None, unknowns: np.ndarray | None, size: int) ->
     return units
 
 
-def _numbered(rows: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
-    """A matrix with entries in these places, which hold 1, 2, 3, ... row by row."""
-    pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (size, size))
-    pattern.sum_duplicates()
-    pattern.data = np.arange(1, pattern.nnz + 1)
-    return pattern
+def _merged(keys: list[np.ndarray]) -> np.ndarray:
+    """Their sorted union. A stable sort only has to merge those that are in order already."""
+    joined = np.sort(np.concatenate(keys), kind="stable")
+    return joined[np.diff(joined, prepend=-1) > 0]
+
+
+def _renumbered(keys: np.ndarray, size: int) -> tuple[np.ndarray, sparse.csc_array]:
+    """A narrow order of the unknowns, and a matrix in that order which holds 1, 2, 3, ... in the
+    places of these keys."""
+    starts = keys.searchsorted(size * np.arange(size + 1))
+    # The older class chooses 32-bit indices.
+    graph = sparse.csr_matrix((np.arange(1, len(keys) + 1), keys % size, starts), (size, size))
+    order = reverse_cuthill_mckee(graph, _are_equal(graph, graph.tocsc(), "indptr", "indices"))
+    graph.indices = np.argsort(order).astype(graph.indices.dtype).take(graph.indices)
+    return order, graph[order].tocsc()
+
+
+def _gathered(matrix: SparseMatrix, places: np.ndarray) -> np.ndarray:
+    return np.append(matrix.data, 0).take(places)

@@ -53,14 +53,14 @@ class Eigenspace(TrialSpace):
         sizes = self.unknowns.row_norms(sources)
         sources = sources[sizes > 0] / sizes[sizes > 0, None]
         self._space = RationalSpace(spectrum, list(sources), spectrum.solves)
-        self._models: list[ReducedModel] = []
         self._round = len(sources) * len(spectrum.solves)
         self._costs = Costs.of(problem, spectrum.pencil)
         self._watch(self.lifts)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """By two rounds of solves, so that the reference is far behind."""
-        for _ in range(1 if self._models else 2):
+        models = [] if allowed is None else [self.models[0]]
+        while len(models) < 2:
             before, costs = len(self._space.basis), self._costs
             if before > _MOST_VECTORS:
                 raise NoConvergence("the data point in too many directions")
@@ -68,10 +68,8 @@ class Eigenspace(TrialSpace):
             self._space.grow()
             self._space.grow()
             self._watch(self._space.basis.vectors[before:])
-            self._models = [self._ritz_model(), *self._models[:1]]
-
-    def models(self) -> tuple[ReducedModel, ReducedModel]:
-        return self._models[0], self._models[1]
+            models.append(self._ritz_model())
+        self.models = models[1], models[0]
 
     def tested(self, rows: Vectors) -> np.ndarray:
         return self._turns.conj().T @ self._space.basis.tested(rows)

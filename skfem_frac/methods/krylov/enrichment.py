@@ -10,7 +10,6 @@ from ...equation.task import Task
 from ..work import CALL, DEAR, STAGE, Work, solve_work
 from .input.signal import Input
 from .limits import NoConvergence
-from .reduced.model import ReducedModel
 from .structure import Structure
 from .subspace import Subspace
 from .time_scales import TimeScales
@@ -38,10 +37,6 @@ class KrylovSpace(Subspace):
         self._factors = model.factors(self._scales.points, self._weights_at)
         self._width = isqrt(input.components)
 
-    def models(self) -> tuple[ReducedModel, ReducedModel]:
-        model, first = self.model(), np.arange(max(self._reference, 1))
-        return model, model.restricted(first) if len(first) < self.size else model
-
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
             yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
@@ -49,12 +44,14 @@ class KrylovSpace(Subspace):
                 self._add_freely(start)
             yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
-            return
-        allowed = np.interp(self._input.times, input.times, allowed)
-        yield from self._enrich_to(allowed, 1 / _GAIN)
-        # The reference has the last probes by now, so Arnoldi's next ones must test it.
-        if len(self._probes):
+        else:
+            yield from self._enrich_to(
+                np.interp(self._input.times, input.times, allowed), 1 / _GAIN
+            )
+            # The reference has the last probes by now, so Arnoldi's next ones must test it.
             self._add_forces(self._forces(self._probes))
+        model, first = self.model(), np.arange(max(self._reference, 1))
+        self.models = model, model.restricted(first) if len(first) < self.size else model
 
     def _enrich_to(self, allowed: np.ndarray, reduction: float) -> Work[None]:
         """Until a bound on the error of the reference is allowed, and has fallen by `reduction`."""

@@ -94,7 +94,7 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        return Stats("Krylov", factorizations=self.projector.factorizations)
+        return Stats("Krylov", factorizations=self.projector.pencil.factorizations)
 
     @property
     def is_ready(self) -> bool:

@@ -1,6 +1,6 @@
 """Sample the input of a linear problem, choose a space, and find the solution there."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,10 +8,9 @@ import numpy as np
 
 from ...equation.task import DEFAULT_RTOL, Task
 from ..work import STAGE, Costs, Work
-from .dense_output import dense_output
 from .eigenspace import Eigenspace, lone_power
 from .enrichment import KrylovSpace
-from .error_control import ErrorControl
+from .error_control import converged
 from .input.signal import Input, sample_input
 from .limits import NoConvergence
 from .reduced.inversion import CoarseInput, Inversion
@@ -19,7 +18,7 @@ from .reduced.modes import has_modes
 from .reduced.pole_region import PoleRegion
 from .reduced.stepping import Stepping
 from .structure import Structure
-from .trial_space import Trajectory
+from .trial_space import Trajectory, TrialSpace
 from .whole_space import WholeSpace
 
 # No subspace is cheaper than the whole space of so few unknowns, or of that many with real modes.
@@ -30,26 +29,25 @@ _MOST_VECTORS = 300
 # The accuracy of the polynomials relative to rtol, at each attempt.
 _INPUT_SHARES = (1e-3, 1e-7, 1e-11)
 
+# How to make a space, and what solves its models if they have no contour.
+_Attempt = tuple[Callable[[Input], TrialSpace], Stepping | None]
+
 
 class Projector:
     """It keeps its factorisations from one call to the next. `input` is the latest."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._power, problem = task, lone_power(task.problem), task.problem
+        self.costs = Costs.of(problem, pencil := problem.pencil(task.solve_accuracy))
         if self._power is not None:
             # Sizes and rounding are judged on K itself, whose products are cheap.
             plain = [self._power.spectrum.K if A is self._power else A for A in problem.stiffness]
-            problem = replace(problem, stiffness=plain)
-        self._structure, self._rtol = Structure(problem, task), task.rtol or DEFAULT_RTOL
+            pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
+        self._structure, self._rtol = Structure(problem, pencil, task), task.rtol or DEFAULT_RTOL
+        self.pencil = self._power.spectrum.pencil if self._power else pencil
         self._memories = [term.memory for term in problem.terms]
         self._region = PoleRegion(self._memories, float(task.times[-1] - task.times[0]))
         self.input: Input | None = None
-        pencil = task.problem.pencil(task.solve_accuracy) if self._power else self._structure.pencil
-        self.costs = Costs.of(problem, pencil)
-
-    @property
-    def factorizations(self) -> int:
-        return (self._power.spectrum if self._power else self._structure).pencil.factorizations
 
     @property
     def breaks(self) -> np.ndarray:
@@ -70,28 +68,27 @@ class Projector:
 
     def _converged(self, task: Task, input: Input) -> Work[Trajectory]:
         """In the first space that will do."""
-        for control in self._attempts(task):
+        for make_space, fallback in self._attempts(task):
+            solver = Inversion(self._rtol, self._region)
             try:
-                return (yield from dense_output(control.solve, input))
+                return (yield from converged(make_space, solver, fallback, input))
             except NoConvergence as error:
                 failure = error
         raise failure
 
-    def _attempts(self, task: Task) -> Iterator[ErrorControl]:
-        structure, unknowns, region = self._structure, task.problem.unknowns, self._region
-        inversion = partial(Inversion, self._rtol, region)
+    def _attempts(self, task: Task) -> Iterator[_Attempt]:
+        structure, unknowns = self._structure, task.problem.unknowns
         if self._power is not None:
-            yield ErrorControl(partial(Eigenspace, task, structure, self._power), inversion())
+            yield partial(Eigenspace, task, structure, self._power), None
             return
         free = unknowns.size - unknowns.fixed.size
         is_small = not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2
-        if is_small and not region.needs_steps and not structure.has_multipliers:
+        if is_small and not self._region.needs_steps and not structure.has_multipliers:
             is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
             if free > (_FEW_MODES if is_diagonalizable else _FEW):
-                yield ErrorControl(partial(KrylovSpace, task, structure, _FEW_MODES), inversion())
-            yield ErrorControl(partial(WholeSpace, task, structure), inversion())
-        space, stepping = partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)
-        yield ErrorControl(space, stepping if region.needs_steps else inversion(), stepping)
+                yield partial(KrylovSpace, task, structure, _FEW_MODES), None
+            yield partial(WholeSpace, task, structure), None
+        yield partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)
         if structure.has_penalties:
-            structure.constrain(np.zeros_like(structure.penalized))
+            self._structure = Structure(task.problem, self.pencil, task, penalties=False)
             yield from self._attempts(task)

@@ -8,6 +8,7 @@ from scipy import sparse
 from ...algebra import Matrix, Solve, Vector, Vectors
 from ...equation.problem import Problem
 from ...equation.task import Task
+from ...linalg.pencil import Pencil
 from ..work import Costs
 from .limits import ROUNDING
 
@@ -18,40 +19,41 @@ _PENALTY = 1e-10
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness."""
 
-    def __init__(self, problem: Problem, task: Task) -> None:
-        self.problem, terms = problem, len(problem.terms)
+    def __init__(
+        self, problem: Problem, pencil: Pencil, task: Task, *, penalties: bool = True
+    ) -> None:
+        self.problem, self.pencil, ranks = problem, pencil, problem.ranks
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
-        self.pencil = problem.pencil(task.solve_accuracy)
         self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
         self._shifts = np.abs(self.weights(span))
         units = np.array(problem.coefficients(self._shifts[:-1])) @ self._row_sizes
         # The size of each row of the equation.
         self.units: Vector = np.where(units > 0, units, 1.0)
-        in_time = np.abs(self.weights(first)[:-1]) @ self._row_sizes[:terms]
-        in_time[problem.unknowns.fixed] = np.inf
-        self._timeless = in_time == 0
+        self.negligible = min(_PENALTY, task.solve_accuracy)
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
-        self.negligible = negligible = min(_PENALTY, task.solve_accuracy)
-        penalized = ~self._timeless & (in_time < negligible * self.units)
-        if not problem.ranks.all(~penalized):
-            sums = self.apply(-1, np.ones((1, len(units))))[0].real
-            # The units are a sum over the probes.
-            is_diagonal = sums * (1 + len(problem.ranks.probes(len(units)))) > self.units
-            penalized &= (in_time < negligible * sums) & is_diagonal
-        self.constrain(penalized & (problem.highest_order <= 1))
-
-    def constrain(self, penalized: np.ndarray) -> None:
-        """Take these rows as algebraic too."""
-        self.penalized, self.algebraic = penalized, self._timeless | penalized
+        self.penalized = self._penalized(first) & (penalties and problem.highest_order <= 1)
+        self.algebraic = problem.algebraic_rows | self.penalized
         # The algebraic unknowns that their own rows do not hold, such as a pressure.
-        self.multipliers, ranks = self.algebraic.copy(), self.problem.ranks
-        self.has_penalties = not ranks.all(~penalized)
+        self.multipliers = self.algebraic.copy()
+        self.has_penalties = not ranks.all(~self.penalized)
         self.has_algebraic = not ranks.all(~self.algebraic)
         if self.has_algebraic:
-            probe = ranks.probes(len(penalized))[:1] * self.algebraic
-            self.multipliers &= self.apply(-1, probe)[0] == 0
+            self.multipliers &= (
+                self.apply(-1, ranks.probes(len(units))[:1] * self.algebraic)[0] == 0
+            )
         self.has_multipliers = not ranks.all(~self.multipliers)
+
+    def _penalized(self, scale: float) -> np.ndarray:
+        problem, size = self.problem, len(self.units)
+        in_time = np.abs(self.weights(scale)[:-1]) @ self._row_sizes[: len(problem.terms)]
+        in_time[problem.unknowns.fixed] = in_time[problem.algebraic_rows] = np.inf
+        if problem.ranks.all(~(marks := in_time < self.negligible * self.units)):
+            return marks
+        sums = self.apply(-1, np.ones((1, size)))[0].real
+        # The units are a sum over the probes.
+        is_diagonal = sums * (1 + len(problem.ranks.probes(size))) > self.units
+        return marks & (in_time < self.negligible * sums) & is_diagonal
 
     @cached_property
     def costs(self) -> Costs:
@@ -80,7 +82,7 @@ class Structure:
 
     def apply(self, group: int, rows: Vectors) -> Vectors:
         """The products of this group's sum with each row."""
-        products = [_products(matrix, rows) for matrix in self.groups[group]]
+        products = [_products(matrix, rows) for matrix in self.groups[group] if len(rows)]
         return sum(products[1:], products[0]) if products else np.zeros_like(rows)
 
     @cached_property
@@ -96,6 +98,6 @@ class Structure:
 
 def _products(matrix: Matrix, rows: Vectors) -> Vectors:
     # For a sparse matrix, one vector at a time saves two transposes.
-    if sparse.issparse(matrix) and len(rows):
+    if sparse.issparse(matrix):
         return (matrix @ rows[0])[None] if len(rows) == 1 else np.array([matrix @ x for x in rows])
     return np.asarray(matrix @ rows.T).T

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,12 +19,13 @@ from .structure import Structure
 # The size of u is read at about so many entries, and where the vectors have their peaks.
 _ENTRIES = 1000
 
-Models = tuple[ReducedModel, ReducedModel]
-
 
 class TrialSpace(ABC):
     """u is a combination of the `lifts`, whose coordinates are the components `lifted` of the
-    input, and then of vectors that vanish on the fixed unknowns. These are its `rows`."""
+    input, and then of vectors that vanish on the fixed unknowns. Its `models` are on all of
+    them, and for reference on the first."""
+
+    models: tuple[ReducedModel, ReducedModel]
 
     def __init__(self, task: Task, structure: Structure, input: Input) -> None:
         self.task, self.structure, self.unknowns = task, structure, task.problem.unknowns
@@ -36,10 +38,6 @@ class TrialSpace(ABC):
     @abstractmethod
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """At first; or after the reference has missed what is `allowed` at each time."""
-
-    @abstractmethod
-    def models(self) -> Models:
-        """On the whole space, and for reference on its first vectors."""
 
     @abstractmethod
     def tested(self, rows: Vectors) -> np.ndarray:
@@ -84,18 +82,20 @@ class TrialSpace(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Row i of `y` holds the coordinates in `space` at times[i], whose error may be allowed[i]."""
+    """Row i of `y` holds the coordinates in `space` at times[i], whose error may be allowed[i].
+    No mode is known to grow by more than the factor `growth`."""
 
     space: TrialSpace
     times: np.ndarray
     y: np.ndarray
     allowed: np.ndarray
+    growth: float
 
     @classmethod
-    def of(cls, space: TrialSpace, times: np.ndarray, y: np.ndarray) -> "Trajectory":
+    def of(cls, space: TrialSpace, times: np.ndarray, y: np.ndarray, growth: float = 1.0) -> Self:
         if not np.isfinite(space.bound(y)).all():
             raise NoConvergence("the projected solution grows without bound")
-        return cls(space, times, y, space.task.tolerance(space.sizes(y)))
+        return cls(space, times, y, space.task.tolerance(space.sizes(y)), growth)
 
     def at(self, times: np.ndarray) -> Vectors:
         """u at some of its times."""

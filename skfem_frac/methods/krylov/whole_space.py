@@ -8,7 +8,6 @@ from ...algebra import Vectors
 from ...equation.task import Task
 from ..work import CALL, Work
 from .input.signal import Input
-from .reduced.model import ReducedModel
 from .structure import Structure
 from .trial_space import TrialSpace
 
@@ -24,16 +23,13 @@ class WholeSpace(TrialSpace):
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
         # The factorisation is what tells a singular matrix.
         structure.factorized(input.span)
-        self._whole = self._model(products, self.tested(self.loads))
+        whole = self._model(products, self.tested(self.loads))
         work = structure.costs.factorization + input.components * (CALL + structure.costs.entries)
-        if work < self._whole.solve_work:
-            self._whole = replace(self._whole, sparse=(self._solve, work))
+        whole = replace(whole, sparse=(self._solve, work)) if work < whole.solve_work else whole
+        self.models = whole, whole
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         yield 0.0
-
-    def models(self) -> tuple[ReducedModel, ReducedModel]:
-        return self._whole, self._whole
 
     def tested(self, rows: Vectors) -> np.ndarray:
         return rows[:, self._free].T

@@ -5,20 +5,20 @@ import pytest
 from references import excess, power_response, relaxation
 
 from skfem_frac import Caputo, Krylov, evolve
-from skfem_frac.methods.krylov.error_control import ErrorControl
+from skfem_frac.methods.krylov.reduced.inversion import Inversion
 
 RATES = np.array([0.3, 7, 900])
 
 
 @pytest.fixture
 def solved_times(monkeypatch):
-    counts, solve = [], ErrorControl.solve
+    counts, solve = [], Inversion.solve
 
-    def counted(self, input):
+    def counted(self, space, input):
         counts.append(len(input.times))
-        return solve(self, input)
+        return solve(self, space, input)
 
-    monkeypatch.setattr(ErrorControl, "solve", counted)
+    monkeypatch.setattr(Inversion, "solve", counted)
     return counts
 
 

@@ -5,14 +5,14 @@ from collections import defaultdict
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ....equation.failures import StepFailure
+from ....equation.failures import BadData, StepFailure
 from ....equation.jumps import find_jump, find_kinks, require_repeatable
 from ....equation.task import Task
 from ....memory.grids import margin
 from ...work import DEAR, STAGE, Work
 from ..limits import EPSILON, ROUNDING
 from .piecewise import PiecewisePolynomial, chopped, interpolation
-from .snapshots import Snapshots, widened
+from .snapshots import Snapshots, UserFailure, widened
 
 # A piece is interpolated at so many points; each set holds the one before.
 _NODES = (3, 7, 15, 31)
@@ -52,7 +52,7 @@ class Fitting:
             count = min(self._waiting)
             if len(pieces := np.concatenate(self._waiting.pop(count))):
                 yield from self._samples.take(self._points(pieces, count))
-                yield 2 * STAGE + len(self._samples.t) * count * DEAR
+                yield 2 * STAGE + len(pieces) * count**2 * DEAR
                 yield from self._settle(pieces, count)
             if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * self._events:
                 require_repeatable(self._task.problem, float(self._reports[-1]), self._accuracy)
@@ -74,8 +74,15 @@ class Fitting:
         count = np.clip(_EARLY_SAMPLES // len(stretches), 1, -np.log(EPSILON) // np.log(GRADING))
         shares = np.geomspace(GRADING * EPSILON, 1 / _LEAST_SAMPLES, int(count))[:, None]
         ages = np.maximum(shares * np.ptp(stretches, axis=1), margin(self._origins))
-        # Formulas such as t / (exp(t) - 1) give out this close to the start.
-        yield from self._samples.take(self._origins + ages, optional=True)
+        yield from self._take_where_defined((self._origins + ages).ravel())
+
+    def _take_where_defined(self, times: np.ndarray) -> Work[None]:
+        """Formulas such as t / (exp(t) - 1) give out close to an origin."""
+        try:
+            yield from self._samples.take(times)
+        except (BadData, UserFailure):
+            for half in np.array_split(times, 2) if len(times) > 1 else ():
+                yield from self._take_where_defined(half)
 
     def _points(self, pieces: np.ndarray, count: int) -> np.ndarray:
         """The nodes, and both ends, so that no jump hides beside an edge."""

@@ -7,6 +7,7 @@ from math import ceil, log
 
 import numpy as np
 from numpy.polynomial.legendre import legder, leggauss, legvander
+from scipy.special import eval_legendre
 
 from ....machine import batches
 from ..limits import EPSILON
@@ -44,10 +45,8 @@ class PiecewisePolynomial:
     def __call__(self, t: float) -> np.ndarray:
         # NumPy's legval costs several times as much for one point.
         p = int(self.edges[1:-1].searchsorted(t))
-        shapes = [1.0, float(2 * (t - self.edges[p]) / (self.edges[p + 1] - self.edges[p]) - 1)]
-        for n in range(1, self.counts[p] - 1):
-            shapes.append(((2 * n + 1) * shapes[1] * shapes[n] - n * shapes[n - 1]) / (n + 1))
-        return shapes[: self.counts[p]] @ self.series[p, : self.counts[p]]
+        x = 2 * (t - self.edges[p]) / (self.edges[p + 1] - self.edges[p]) - 1
+        return eval_legendre(np.arange(self.counts[p]), x) @ self.series[p, : self.counts[p]]
 
     def derivatives(self, times: np.ndarray, orders: int) -> np.ndarray:
         """Entry (i, m, c) is the m-th derivative of component c at times[i], per span."""
@@ -60,6 +59,8 @@ class PiecewisePolynomial:
 
     def refined(self, edges: np.ndarray) -> "PiecewisePolynomial":
         """The same function, on edges that include the present ones."""
+        if len(edges) == len(self.edges):
+            return self
         pieces = self.pieces_at(edges[1:])
         series = self.series[pieces]
         is_cut = (np.bincount(pieces)[pieces] > 1) & (self.counts[pieces] > 1)

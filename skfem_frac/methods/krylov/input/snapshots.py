@@ -10,7 +10,7 @@ from ....equation.failures import BadData, StepFailure, fails_again
 from ....equation.unknowns import Unknowns
 from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
 from ....machine import batches
-from ...work import DENSE, STAGE, Costs, Work
+from ...work import CALL, DEAR, DENSE, STAGE, Costs, Work
 from ..limits import EPSILON, ROUNDING
 
 _MOST_DIRECTIONS = 120
@@ -50,15 +50,15 @@ class Snapshots:
     def at(self, times: np.ndarray) -> np.ndarray:
         return self.values[np.searchsorted(self.t, times)]
 
-    def take(self, times: np.ndarray, *, optional: bool = False) -> Work[None]:
-        """Sample at those times that are new; `optional` ones are skipped if not finite."""
+    def take(self, times: np.ndarray) -> Work[None]:
+        """Sample at those times that are new."""
         new, found = np.setdiff1d(times, self.t), [(self.t, self.values, self.missed)]
         count = len(list(batches(len(new), self.costs.size)))
         # Every batch is spread over the run, so that the first shows the size and the variety.
         for own in (new[first::count] for first in range(count)):
-            yield len(own) * (self.costs.sample + DENSE * self.costs.size * len(self.basis))
-            t, samples = self._finite_rows(own) if optional else (own, self._rows(own.tolist()))
-            found.append((t, *(yield from self._absorbed(samples))))
+            passes = max(DEAR / 2, DENSE * len(self.basis))
+            yield len(own) * (CALL + passes * self.costs.size)
+            found.append((own, *(yield from self._absorbed(self._rows(own.tolist())))))
         t, missed = (np.concatenate([part[i] for part in found]) for i in (0, 2))
         # Earlier samples have no part in directions that were found later.
         values = np.vstack([widened(part, len(self.basis)) for _, part, _ in found])
@@ -77,17 +77,6 @@ class Snapshots:
                 raise
             raise UserFailure(f"a function raised {error!r}") from error
         return np.multiply(rows, self._scales, out=rows)
-
-    def _finite_rows(self, times: np.ndarray) -> tuple[np.ndarray, Vectors]:
-        try:
-            return times, self._rows(times.tolist())
-        except (BadData, UserFailure) as error:
-            if not (isinstance(error, BadData) or isinstance(error.__cause__, ArithmeticError)):
-                raise
-        if len(times) == 1:
-            return times[:0], self.basis.vectors[:0]
-        t, rows = zip(*map(self._finite_rows, np.array_split(times, 2)), strict=True)
-        return np.concatenate(t), np.concatenate(rows)
 
     def _absorbed(self, samples: Vectors) -> Work[tuple[np.ndarray, np.ndarray]]:
         """Extend the basis by the worst of the samples in turn, which are overwritten."""

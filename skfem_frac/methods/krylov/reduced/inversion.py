@@ -9,7 +9,7 @@ from ....equation.failures import Unresolved
 from ...work import CALL, DEAR, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NoConvergence
-from ..trial_space import Models, Trajectory, TrialSpace
+from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
 from .partial_fractions import PartialFractions, Quadrature
@@ -31,23 +31,20 @@ class Inversion:
     """
 
     def __init__(self, rtol: float, region: PoleRegion) -> None:
-        self._region = region
-        self._rtol, self._accuracy = rtol, max(_ACCURACY * rtol, EPSILON)
-        self._tries_modes = True
+        self._rtol, self._region, self._tries_modes = rtol, region, True
+        self._accuracy = max(_ACCURACY * rtol, EPSILON)
         self._last: tuple[ReducedModel, Modes | None] | None = None
-        # The most that a mode grows within the run, by the latest model whose modes were found.
-        self.growth = 1.0
 
-    def solve(
-        self, space: TrialSpace, models: Models, input: Input
-    ) -> Work[tuple[Trajectory, float]]:
+    def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
         """The solution, and its distance from the reference if a larger space can lower that."""
-        (model, smaller), lifted = models, input.derivatives[:, 0, space.lifted]
+        (model, smaller), lifted = space.models, input.derivatives[:, 0, space.lifted]
+        if not model.size:
+            return Trajectory.of(space, input.times, lifted), 0
         while True:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
             yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
-            found = Trajectory.of(space, input.times, y)
+            found = Trajectory.of(space, input.times, y, H.growth)
             if found.excess(input.peaks @ H.errors.T) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)
                 miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
@@ -89,10 +86,9 @@ class Inversion:
         yield 2 * STAGE + (each + CALL) * len(rule)
         poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
         found = rule.expansion(rest, model.is_real)
-        if not reference:
-            self.growth = np.exp(poles.real.max(initial=0.0) * input.span)
+        growth = np.exp(poles.real.max(initial=0.0) * input.span)
         poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
-        return replace(found, poles=poles, residues=residues)
+        return replace(found, poles=poles, residues=residues, growth=growth)
 
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool

@@ -30,15 +30,16 @@ class PartialFractions:
     is_real: bool
     errors: np.ndarray
     relative_error: float
+    # The most that a mode grows within the run, if the poles are those of the modes.
+    growth: float = 1.0
 
     def response(self, input: Input) -> Work[np.ndarray]:
         """A row of coordinates for each time."""
         products = DENSE * len(input.times) * self.residues.size
         yield 2 * STAGE + input.convolution_work(len(self.poles)) + products
-        parts = self.residues, self.polynomial
-        rows, slopes = (x.swapaxes(1, 2).reshape(-1, x.shape[1]) for x in parts)
+        rows = self.residues.swapaxes(1, 2).reshape(-1, self.residues.shape[1])
         y = np.vstack([x.reshape(-1, len(rows)) @ rows for x in input.convolutions(self.poles)])
-        y += input.derivatives.reshape(len(y), -1) @ slopes
+        y += np.tensordot(input.derivatives, self.polynomial, ((1, 2), (0, 2)))
         return y.real if self.is_real else y
 
     def input_error(self, input: Input) -> Work[np.ndarray]:

@@ -14,7 +14,7 @@ from ...radau.radau import RadauStepper
 from ...work import CALL, Costs, Work
 from ..input.signal import Input
 from ..limits import ROUNDING, SHARE, NoConvergence
-from ..trial_space import Models, Trajectory, TrialSpace
+from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 
 # The work of a double step for the two models, with the polynomials as its data.
@@ -24,25 +24,20 @@ _SMALL_STEP = 3.6e6
 class Stepping:
     """One run solves a model and its reference, the second with the errors of the input added."""
 
-    # Of the modes, which steps do not show.
-    growth = 1.0
-
     def __init__(self, costs: Costs) -> None:
         # The steps are as many as those of Radau, so no budget covers them unless each is much
         # cheaper.
         self.least_work = 0 if costs.double_step + costs.factorization > 2 * _SMALL_STEP else np.inf
         self._share = SHARE
 
-    def solve(
-        self, space: TrialSpace, models: Models, input: Input
-    ) -> Work[tuple[Trajectory, float]]:
+    def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
         """The solution, and its distance from the reference."""
         yield self.least_work
         lifted, sizes = input.derivatives[:, 0, space.lifted], space.unknowns.row_norms(space.lifts)
         while True:
-            joint = _joint_task(space, models, input, sizes, self._share)
+            joint = _joint_task(space, input, sizes, self._share)
             rows = yield from _steps(joint, space.task)
-            y, other = np.hsplit(rows[:, len(sizes) :], [models[0].size])
+            y, other = np.hsplit(rows[:, len(sizes) :], [space.models[0].size])
             found = Trajectory.of(space, input.times, np.hstack([lifted, y]))
             # The steps keep the tolerance in the coordinates, which may outweigh the solution.
             excess = np.max(space.task.tolerance(np.abs(rows).max(axis=1)) / found.allowed)
@@ -51,11 +46,9 @@ class Stepping:
             self._share = SHARE / excess
 
 
-def _joint_task(
-    space: TrialSpace, models: Models, input: Input, lift_sizes: np.ndarray, share: float
-) -> Task:
+def _joint_task(space: TrialSpace, input: Input, lift_sizes: np.ndarray, share: float) -> Task:
     """For the coordinates of the lifts, which are fixed, and then those of each model."""
-    task, (fine, coarse), lifts = space.task, models, len(lift_sizes)
+    task, (fine, coarse), lifts = space.task, space.models, len(lift_sizes)
     # The tolerance is relative to the largest unknown, so all must have the units of u.
     units = np.append(lift_sizes, np.ones(fine.size + coarse.size))
 
