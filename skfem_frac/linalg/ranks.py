@@ -93,8 +93,10 @@ class Ranks:
 
     def is_hermitian(self, matrix: Matrix, sizes: np.ndarray, rounding: float = _SKEW) -> bool:
         """Whether (p, A q) = (A p, q) for two probes. They are scaled by the `sizes` of the rows,
-        so that none outweighs the others; a size 0 leaves that row and column out."""
-        p, q = self.probes(len(sizes))[:2] / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+        so that none outweighs the others; an infinite size leaves that row and column out."""
+        # The column of an empty row must be empty too.
+        least = -self.max(-sizes[sizes > 0].min(initial=np.inf))
+        p, q = self.probes(len(sizes))[:2] / np.sqrt(np.maximum(sizes, least))
         one, other = p * (matrix @ q), q * (matrix @ p).conj()
         skew, square = self.sum(np.array([(one - other).sum(), np.vdot(one, one)]))
         return bool(abs(skew) <= rounding * np.sqrt(square.real))

@@ -121,7 +121,7 @@ class Spectrum:
 
     def _require_hermitian(self) -> None:
         for name, matrix, sizes in zip("MK", (self.M, self.K), self.row_sizes, strict=True):
-            if not self.ranks.is_hermitian(matrix, sizes, _SKEW):
+            if not self.ranks.is_hermitian(matrix, np.where(self.mask, sizes, np.inf), _SKEW):
                 raise ValueError(
                     f"{name} of FractionalPower is not Hermitian; take the power of its symmetric "
                     "part, and add the rest as a plain matrix."

@@ -89,7 +89,7 @@ class Structure:
     def hermitian(self) -> list[bool]:
         """For each group, whether it is on the free unknowns."""
         sizes, test = self._row_sizes.copy(), self.problem.ranks.is_hermitian
-        sizes[:, self.problem.unknowns.fixed] = 0
+        sizes[:, self.problem.unknowns.fixed] = np.inf
         return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
 
     def weights(self, scale: float) -> np.ndarray:

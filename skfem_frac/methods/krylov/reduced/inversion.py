@@ -86,9 +86,14 @@ class Inversion:
         yield 2 * STAGE + (each + CALL) * len(rule)
         poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
         found = rule.expansion(rest, model.is_real)
-        growth = np.exp(poles.real.max(initial=0.0) * input.span)
+        errors, growth = found.errors, np.exp(poles.real.max(initial=0.0) * input.span)
+        if modes.condition > 1 and not reference:
+            # Both solutions share the vectors, and a defective eigenvalue has too few.
+            s = rule.points[[0, -1]]
+            modal = rest(s) + np.tensordot(1 / (s[:, None] - poles), residues, 1)
+            errors = np.maximum(errors, np.abs(modal - model.transfer(s)).max(axis=0))
         poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
-        return replace(found, poles=poles, residues=residues, growth=growth)
+        return replace(found, poles=poles, residues=residues, errors=errors, growth=growth)
 
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool

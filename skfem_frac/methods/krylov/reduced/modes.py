@@ -16,13 +16,15 @@ from .model import ReducedModel
 class Modes:
     """With S = shift M + K and S⁻¹ M vectors = vectors diag(values), mode j is row j of the sources
     of `model` over 1 + (symbol(s) - shift) values[j]. This form needs no regular M, and keeps the
-    digits of the slow modes. Rounding may have changed the values by `noise`."""
+    digits of the slow modes. Rounding may have changed the values by `noise`, which grows with the
+    `condition` of the vectors."""
 
     model: ReducedModel
     shift: float
     values: np.ndarray
     vectors: np.ndarray
     noise: float
+    condition: float
 
     def perturbed(self) -> "Modes":
         # By more than the rounding on the way to the poles, which would undo it.
@@ -87,7 +89,7 @@ def modes_of(model: ReducedModel, span: float) -> Modes | None:
     values[least[:algebraic]], values[lost] = 0, noise
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
     vectors = vectors if model.output is None else model.output @ vectors
-    return Modes(modal, shift, values, vectors, noise)
+    return Modes(modal, shift, values, vectors, noise, condition)
 
 
 _Eigensystem = tuple[np.ndarray, np.ndarray, np.ndarray, float]
