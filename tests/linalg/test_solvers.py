@@ -52,6 +52,20 @@ def test_a_chain_in_any_numbering_is_banded(periodic, shift):
     assert np.allclose((shift * M + K) @ layout.factorize([shift, 1])(b), b, rtol=0, atol=1e-13)
 
 
+@pytest.mark.parametrize("free", [None, np.arange(3, 40)])
+def test_a_layout_takes_any_matrix_within_its_pattern(free):
+    A, B = map(sparse.csr_array, np.random.default_rng(0).random((2, 40, 40)) < 0.05)
+    A, B = 0.7 * A, 0.3 * B
+    # The columns of a product are not in order.
+    M, part = (A + 5 * sparse.eye_array(40)) @ sparse.eye_array(40, format="csr"), sparse.tril(B)
+    layout, b, own = SparseLayout([M, B], free), np.arange(40.0), slice(3 * (free is not None), 40)
+    assert not layout.replace(1, sparse.csr_array(np.ones((40, 40))))
+    for K in (B, sparse.csr_array(part), sparse.csr_array((40, 40)), M):
+        assert layout.replace(1, K)
+        exact = np.linalg.solve((2 * M + K).toarray()[own, own], b[own])
+        assert np.allclose(layout.factorize([2, 1])(b)[own], exact, rtol=1e-12, atol=1e-12)
+
+
 @pytest.mark.parametrize("saddle", [False, True])
 def test_wide_matrices_go_to_superlu(saddle):
     line, random = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (70, 70)), np.random.default_rng(2)

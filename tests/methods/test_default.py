@@ -115,6 +115,24 @@ def test_a_load_that_is_zero_at_the_only_reported_time_takes_no_steps():
     assert excess(sol.u, case.driven(0.5, t, f, sine_response(0.5, np.pi)), 1e-6, 1e-9) <= 1
 
 
+@pytest.mark.parametrize("refinements", [2, 4])
+def test_a_reported_time_costs_one_call_of_the_load(refinements):
+    case, calls, t = square(refinements), [], np.linspace(0, 1, 30_001)
+    f = case.M @ case.basis.ones()
+    sol = evolve(
+        Caputo(0.5, case.M) + case.K,
+        lambda t: calls.append(t) or np.sin(3 * t) * f,
+        u0=0,
+        t=t,
+        D=case.D,
+    )
+    assert (sol.stats.method, sol.stats.steps) == ("Krylov", 0) and len(calls) < len(t) + 200
+    assert (
+        excess(sol.u[::3000], case.driven(0.5, t[::3000], f, sine_response(0.5, 3)), 1e-6, 1e-9)
+        <= 1
+    )
+
+
 def recorded(count, noise, calls):
     random = np.random.default_rng(1)
     at = np.r_[0, np.sort(random.uniform(0, 1, count - 2)), 1]

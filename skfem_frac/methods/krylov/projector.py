@@ -83,9 +83,9 @@ class Projector:
             return
         free = unknowns.size - unknowns.fixed.size
         is_small = not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2
-        if is_small and not self._region.needs_steps and not structure.has_multipliers:
+        if is_small and not self._region.needs_steps:
             is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
-            if free > (_FEW_MODES if is_diagonalizable else _FEW):
+            if structure.has_multipliers or free > (_FEW_MODES if is_diagonalizable else _FEW):
                 yield partial(KrylovSpace, task, structure, _FEW_MODES), None
             yield partial(WholeSpace, task, structure), None
         yield partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)

@@ -44,6 +44,10 @@ class Inversion:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
             yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
+            if H.growth == np.inf:
+                # Rounding may have split the multiple eigenvalue of a constraint.
+                self._tries_modes = False
+                continue
             found = Trajectory.of(space, input.times, y, H.growth)
             if found.excess(input.peaks @ H.errors.T) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)
@@ -73,7 +77,7 @@ class Inversion:
         if self._tries_modes and has_modes(model.memories):
             if self._last is None or self._last[0] is not model:
                 yield STAGE + model.eigenvalue_work
-                self._last = model, modes_of(model, input.span)
+                self._last = model, modes_of(model, input, self._rtol)
             if modes := self._last[1]:
                 return (yield from self._by_modes(model, modes, input, reference))
         return (yield from self._by_contour(model, input, reference))
@@ -86,14 +90,9 @@ class Inversion:
         yield 2 * STAGE + (each + CALL) * len(rule)
         poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
         found = rule.expansion(rest, model.is_real)
-        errors, growth = found.errors, np.exp(poles.real.max(initial=0.0) * input.span)
-        if modes.condition > 1 and not reference:
-            # Both solutions share the vectors, and a defective eigenvalue has too few.
-            s = rule.points[[0, -1]]
-            modal = rest(s) + np.tensordot(1 / (s[:, None] - poles), residues, 1)
-            errors = np.maximum(errors, np.abs(modal - model.transfer(s)).max(axis=0))
+        growth = np.exp(poles.real.max(initial=0.0) * input.span)
         poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
-        return replace(found, poles=poles, residues=residues, errors=errors, growth=growth)
+        return replace(found, poles=poles, residues=residues, growth=growth)
 
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ....memory.contour import check_points
 from ....memory.kernel import TermMemory
-from ..limits import EPSILON, ROUNDING
+from ..input.signal import Input
+from ..limits import EPSILON, ROUNDING, SHARE
 from .model import ReducedModel
 
 
@@ -16,15 +18,13 @@ from .model import ReducedModel
 class Modes:
     """With S = shift M + K and S⁻¹ M vectors = vectors diag(values), mode j is row j of the sources
     of `model` over 1 + (symbol(s) - shift) values[j]. This form needs no regular M, and keeps the
-    digits of the slow modes. Rounding may have changed the values by `noise`, which grows with the
-    `condition` of the vectors."""
+    digits of the slow modes. Rounding may have changed the values by `noise`."""
 
     model: ReducedModel
     shift: float
     values: np.ndarray
     vectors: np.ndarray
     noise: float
-    condition: float
 
     def perturbed(self) -> "Modes":
         # By more than the rounding on the way to the poles, which would undo it.
@@ -51,16 +51,16 @@ class Modes:
         )
         shares = (model.loads[modes] - given) / slopes[:, None]
         residues = self.vectors.T[modes, :, None] * shares[:, None]
-        return places, residues, partial(self._rest, modes, places, shares)
+        return places, residues, partial(self.transfer, without=(modes, places, shares))
 
-    def _rest(
-        self, modes: np.ndarray, poles: np.ndarray, shares: np.ndarray, s: np.ndarray
-    ) -> np.ndarray:
-        """Without the part shares[n] / (s - poles[n]) of mode modes[n]."""
+    def transfer(self, s: np.ndarray, without: tuple[np.ndarray, ...] = ()) -> np.ndarray:
+        """Or that `without` the part shares[n] / (s - poles[n]) of mode modes[n]."""
         model, weights = self.model, self.model.weights(s)
         divisors = 1 + (weights[:, :1] - self.shift) * self.values
         values = (model.sources(model.factors(s, weights)) / divisors[:, :, None]).swapaxes(0, 1)
-        np.subtract.at(values, modes, shares[:, None] / (s - poles[:, None])[..., None])
+        if without:
+            modes, poles, shares = without
+            np.subtract.at(values, modes, shares[:, None] / (s - poles[:, None])[..., None])
         return np.tensordot(self.vectors, values, 1).swapaxes(0, 1)
 
 
@@ -69,10 +69,10 @@ def has_modes(memories: Sequence[TermMemory]) -> bool:
     return len(kernels) == 1 and kernels[0].power is not None
 
 
-def modes_of(model: ReducedModel, span: float) -> Modes | None:
-    """Unless the eigenvectors are dependent."""
+def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
+    """Unless the eigenvectors are too dependent for this tolerance."""
     (memory,), (mass, stiffness) = model.memories, model.matrices
-    shift = float(memory.symbol(2 / span))
+    shift = float(memory.symbol(2 / input.span))
     # Fast waves need digits too, for their phases; a shift amid the spectrum shares the loss.
     masses, forces = np.abs(mass.diagonal()), np.abs(stiffness.diagonal())
     fastest = (forces[masses > 0] / masses[masses > 0]).max(initial=0.0)
@@ -89,7 +89,17 @@ def modes_of(model: ReducedModel, span: float) -> Modes | None:
     values[least[:algebraic]], values[lost] = 0, noise
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
     vectors = vectors if model.output is None else model.output @ vectors
-    return Modes(modal, shift, values, vectors, noise, condition)
+    modes = Modes(modal, shift, values, vectors, noise)
+    return modes if found or _agree(modes, model, input, rtol) else None
+
+
+def _agree(modes: Modes, model: ReducedModel, input: Input, rtol: float) -> bool:
+    """With direct solves, on the longest and the shortest time scale. A defective eigenvalue lacks
+    vectors, which a reference with the same ones would not show."""
+    s = check_points(input.span, max(input.rate, 1 / input.least_age))[[0, -1]]
+    errors = np.abs(modes.transfer(s) - (exact := model.transfer(s))) @ input.peaks[-1]
+    sizes = (np.abs(exact) @ input.peaks[-1]).max(axis=1)
+    return bool(np.all(errors.max(axis=1) <= SHARE * rtol * sizes))
 
 
 _Eigensystem = tuple[np.ndarray, np.ndarray, np.ndarray, float]

@@ -1,0 +1,98 @@
+"""Mass matrices whose constraints are more than an empty row with its empty column."""
+
+import numpy as np
+import pytest
+from _common import inverse_laplace
+from references import excess
+from scipy import sparse
+from skfem import Basis, BilinearForm, ElementLineP1, ElementLineP2, MeshLine, condense, solve
+
+from skfem_frac import Caputo, Krylov, evolve
+
+T = np.array([0, 0.3, 1, 2])
+# Unknown 0 is in D. Each has M, K and the load, which goes with t², as does the value on D.
+SYSTEMS = {
+    "a time term on D alone": ([[1, 0], [1, 0]], [[1, 0], [0, 1]], [0, 0]),
+    "a multiplier in such a row": (
+        [[1, 0, 0], [-0.3, 0, 0], [0, 0, 1]],
+        [[1, 0, 0], [1, 0, -0.125], [0.5, 0.125, 5]],
+        [0, 0, 0],
+    ),
+    "an empty row with a full column": (
+        [[1, 0, 0], [0, 1, 0.5], [0, 0, 0]],
+        [[1, 0, 0], [0, 3, 1], [0, 1, 2]],
+        [0, 1, 2],
+    ),
+    "an eigenvalue at infinity that lacks vectors": (
+        [[1, 0, 0, 0], [0, 1, 0, 0.02], [0, 0, 0, 0], [0, 0, 0, 0]],
+        [[1, 0, 0, 0], [0, 23, 0, 0], [0, 0, 23, 0.44], [0, 0, 0, 13]],
+        [0, 0.1, -1, -1],
+    ),
+    "an eigenvalue at infinity that rounding splits": (
+        [[1, 0, 0, 0], [0, 0.1, 0.3, 0], [0, 0.3, 0.9, 0], [0, 0, 0, 1]],
+        [[1, 0, 0, 0], [0, 1, 2, 0], [1, 1.5, 1.5, 0], [0, 1, 0, 9]],
+        [0, 1, 2, 1],
+    ),
+    "index 2 with no empty row": (
+        [[1, 0, 0], [0, 1, 1], [0, 1, 1]],
+        [[1, 0, 0], [0, 3, 1], [1, 5, 3]],
+        [0, 1, 2],
+    ),
+}
+
+
+def exact(M, K, f, orders):
+    def transform(s):
+        A = sum(s**a for a in orders) * M + K
+        return np.linalg.solve(A[1:, 1:], f[1:] - A[1:, 0]) * 2 / s**3
+
+    return [inverse_laplace(transform, t) for t in T[1:]]
+
+
+either_space = pytest.mark.parametrize("others", [1, 200], ids=["whole space", "subspace"])
+
+
+def error(name, orders, others, start, unit, method):
+    """In tolerances, beside so many other unknowns."""
+    M, K, f = (np.array(x, float) for x in SYSTEMS[name])
+    mass = sparse.block_diag([M, sparse.identity(others)], "csr") / unit
+    stiffness = sparse.block_diag([K, sparse.diags(np.linspace(1, 50, others))], "csr") / unit
+    lhs, load = sum((Caputo(a, mass) for a in orders), stiffness), np.r_[f, np.full(others, 0.3)]
+    call = {"u0": 0, "t": start + T, "D": [0], "x": lambda t: unit * (t - start) ** 2}
+    sol = evolve(lhs, lambda t: (t - start) ** 2 * load, atol=1e-9 * unit, method=method, **call)
+    expected = np.c_[T[1:] ** 2, exact(M, K, f, orders)]
+    return excess(sol.u[1:, : len(f)] / unit, expected, 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+@either_space
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-40, 1e-7)])
+def test_one_time_term(name, others, start, unit):
+    assert error(name, [0.8], others, start, unit, Krylov()) <= 1
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+@either_space
+@pytest.mark.parametrize("unit", [1, 1e-7])
+def test_two_time_terms_however_much_krylov_may_work(name, others, unit, monkeypatch):
+    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 1e30)
+    assert error(name, [1, 0.5], others, 0, unit, None) <= 1
+
+
+@pytest.mark.parametrize("cells", [20, 400])
+@pytest.mark.parametrize("order", [0.6, 1])
+def test_consolidation(cells, order):
+    """Biot's equations: the displacement has no inertia, but its rate acts on the pressure."""
+    basis = Basis(MeshLine(np.linspace(0, 1, cells + 1)), ElementLineP2() * ElementLineP1())
+    M = BilinearForm(lambda u, p, v, q, w: (u.grad[0] + 0.1 * p) * q).assemble(basis)
+    K = BilinearForm(
+        lambda u, p, v, q, w: (u.grad[0] - p) * v.grad[0] + p.grad[0] * q.grad[0]
+    ).assemble(basis)
+    u, p = (own[np.argsort(basis.doflocs[0, own])] for own in basis.split_indices())
+    D, f = np.array([u[0], p[-1]]), -1.0 * (np.arange(basis.N) == u[-1])
+    sol = evolve(Caputo(order, M) + K, lambda t: t * f, u0=0, t=T, D=D, method=Krylov())
+
+    def transform(s):
+        return solve(*condense(s**order * M + K, f / s**2, x=0j * f, D=D))
+
+    assert excess(sol.u[1:], [inverse_laplace(transform, t) for t in T[1:]], 1e-6, 1e-9) <= 1
