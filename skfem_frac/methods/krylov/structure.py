@@ -34,15 +34,17 @@ class Structure:
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
         self.penalized = self._penalized(first) & (penalties and problem.highest_order <= 1)
         self.algebraic = problem.algebraic_rows | self.penalized
-        # The algebraic unknowns that their own rows do not hold, such as a pressure.
-        self.multipliers = self.algebraic.copy()
         self.has_penalties = not ranks.all(~self.penalized)
         self.has_algebraic = not ranks.all(~self.algebraic)
-        if self.has_algebraic:
-            self.multipliers &= (
-                self.apply(-1, ranks.probes(len(units))[:1] * self.algebraic)[0] == 0
-            )
+        self.multipliers = self._multipliers() if self.has_algebraic else self.algebraic
         self.has_multipliers = not ranks.all(~self.multipliers)
+
+    def _multipliers(self) -> np.ndarray:
+        """The algebraic unknowns that no algebraic row holds, such as a pressure. Products find
+        them by their rows, which misleads if the equations come in another order."""
+        ranks, probe = self.problem.ranks, self.problem.ranks.probes(len(self.units))[:1]
+        marks = self.algebraic & (self.apply(-1, probe * self.algebraic)[0] == 0)
+        return marks & ranks.all(self.apply(-1, probe * marks)[0, self.algebraic] == 0)
 
     def _penalized(self, scale: float) -> np.ndarray:
         problem, size = self.problem, len(self.units)
