@@ -45,9 +45,8 @@ class KrylovSpace(Subspace):
             yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
         else:
-            yield from self._enrich_to(
-                np.interp(self._input.times, input.times, allowed), 1 / _GAIN
-            )
+            allowed = np.interp(self._input.times, input.times, allowed)
+            yield from self._enrich_to(allowed, 1 / _GAIN)
             # The reference has the last probes by now, so Arnoldi's next ones must test it.
             self._add_forces(self._forces(self._probes))
         model, first = self.model(), np.arange(max(self._reference, 1))

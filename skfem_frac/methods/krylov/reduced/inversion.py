@@ -44,10 +44,6 @@ class Inversion:
             H = yield from self._expansion(model, input, reference=False)
             y = np.hstack([lifted, (yield from H.response(input))])
             yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
-            if H.growth == np.inf:
-                # Rounding may have split the multiple eigenvalue of a constraint.
-                self._tries_modes = False
-                continue
             found = Trajectory.of(space, input.times, y, H.growth)
             if found.excess(input.peaks @ H.errors.T) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)
