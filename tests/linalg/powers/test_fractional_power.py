@@ -159,6 +159,7 @@ def test_refusals():
     for words, power, K, M in [
         ("0 < power <= 1", 1.5, case.K, case.M),
         ("not Hermitian", 0.5, sparse.triu(case.K), case.M),
+        ("not Hermitian", 0.5, sparse.diags(1.0 * (np.arange(len(case.f)) != 5)) @ case.K, case.M),
         ("negative eigenvalue", 0.5, case.K - 50 * case.M, case.M),
         ("mass matrix", 0.5, case.K, -case.M),
         ("differ in size", 0.5, case.K, np.eye(2)),

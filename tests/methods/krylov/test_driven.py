@@ -1,6 +1,7 @@
 """Loads and boundary values that depend on time, against the modes of the square."""
 
-from math import gamma
+from math import cos, gamma
+from operator import truediv
 
 import numpy as np
 import pytest
@@ -176,3 +177,14 @@ def test_early_reports_are_not_lost_in_the_rounding_of_a_later_load(power, order
     t, lhs = np.r_[0, np.geomspace(0.02, 1, 6)], Caputo(order, [[1]]) + [[rate]]
     sol = evolve(lhs, lambda t: [t**power], u0=0, t=t, atol=0, method=Krylov())
     assert excess(sol.u[1:], power_response(order, power)(rate, t[1:]), 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("ratio", [np.divide, truediv], ids=["NaN", "exception"])
+@pytest.mark.parametrize("unit", [1, 1e5])
+def test_a_formula_that_gives_out_close_to_the_start(ratio, unit):
+    def load(t):
+        return [ratio(1 - cos(t / unit), 1 - cos(t / unit))]
+
+    lhs = Caputo(0.5, [[unit**0.5]]) + [[1]]
+    sol = evolve(lhs, load, u0=0, t=unit * TIMES, method=Krylov())
+    assert excess(sol.u, power_response(0.5)(1, TIMES[:, None]), 1e-6, 1e-9) <= 1
