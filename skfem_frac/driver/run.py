@@ -25,8 +25,6 @@ class Run:
 
     def __init__(self, task: Task, stepper: Stepper, progress: bool | None, path: Any) -> None:
         self.task, self._stepper, self._ranks = task, stepper, task.problem.ranks
-        # A trial step may overflow; the methods look at what comes out.
-        self._advance_quietly = np.errstate(all="ignore")(stepper.advance)
         # The reported times; `until` may replace one by the end of the run.
         self._times = task.times
         self._progress = progress if self._ranks.rank == 0 else False
@@ -125,7 +123,9 @@ class Run:
 
     def _advance(self, index: int) -> Vector | None:
         before = self._stepper.time if self._watch else None
-        found = self._advance_quietly(index)
+        # A trial step may overflow; the methods look at what comes out.
+        with np.errstate(all="ignore"):
+            found = self._stepper.advance(index)
         if self._watch and before is not None and self._stepper.time < before:
             self._watch.before_going_back()
         return found

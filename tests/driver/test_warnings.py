@@ -197,3 +197,9 @@ def test_unused_nodes_are_named():
         with pytest.raises(SolverError, match=r"number 0.*remove_unused_nodes\(\)"):
             call()
     assert mesh.remove_unused_nodes().nvertices == square.nvertices
+
+
+def test_a_warning_from_within_the_run_points_at_the_call():
+    with pytest.warns(UserWarning, match="tolerance") as caught:
+        evolve(Caputo(0.5, ONE) + ONE, lambda t: [t**-0.9], u0=0, t=[0, 1], method=Radau())
+    assert {warning.filename for warning in caught} == {__file__}
