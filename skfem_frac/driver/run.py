@@ -103,11 +103,9 @@ class Run:
         for u in checkpoint.reported() if checkpoint else ():
             index += 1
             yield u
-        times, end, t = self.task.times, None, np.inf
+        times = self.task.times
         while index < len(times):
-            if stepper.end is not end:
-                t = np.inf if (end := stepper.end) is None else snap(end.t, times)
-            if end is not None and t <= times[index]:
+            if (end := stepper.end) is not None and (t := snap(end.t, times)) <= times[index]:
                 if t > times[index - 1] or index == 1:
                     self._times = np.append(times[:index], t if t > times[0] else end.t)
                     yield end.u

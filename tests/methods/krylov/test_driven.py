@@ -188,3 +188,11 @@ def test_a_formula_that_gives_out_close_to_the_start(ratio, unit):
     lhs = Caputo(0.5, [[unit**0.5]]) + [[1]]
     sol = evolve(lhs, load, u0=0, t=unit * TIMES, method=Krylov())
     assert excess(sol.u, power_response(0.5)(1, TIMES[:, None]), 1e-6, 1e-9) <= 1
+
+
+def test_another_fault_close_to_the_start_is_not_hidden():
+    def load(t):
+        return {}["early"] if 0 < t < 1e-9 else [1.0]
+
+    with pytest.raises(KeyError, match="early"):
+        evolve(Caputo(0.5, [[1]]) + [[1]], load, u0=0, t=TIMES, method=Krylov())

@@ -80,7 +80,9 @@ class Fitting:
         """Formulas such as t / (exp(t) - 1) give out close to an origin."""
         try:
             yield from self._samples.take(times)
-        except (BadData, UserFailure):
+        except (BadData, UserFailure) as error:
+            if not (isinstance(error, BadData) or isinstance(error.__cause__, ArithmeticError)):
+                raise
             for half in np.array_split(times, 2) if len(times) > 1 else ():
                 yield from self._take_where_defined(half)
 
