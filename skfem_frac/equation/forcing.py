@@ -12,7 +12,6 @@ import numpy as np
 from ..algebra import Vector, Vectors
 from ..inputs import as_vector, require_finite, require_function
 from ..terms.separable_load import SeparableLoad
-from .failures import BadData
 from .unknowns import Unknowns, is_function
 
 
@@ -62,7 +61,8 @@ class Forcing:
         rows = self._separable_rows(times)
         if rows is None:
             rows = np.empty((len(times), self._unknowns.size), self._unknowns.dtype)
-            self._fill(rows, times)
+            for row, t in zip(rows, times, strict=True):
+                row[:] = self.load(t)
         return rows
 
     def values(self, t: float) -> np.ndarray:
@@ -96,17 +96,6 @@ class Forcing:
     def trial(self, t: float) -> list[np.ndarray]:
         """Both, finite or not."""
         return [self._raw_load(t), self._raw_values(t)]
-
-    def _fill(self, rows: Vectors, times: list[float]) -> None:
-        """One test of all rows costs less than a test of each."""
-        unknowns = self._unknowns
-        for i, t in enumerate(times):
-            with unknowns.ranks.together():
-                unknowns.require_dtype("the load", t, load := self._raw_load(t))
-            rows[i] = load
-        with unknowns.ranks.together():
-            if not (is_finite := np.isfinite(rows).all(axis=1)).all():
-                raise BadData("the load", times[is_finite.argmin()])
 
     def _separable_rows(self, times: list[float]) -> Vectors | None:
         """None for other loads, and where `load` has a fault to name."""
