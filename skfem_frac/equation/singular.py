@@ -1,7 +1,6 @@
 """Causes of a failure that lie in the structure of the equation."""
 
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -55,16 +54,20 @@ def high_index(task: Task, t: float, u: Vector) -> str:
 
 
 def _outgrows(task: Task, t: float, u: Vector) -> bool:
-    """Whether the response to exp(st) outgrows s, as when u follows a second derivative."""
+    """Whether the response to exp(st), as load or as moving values, outgrows s. That is so when u
+    follows a second derivative."""
     problem, span = task.problem, task.times[-1] - task.times[0]
     linear, probe, gains = Linearization(problem, 1e-8), problem.ranks.probes(u.size)[0], []
+    lift, fixed = np.zeros_like(probe), problem.unknowns.fixed
+    lift[fixed] = probe[fixed] * problem.forcing.moving_values
     try:
         linear.update(t, u, problem.varying.matrices(t), 0.0)
         for s in np.array(_FAR_OUT) / span:
-            shifts = (term.memory.at(t).symbol(s)[()] for term in problem.terms)
+            shifts = [term.memory.at(t).symbol(s)[()] for term in problem.terms]
             solve = linear.pencil.factorize(problem.coefficients(shifts))
-            gains.append(problem.unknowns.norm(solve(probe)) / s)
+            loads = probe, problem.frozen(t).inertia(shifts, lift)
+            gains.append([problem.unknowns.norm(solve(load)) / s for load in loads])
     except (StepFailure, LinAlgError, ArithmeticError, ValueError):
         # The user's functions may have no value at the start.
         return False
-    return all(later > _FASTER * earlier for earlier, later in pairwise(gains))
+    return bool((np.array(gains[1:]) > _FASTER * np.array(gains[:-1])).all(axis=0).any())

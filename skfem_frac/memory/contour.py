@@ -14,6 +14,9 @@ from .kernel import Kernel
 _CENTRE = 2.0
 # The share of the sector that the quadrature counts on; at its edge the function is unbounded.
 _MARGIN = 0.9
+# A tall contour is straight up to about this u, which doubles the nodes of a usual one. Its rule
+# counts on a strip that is so wide on either side of the line, times the span.
+_STRAIGHT, _STRIP = 10.0, 1.35
 # Off the real axis the fast tail lies nearer to the poles of a step, so it starts this many times
 # further out. It is summed up to that many times further.
 _LATER_TAIL, _TAIL = 2.0, 1e13
@@ -26,6 +29,9 @@ class Contour:
 
     It is the trapezoidal rule on z(u) = (2 + sin(iu - θ)) / span, after Weideman and Trefethen
     (Math. Comp. 76, 2007). The nodes are those of the upper half plane; their conjugates count too.
+
+    A tall contour has z(u) = (2 + icu + exp(-U) sin(iu - θ)) / span. It follows Bromwich's line up
+    to about u = U, and so passes undamped poles up to the frequency cU / span, with c near 1.5 / θ.
     """
 
     nodes: np.ndarray
@@ -33,20 +39,27 @@ class Contour:
 
     @classmethod
     def around(
-        cls, sector: float, span: float, reach: float, accuracy: float, *, staggered: bool = False
+        cls,
+        sector: float,
+        span: float,
+        reach: float,
+        accuracy: float,
+        *,
+        staggered: bool = False,
+        tall: bool = False,
     ) -> "Contour":
         """For times up to `span` and nodes out to |z| = `reach`, if H is analytic up to the angle
         `sector` past the imaginary axis. The `staggered` nodes lie between the others, and err with
         the opposite sign."""
         angle = sector / 2
         spacing = 2 * pi * _MARGIN * angle / -log(accuracy)
-        u = spacing * (
-            np.arange(ceil(acosh(max(reach * span, 2.0)) / spacing) + 2) + 0.5 * (not staggered)
-        )
-        nodes = (_CENTRE + np.sin(1j * u - angle)) / span
+        c, straight = tall * _STRIP / (_MARGIN * angle), tall * _STRAIGHT
+        count = ceil((straight + acosh(max(reach * span, 2.0))) / spacing) + 2
+        u, bend = spacing * (np.arange(count) + 0.5 * (not staggered)), exp(-straight)
+        nodes = (_CENTRE + 1j * c * u + bend * np.sin(1j * u - angle)) / span
         # A node on the real axis is its own conjugate.
         shares = np.where(u > 0, 1.0, 0.5)
-        return cls(nodes, shares * spacing * np.cos(1j * u - angle) / (2 * pi * span))
+        return cls(nodes, shares * spacing * (c + bend * np.cos(1j * u - angle)) / (2 * pi * span))
 
     def whole(self) -> "Contour":
         """With the conjugate nodes written out."""

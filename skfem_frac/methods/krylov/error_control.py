@@ -11,8 +11,6 @@ from .dense_output import DenseOutput
 from .input.signal import Input
 from .limits import SHARE
 from .reduced.inversion import Inversion
-from .reduced.pole_region import NoContour, Unstable
-from .reduced.stepping import Stepping
 from .trial_space import Trajectory, TrialSpace
 
 # The stages of a solution and its reference come to about this, however small the space.
@@ -20,10 +18,7 @@ _LEAST_WORK = 20 * STAGE
 
 
 def converged(
-    make_space: Callable[[Input], TrialSpace],
-    solver: Inversion | Stepping,
-    fallback: Stepping | None,
-    input: Input,
+    make_space: Callable[[Input], TrialSpace], solver: Inversion, input: Input
 ) -> Work[Trajectory]:
     """The reference solution has a smaller space. What it shares with the solution is checked
     apart: the polynomials, poles outside both contours, penalties, and rounding in K u."""
@@ -33,15 +28,7 @@ def converged(
     yield from (space := make_space(output.input)).enrich(output.input, None)
     yield -_LEAST_WORK
     while True:
-        try:
-            found, miss = yield from solver.solve(space, output.input)
-        except NoContour as error:
-            if fallback is None:
-                raise
-            # Steps do not tell how much the space lacks of a seed, so no budget covers them.
-            yield np.inf if isinstance(error, Unstable) else 0.0
-            solver = fallback
-            continue
+        found, miss = yield from solver.solve(space, output.input)
         # A mode that outgrows u magnifies what both spaces lack of its seed.
         magnified = max(1.0, found.growth * min(1, found.allowed[0] / found.allowed[-1]))
         if miss <= 1:

@@ -1,6 +1,7 @@
 """Rational Krylov projection."""
 
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -13,10 +14,12 @@ from ...equation.task import Task
 from ...linalg.layouts import SINGULAR
 from ...solution import Stats
 from ..protocol import Method
+from ..radau.radau import RadauStepper
 from ..reports import Reports
 from ..work import Work
 from .event_location import locate
 from .input.snapshots import UserFailure
+from .limits import NoInversion
 from .projector import Projector
 from .trial_space import Trajectory
 
@@ -62,7 +65,8 @@ class KrylovState:
 
 
 class KrylovStepper:
-    """Does all its work before the first report, and then reads off the reported times."""
+    """Does all its work before the first report, and then reads off the reported times. If the
+    reduced model has no inverse transform, `prepare` fails, but `advance` goes on by steps."""
 
     resumes = {"Krylov": KrylovState}
     settings: dict[str, np.ndarray] = {}
@@ -74,6 +78,7 @@ class KrylovStepper:
         self._trajectory: Trajectory | None = None
         self._reports, self._index, self.current = Reports(task), 0, task.u0
         self.end: End | None = None
+        self._steps: RadauStepper | None = None
 
     @property
     def time(self) -> float:
@@ -94,7 +99,9 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        return Stats("Krylov", factorizations=self.projector.pencil.factorizations)
+        steps = Stats("") if self._steps is None else self._steps.stats
+        made = steps.factorizations + self.projector.pencil.factorizations
+        return Stats("Krylov", steps.steps, steps.rejected, made)
 
     @property
     def is_ready(self) -> bool:
@@ -104,15 +111,18 @@ class KrylovStepper:
         """Work on, as long as all work with the next stage is within this."""
         while self._trajectory is None and self._work <= budget:
             self._work += next(self._stages, 0.0)
-        if budget < self._work == np.inf:
-            raise StepFailure("no budget covers the next stage")
 
     def advance(self, index: int) -> Vector | None:
-        if (trajectory := self._trajectory) is None:
+        found = None
+        if self._trajectory is not None:
+            found = self._reports.at(index, self._trajectory.at, np.inf)
+        elif self._steps is not None:
+            found, self.end = self._steps.advance(index), self._steps.end
+        else:
             self._prepare_or_explain()
-            return None
-        self.current, self._index = self._reports.at(index, trajectory.at, np.inf), index
-        return self.current
+        if found is not None:
+            self.current, self._index = found, index
+        return found
 
     def forget_data_after(self, t: float) -> bool:
         return not self._work and t == self._task.times[0]
@@ -133,6 +143,8 @@ class KrylovStepper:
     def _prepare_or_explain(self) -> None:
         try:
             self.prepare(np.inf)
+        except NoInversion:
+            self._steps = RadauStepper(self._task, _give_up)
         except UserFailure as error:
             raise error.__cause__ or error from None
         except BadData:
@@ -143,3 +155,7 @@ class KrylovStepper:
             raise kind(f"{cause}; use method=Radau(), or method=None") from None
         except LinAlgError as error:
             raise LinAlgError(str(error).replace("Singular matrix", SINGULAR)) from None
+
+
+def _give_up(complaint: str) -> NoReturn:
+    raise Unresolved(f"it finds no inverse transform, and steps fail too. {complaint.rstrip('.')}")

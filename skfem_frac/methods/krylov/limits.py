@@ -14,3 +14,7 @@ SHARE = 0.4
 
 class NoConvergence(Unresolved):
     """This space cannot hold the solution, or its reduced model cannot be solved."""
+
+
+class NoInversion(NoConvergence):
+    """Neither modes nor a contour invert the Laplace transform of the reduced model."""

@@ -16,7 +16,6 @@ from .limits import NoConvergence
 from .reduced.inversion import CoarseInput, Inversion
 from .reduced.modes import has_modes
 from .reduced.pole_region import PoleRegion
-from .reduced.stepping import Stepping
 from .structure import Structure
 from .trial_space import Trajectory, TrialSpace
 from .whole_space import WholeSpace
@@ -28,9 +27,6 @@ _DENSE = 1000
 _MOST_VECTORS = 300
 # The accuracy of the polynomials relative to rtol, at each attempt.
 _INPUT_SHARES = (1e-3, 1e-7, 1e-11)
-
-# How to make a space, and what solves its models if they have no contour.
-_Attempt = tuple[Callable[[Input], TrialSpace], Stepping | None]
 
 
 class Projector:
@@ -57,7 +53,7 @@ class Projector:
     def solve(self, times: np.ndarray) -> Work[Trajectory]:
         """At these times but the first; they begin and end as those of the task."""
         task = replace(self._task, times=times, breaks=self.breaks)
-        yield Stepping(self.costs).least_work if self._region.needs_steps else STAGE
+        yield STAGE
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, self._structure.units, self._rtol, share)
             try:
@@ -68,27 +64,27 @@ class Projector:
 
     def _converged(self, task: Task, input: Input) -> Work[Trajectory]:
         """In the first space that will do."""
-        for make_space, fallback in self._attempts(task):
-            solver = Inversion(self._rtol, self._region)
+        for make_space in self._attempts(task):
+            solver = Inversion(self._rtol, self._region, self.costs)
             try:
-                return (yield from converged(make_space, solver, fallback, input))
+                return (yield from converged(make_space, solver, input))
             except NoConvergence as error:
                 failure = error
         raise failure
 
-    def _attempts(self, task: Task) -> Iterator[_Attempt]:
+    def _attempts(self, task: Task) -> Iterator[Callable[[Input], TrialSpace]]:
         structure, unknowns = self._structure, task.problem.unknowns
         if self._power is not None:
-            yield partial(Eigenspace, task, structure, self._power), None
+            yield partial(Eigenspace, task, structure, self._power)
             return
         free = unknowns.size - unknowns.fixed.size
-        is_small = not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2
-        if is_small and not self._region.needs_steps:
+        if not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2:
             is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
             if structure.has_multipliers or free > (_FEW_MODES if is_diagonalizable else _FEW):
-                yield partial(KrylovSpace, task, structure, _FEW_MODES), None
-            yield partial(WholeSpace, task, structure), None
-        yield partial(KrylovSpace, task, structure, _MOST_VECTORS), Stepping(self.costs)
+                yield partial(KrylovSpace, task, structure, _FEW_MODES)
+            yield partial(WholeSpace, task, structure)
+            return
+        yield partial(KrylovSpace, task, structure, _MOST_VECTORS)
         if structure.has_penalties:
             self._structure = Structure(task.problem, self.pencil, task, penalties=False)
             yield from self._attempts(task)

@@ -181,9 +181,9 @@ def test_a_space_that_converges_slowly_gets_well_ahead_of_its_reference():
     assert excess(u, reference, equation.rtol, equation.atol) <= 1
 
 
-def test_a_failure_of_the_reduced_model_is_not_blamed_on_the_equation():
+def test_steps_name_a_growth_beyond_all_numbers():
     lhs = Caputo(2, [[1]]) + Caputo(0.5, [[1]]) + [[-1e6]]
-    with pytest.raises(SolverError, match="in the reduced model, .*; use method=Radau"):
+    with pytest.raises(SolverError, match="Krylov stopped.*blows up"):
         evolve(lhs, u0=1, v0=0, t=[0, 1], rtol=1e-3, method=Krylov())
 
 

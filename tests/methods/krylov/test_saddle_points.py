@@ -212,13 +212,14 @@ def test_index_3_is_named_in_a_warning():
     assert "constraint of index 3" in str(caught[0].message)
 
 
-def test_a_pressure_that_is_lost_in_rounding_is_left_to_radau():
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+def test_a_pressure_that_is_lost_in_rounding_is_left_to_steps(method):
     lhs, t = Caputo(1, np.diag([1e3, 0])) + [[0, 1], [1, 0]], np.linspace(0, 1, 1001)
     exact = np.column_stack([1 + 0.01 * np.sin(20 * t), -200 * np.cos(20 * t)])
     call = {"load": lambda t: [0, 1 + 0.01 * np.sin(20 * t)], "u0": [1, 0], "t": t, "rtol": 1e-8}
-    with pytest.raises(SolverError, match="rounding keeps.*Radau"):
-        evolve(lhs, method=Krylov(), **call)
-    assert excess(evolve(lhs, **call).u[1:], exact[1:], 1e-8, 1e-9) <= 1
+    sol = evolve(lhs, method=method, **call)
+    assert sol.stats.steps
+    assert excess(sol.u[1:], exact[1:], 1e-8, 1e-9) <= 1
 
 
 @pytest.mark.parametrize("swirl", [0, 100])

@@ -7,7 +7,7 @@ from references import excess
 from scipy import sparse
 from skfem import Basis, BilinearForm, ElementLineP1, ElementLineP2, MeshLine, condense, solve
 
-from skfem_frac import Caputo, Krylov, evolve
+from skfem_frac import Caputo, Krylov, Radau, SolverError, evolve
 
 T = np.array([0, 0.3, 1, 2])
 # Unknown 0 is in D. Each has M, K and the load, which goes with t², as does the value on D.
@@ -71,12 +71,25 @@ def test_one_time_term(name, others, start, unit):
     assert error(name, [0.8], others, start, unit, Krylov()) <= 1
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
+# The multiplier follows a second derivative, so the rounding of a shifted t may stop the steps.
+FRAMES = [(name, 0, unit) for name in SYSTEMS for unit in (1, 1e-7)]
+FRAMES += [(name, -40, 1e-7) for name in SYSTEMS if "multiplier" not in name]
+
+
 @either_space
-@pytest.mark.parametrize("unit", [1, 1e-7])
-def test_two_time_terms_however_much_krylov_may_work(name, others, unit, monkeypatch):
-    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 1e30)
-    assert error(name, [1, 0.5], others, 0, unit, None) <= 1
+@pytest.mark.parametrize(("name", "start", "unit"), FRAMES)
+def test_two_time_terms(name, others, start, unit):
+    assert error(name, [1, 0.5], others, start, unit, Krylov()) <= 1
+
+
+@pytest.mark.parametrize("method", [None, Krylov(), Radau()], ids=repr)
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (41, 1e-7)])
+def test_index_3_is_named_where_it_acts_through_d(start, unit, method):
+    """The multiplier follows the second derivative of the value on D."""
+    M, K, _ = (np.array(x) / unit for x in SYSTEMS["a multiplier in such a row"])
+    call = {"u0": 0, "t": start + T, "D": [0], "x": lambda t: unit * (1 - np.cos(t - start))}
+    with pytest.raises(SolverError, match="constraint of index 3"):
+        evolve(Caputo(1, M) + K, rtol=1e-11, atol=0, method=method, **call)
 
 
 @pytest.mark.parametrize("cells", [20, 400])

@@ -72,6 +72,15 @@ class Input:
         return np.maximum.accumulate(sizes)[self._cut.pieces_at(self.times)]
 
     @cached_property
+    def variation(self) -> np.ndarray:
+        """Likewise its total variation, from 0 before the start. That of P_n is about 2 √n."""
+        series, n = self._cut.series, np.arange(self._cut.series.shape[1])
+        jumps = (-1) ** n @ series
+        jumps[1:] -= series[:-1].sum(axis=1)
+        changes = np.abs(jumps) + 2 * np.sqrt(n) @ np.abs(series)
+        return changes.cumsum(axis=0)[self._cut.pieces_at(self.times)]
+
+    @cached_property
     def rate(self) -> float:
         """How fast it changes at the times: the least r with |g^(m)| <= r^m max|g| for the load and
         for the values."""

@@ -1,22 +1,26 @@
 """The inverse Laplace transform of a reduced model: by its modes, or on the widest contour."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ....equation.failures import Unresolved
-from ...work import CALL, DEAR, DENSE, STAGE, Work
+from ...work import CALL, DEAR, DENSE, STAGE, Costs, Work
 from ..input.signal import Input
-from ..limits import EPSILON, NoConvergence
+from ..limits import EPSILON, NoInversion
 from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
 from .partial_fractions import PartialFractions, Quadrature
-from .pole_region import NARROWEST, NoContour, PoleRegion
+from .pole_region import PoleRegion
 
 # The accuracy of a contour relative to rtol, which allows for a solution that decays.
 _ACCURACY = 1e-4
+# Contours are narrowed until one would cost as much as a long run of Radau, of so many double
+# steps; or until its residues would have that many entries.
+_LONG_RUN, _MOST_RESIDUES = 300, 2**25
 
 
 class CoarseInput(Unresolved):
@@ -30,9 +34,10 @@ class Inversion:
     eigenvalues are moved by their rounding.
     """
 
-    def __init__(self, rtol: float, region: PoleRegion) -> None:
+    def __init__(self, rtol: float, region: PoleRegion, costs: Costs) -> None:
         self._rtol, self._region, self._tries_modes = rtol, region, True
-        self._accuracy = max(_ACCURACY * rtol, EPSILON)
+        self._accuracy, self._sector = max(_ACCURACY * rtol, EPSILON), np.pi / 2
+        self._most_work = _LONG_RUN * costs.double_step
         self._last: tuple[ReducedModel, Modes | None] | None = None
 
     def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
@@ -45,7 +50,7 @@ class Inversion:
             y = np.hstack([lifted, (yield from H.response(input))])
             yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
             found = Trajectory.of(space, input.times, y, H.growth)
-            if found.excess(input.peaks @ H.errors.T) <= 1:
+            if found.excess(H.error(input)) <= 1:
                 other = yield from self._expansion(smaller, input, reference=True)
                 miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
                 if miss > 1 and smaller is not model:
@@ -56,23 +61,25 @@ class Inversion:
                         raise CoarseInput("polynomials do not follow the data to the tolerance")
                 if miss <= 1:
                     return found, miss
-            self._tighten()
+            self._tighten(H)
 
-    def _tighten(self) -> None:
+    def _tighten(self, H: PartialFractions) -> None:
         if self._accuracy > EPSILON:
             self._accuracy = EPSILON
         elif self._tries_modes and self._last and self._last[1]:
             # Skewed or badly scaled modes lose digits that a contour keeps.
             self._tries_modes, self._accuracy = False, max(_ACCURACY * self._rtol, EPSILON)
+        elif H.may_lack_poles:
+            self._sector /= 2
         else:
-            raise NoConvergence("rounding keeps the reduced model from the tolerance")
+            raise NoInversion
 
     def _expansion(
         self, model: ReducedModel, input: Input, *, reference: bool
     ) -> Work[PartialFractions]:
         if self._tries_modes and has_modes(model.memories):
             if self._last is None or self._last[0] is not model:
-                yield STAGE + model.eigenvalue_work
+                yield STAGE + model.eigenvalue_work + 2 * model.solve_work
                 self._last = model, modes_of(model, input, self._rtol)
             if modes := self._last[1]:
                 return (yield from self._by_modes(model, modes, input, reference))
@@ -94,15 +101,19 @@ class Inversion:
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
         yield STAGE + model.eigenvalue_work / 2
-        sector, fastest = self._region.of(model)
-        while sector >= NARROWEST:
+        sure, fastest = self._region.of(model)
+        while True:
+            sector = sure or self._sector
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
-            yield 2 * STAGE + (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
-            try:
+            work = (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
+            entries = len(rule) * (model.loads.size + len(rule.points))
+            if not sure and (work > self._most_work or entries > _MOST_RESIDUES):
+                raise NoInversion
+            yield 2 * STAGE + work
+            if sure:
+                return rule.expansion(model.transfer, model.is_real)
+            with suppress(LinAlgError):
                 found = rule.expansion(model.transfer, model.is_real)
-                if not fastest or found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
+                if found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
                     return found
-            except LinAlgError:
-                pass
-            sector /= 2
-        raise NoContour
+            self._sector /= 2

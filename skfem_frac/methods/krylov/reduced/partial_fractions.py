@@ -30,6 +30,7 @@ class PartialFractions:
     is_real: bool
     errors: np.ndarray
     relative_error: float
+    may_lack_poles: bool
     # The most that a mode grows within the run, if the poles are those of the modes.
     growth: float = 1.0
 
@@ -42,6 +43,10 @@ class PartialFractions:
         y += np.tensordot(input.derivatives, self.polynomial, ((1, 2), (0, 2)))
         return y.real if self.is_real else y
 
+    def error(self, input: Input) -> np.ndarray:
+        """What its own errors do. A pole that was missed may gain from every swing of the input."""
+        return (input.variation if self.may_lack_poles else input.peaks) @ self.errors.T
+
     def input_error(self, input: Input) -> Work[np.ndarray]:
         """What the errors of the input do. A constraint passes on those of its derivatives too."""
         passed_on = np.einsum("tmc,mjc->tj", input.derivative_errors, abs(self.polynomial[1:][:2]))
@@ -49,13 +54,14 @@ class PartialFractions:
 
 
 class Quadrature:
-    """A contour with poles outside this `sector` past the imaginary axis, and check points up to
-    `fastest` and beyond the variation of the input."""
+    """A contour for poles outside this `sector` past the imaginary axis, and check points beyond
+    the variation of the input. If others may lie inside it, up to `fastest`, the contour is tall
+    and the points go beyond those too."""
 
     def __init__(
         self, input: Input, sector: float, fastest: float, accuracy: float, *, staggered: bool
     ) -> None:
-        self._input = input
+        self._input, self._is_tall = input, fastest > 0
         highest = max(_BEYOND_INPUT * max(fastest, input.rate), 1 / input.least_age)
         self.points = check_points(input.span, highest)
         # What lies beyond is a polynomial up to the last point, and has died out at any report.
@@ -63,7 +69,9 @@ class Quadrature:
             _BEYOND_POINTS * abs(self.points[-1]),
             -np.log(accuracy) / (input.least_age * np.sin(sector / 2)),
         )
-        self.contour = Contour.around(sector, input.span, reach, accuracy, staggered=staggered)
+        self.contour = Contour.around(
+            sector, input.span, reach, accuracy, staggered=staggered, tall=self._is_tall
+        )
 
     def __len__(self) -> int:
         return len(self.contour.nodes) + len(self.points)
@@ -85,8 +93,8 @@ class Quadrature:
         polynomial, errors = self._fitted(points, exact - sums, sizes)
         polynomial[0] += constant
         relative = float(((errors @ self._input.peaks[-1]).max(axis=1) / sizes).max())
-        residues *= 1 + is_real
-        return PartialFractions(nodes, residues, polynomial, is_real, errors.max(axis=0), relative)
+        parts = nodes, residues * (1 + is_real), polynomial
+        return PartialFractions(*parts, is_real, errors.max(axis=0), relative, self._is_tall)
 
     def _fitted(
         self, points: np.ndarray, rest: np.ndarray, sizes: np.ndarray

@@ -7,28 +7,16 @@ from itertools import combinations
 import numpy as np
 
 from ....memory.kernel import TermMemory
-from ..limits import EPSILON, ROUNDING, NoConvergence
+from ..limits import EPSILON, ROUNDING, NoInversion
 from .model import ReducedModel
-from .modes import has_modes
 
-# Contours are narrowed by halves down to this angle, at which they have a thousand nodes.
-NARROWEST = np.pi / 40
 # Poles are looked for at these sizes of s times the span, and at these angles.
 _SIZES = np.geomspace(1, 1e24, 73)
-_ANGLES = np.arange(np.pi - np.sqrt(EPSILON), 0, -NARROWEST / 2)[::-1]
+_ANGLES = np.linspace(0, np.pi, 81)[1:] - np.sqrt(EPSILON)
 # A general symbol has settled to its last power once the exponent is within this of it.
 _SETTLED = 0.01
 # Rounding moves the multiple eigenvalue of a constraint by a root of itself, less than this.
 _SPLIT = EPSILON**0.25
-
-
-class NoContour(NoConvergence):
-    def __str__(self) -> str:
-        return "the equation may have waves that no contour can pass"
-
-
-class Unstable(NoContour):
-    """A pole lies on the right of every contour."""
 
 
 class PoleRegion:
@@ -37,25 +25,21 @@ class PoleRegion:
     def __init__(self, memories: Sequence[TermMemory], span: float) -> None:
         self._memories, self._span = memories, span
 
-    @property
-    def needs_steps(self) -> bool:
-        """Whether they have neither modes nor a contour."""
-        return not has_modes(self._memories) and self._sector(np.pi) < NARROWEST
-
     def of(self, model: ReducedModel) -> tuple[float, float]:
-        """The widest sector past the imaginary axis that may be free of poles, and an |s| up to
-        which that has to be checked; 0 if it is sure."""
-        if (sector := self._sector(np.pi)) < NARROWEST:
-            raise NoContour
+        """A sector past the imaginary axis that is sure to be free of poles, and 0; or if that is
+        much too cautious, 0 and an |s| beyond all poles."""
         if model.multipliers is not None:
             model = model.restricted(np.flatnonzero(~model.multipliers))
-        # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
-        sure = sector if model.is_hermitian else self._sector(np.pi / 2)
-        if not model.size or ((is_stable := _is_dissipative(model)) and sure >= sector / 2):
-            return sure, 0.0
-        if not is_stable and _grows(model, self._span):
-            raise Unstable
-        return sector, _fastest_pole(model, self._span)
+        if not model.size:
+            return np.pi / 2, 0.0
+        if _is_dissipative(model):
+            # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
+            sure = self._sector(np.pi if model.is_hermitian else np.pi / 2)
+            if 2 * sure >= self._sector(np.pi) > 0:
+                return sure, 0.0
+        elif _grows(model, self._span):
+            raise NoInversion
+        return 0.0, _fastest_pole(model, self._span)
 
     def _sector(self, spread: float) -> float:
         """The angle past the imaginary axis up to which the w_i(s) differ in angle by less than
@@ -107,5 +91,5 @@ def _fastest_pole(model: ReducedModel, span: float) -> float:
         outgrows = slopes[-1, high] > slopes[-1, low] + _SETTLED
         balanced |= outgrows & (least[:, high] <= 2 * most[:, low])
     if balanced[-1]:
-        raise NoContour
+        raise NoInversion
     return float(s[np.flatnonzero(balanced).max(initial=-1) + 1])

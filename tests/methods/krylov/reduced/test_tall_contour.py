@@ -1,0 +1,109 @@
+"""Poles near the imaginary axis in models that have no modes; and steps where no contour passes."""
+
+import numpy as np
+import pytest
+from references import excess
+from scipy import sparse
+from scipy.linalg import expm
+from scipy.optimize import brentq
+
+from skfem_frac import Caputo, Convolution, Krylov, evolve, iterate
+from skfem_frac.memory.contour import Contour
+
+ONE = np.eye(1)
+any_frame = pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e-3, 1e-7)])
+
+
+@pytest.mark.parametrize("sector", [np.pi / 2, np.pi / 64])
+@pytest.mark.parametrize("span", [1, 1e-5])
+@pytest.mark.parametrize("staggered", [False, True])
+def test_a_tall_contour_inverts_an_undamped_wave(sector, span, staggered):
+    speed, t = 20 / (sector * span), span * np.linspace(0.1, 1, 7)
+    contour = Contour.around(sector, span, 1e4 * speed, 1e-12, staggered=staggered, tall=True)
+    z = contour.nodes
+    found = 2 * (np.exp(np.outer(t, z)) @ (contour.weights * z / (z**2 + speed**2))).real
+    assert np.allclose(found, np.cos(speed * t), rtol=0, atol=1e-9)
+
+
+def oscillators(damping, stiffness, u0, t):
+    """u'' + damping u' + stiffness u = 0 from rest."""
+    A = np.block([[0 * stiffness, np.eye(len(u0))], [-stiffness, -damping]])
+    return np.array([expm(s * A)[: len(u0), : len(u0)] @ u0 for s in t])
+
+
+@any_frame
+@pytest.mark.parametrize("damping", [1e-9, 0.3, -0.4])
+def test_hundreds_of_radians_need_no_steps(damping, start, scale, unit):
+    K, u0, t = np.diag([1.0, 9e4, 5e5]), np.array([1, 0.1, 1e-4]), np.linspace(0, 1, 8)
+    C = damping * np.eye(3)
+    lhs = Caputo(2, scale**2 * np.eye(3)) + Caputo(1, scale * C) + K
+    sol = evolve(lhs, u0=unit * u0, v0=0, t=start + scale * t, atol=0, method=Krylov())
+    assert not sol.stats.steps
+    assert excess(sol.u / unit, oscillators(C, K, u0, (sol.t - start) / scale), 1e-6, 0) <= 1
+
+
+@any_frame
+def test_a_faint_load_in_resonance(start, scale, unit):
+    """The wave that a step of this height starts is far below the tolerance."""
+    speed, height, K = 300, 1e-6, np.array([[0, 0, 0], [0, 0, 300], [0, -300, 0]])
+    lhs = Caputo(1, scale * np.eye(3)) + Caputo(0.5, np.diag([1, 0, 0])) + K
+
+    def turning(t):
+        return np.array([0, np.cos(speed * t), np.sin(speed * t)])
+
+    call = {"u0": [unit, 0, 0], "t": start + scale * np.arange(5), "atol": 0, "method": Krylov()}
+    sol = evolve(lhs, lambda t: unit * height * turning((t - start) / scale), **call)
+    exact = [[1, 0, 0] + height * t * turning(t) for t in range(5)]
+    assert excess(sol.u / unit, exact, 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("rate", [200, 700])
+def test_a_fast_pole_where_a_symbol_has_not_settled(rate):
+    """The equation swings at 2.5 times the rate, and hardly decays."""
+    pole, t = complex(-0.3, 2.5 * rate), np.array([0, 0.5, 1])
+    k = -pole / (pole + rate)
+    lhs = Convolution(lambda s: s / (s + rate), ONE) + k * ONE
+    sol = evolve(lhs, [1], u0=[0j], t=t, rtol=1e-4, method=Krylov())
+    exact = ((1 + rate / pole) * np.exp(pole * t) - rate / pole) / (1 + k)
+    assert excess(sol.u[1:, 0], exact[1:], 1e-4, 1e-9) <= 1
+
+
+def test_a_start_on_d_that_the_later_values_do_not_span():
+    """A damper passes the jump of the values on to the velocity."""
+    K = np.array([[2.0, -1, -1], [0, 0, 0], [0, 0, 0]])
+    lhs, u0, t = Caputo(2, np.eye(3)) + Caputo(1, K) + K, [0, 1, 0], np.linspace(0, 1, 3)
+    call = {"u0": u0, "v0": 0, "t": t, "D": [1, 2], "x": lambda t: [0, 0, 3] if t > 0 else u0}
+    exact = 1.5 + np.exp(-t) * (0.5 * np.sin(t) - 1.5 * np.cos(t))
+    assert excess(evolve(lhs, method=Krylov(), **call).u[:, 0], exact, 1e-6, 1e-9) <= 1
+
+
+def unstable(damping, stiffness, size=1):
+    M = sparse.identity(size)
+    return Caputo(2, M) + Caputo(1, damping * M) + stiffness * M
+
+
+@pytest.mark.parametrize("size", [1, 2000])
+@pytest.mark.parametrize(("damping", "stiffness"), [(1, -90), (-12, 400)], ids=["real", "flutter"])
+def test_a_pole_on_the_right_of_every_contour_is_left_to_steps(damping, stiffness, size):
+    t = np.linspace(0, 1, 5)
+    sol = evolve(unstable(damping, stiffness, size), u0=np.ones(size), v0=0, t=t, method=Krylov())
+    assert sol.stats.method == "Krylov"
+    assert sol.stats.steps
+    assert excess(sol.u, oscillators(damping * ONE, stiffness * ONE, [1], t), 1e-6, 1e-9) <= 1
+
+
+def test_such_steps_end_by_until():
+    call = {"u0": [1], "v0": 0, "t": [0, 0.1, 1], "until": lambda t, u: u[0] - 50}
+    end = brentq(lambda t: oscillators(ONE, -90 * ONE, [1], [t])[0, 0] - 50, 0, 1)
+    assert evolve(unstable(1, -90), method=Krylov(), **call).t == pytest.approx([0, 0.1, end])
+
+
+def test_such_steps_resume(tmp_path):
+    t = np.linspace(0, 1, 5)
+    call = {"u0": [1], "v0": 0, "t": t, "method": Krylov(), "checkpoint": tmp_path / "run.npz"}
+    frames = iterate(unstable(1, -90), **call)
+    first = [next(frames)[1] for _ in range(3)]
+    frames.close()
+    sol = evolve(unstable(1, -90), **call)
+    assert np.array_equal(sol.u[:3], first)
+    assert excess(sol.u, oscillators(ONE, -90 * ONE, [1], t), 1e-6, 1e-9) <= 1
