@@ -14,9 +14,9 @@ from .kernel import Kernel
 _CENTRE = 2.0
 # The share of the sector that the quadrature counts on; at its edge the function is unbounded.
 _MARGIN = 0.9
-# A tall contour is straight up to about this u, which doubles the nodes of a usual one. Its rule
-# counts on a strip that is so wide on either side of the line, times the span.
-_STRAIGHT, _STRIP = 10.0, 1.35
+# A tall contour is straight up to about this u, which adds about half to the nodes of a usual one.
+# Its rule counts on a strip that is so wide on either side of the line, times the span.
+_STRAIGHT, _STRIP = 5.0, 1.35
 # Off the real axis the fast tail lies nearer to the poles of a step, so it starts this many times
 # further out. It is summed up to that many times further.
 _LATER_TAIL, _TAIL = 2.0, 1e13

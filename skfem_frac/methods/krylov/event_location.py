@@ -4,19 +4,16 @@ import numpy as np
 
 from ...algebra import Vector
 from ...equation.crossing import End, Until, is_under_way
-from ...equation.failures import StepFailure
 from ...equation.task import Task
 from ...memory.grids import margin
 from ..work import Work
-from .limits import EPSILON, SHARE
+from .limits import EPSILON, SHARE, NeedsSteps
 from .projector import Projector
 from .trial_space import Trajectory
 
 # The run is sampled at so many times besides the reported ones and the breaks, and an interval
 # that needs more at that many.
 _SAMPLES, _WITHIN = 256, 64
-# At a jump, u changes this many times more than in the next interval.
-_SUDDEN = 2.5
 
 
 def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Trajectory, End | None]]:
@@ -34,11 +31,10 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
     while not (u.follows_the_start() or u.is_instant(0)):
         yield from u.refine(0, projector)
     while (i := until.bracket(u.t, u)) is not None:
-        left, right, ends = float(u.t[i]), float(u.t[i + 1]), (u(i), u(i + 1))
-        if u.is_instant(i) and u.jumps(i):
-            return whole, End(right, ends[1])
-        if u.is_instant(i) or u.is_straight(i):
-            return whole, until.root_on_line(left, right, *ends)
+        if u.is_straight(i):
+            return whole, until.root_on_line(float(u.t[i]), float(u.t[i + 1]), u(i), u(i + 1))
+        if u.is_instant(i):
+            raise NeedsSteps
         yield from u.refine(i, projector)
     return whole, None
 
@@ -72,15 +68,6 @@ class _Samples:
     def is_instant(self, i: int) -> bool:
         """Whether further samples in this interval would be within the rounding of t."""
         return bool(self.t[i + 1] - self.t[i] < 2 * _WITHIN * _blur(self.t[i + 1], self.t))
-
-    def jumps(self, i: int) -> bool:
-        """Whether u changes much more in this interval than in the next."""
-        u = [self(min(j, len(self.t) - 1)) for j in (i, i + 1, i + 2)]
-        first, second = self.norm(u[1] - u[0]), self.norm(u[2] - u[1])
-        is_sudden = first > _SUDDEN * second
-        if is_sudden and not i and second > self._task.tolerance(self.norm(u[1])):
-            raise StepFailure("until changes sign too soon after the start for a projection")
-        return is_sudden
 
     def is_straight(self, i: int) -> bool:
         """Whether a line from t[i] to the next time also meets u at the nearest other one. It errs

@@ -19,7 +19,7 @@ from ..reports import Reports
 from ..work import Work
 from .event_location import locate
 from .input.snapshots import UserFailure
-from .limits import NoInversion
+from .limits import NeedsSteps
 from .projector import Projector
 from .trial_space import Trajectory
 
@@ -65,8 +65,8 @@ class KrylovState:
 
 
 class KrylovStepper:
-    """Does all its work before the first report, and then reads off the reported times. If the
-    reduced model has no inverse transform, `prepare` fails, but `advance` goes on by steps."""
+    """Does all its work before the first report, and then reads off the reported times. Where steps
+    are needed `prepare` fails, since the default has its own, but `advance` takes them."""
 
     resumes = {"Krylov": KrylovState}
     settings: dict[str, np.ndarray] = {}
@@ -143,7 +143,7 @@ class KrylovStepper:
     def _prepare_or_explain(self) -> None:
         try:
             self.prepare(np.inf)
-        except NoInversion:
+        except NeedsSteps:
             self._steps = RadauStepper(self._task, _give_up)
         except UserFailure as error:
             raise error.__cause__ or error from None
@@ -158,4 +158,4 @@ class KrylovStepper:
 
 
 def _give_up(complaint: str) -> NoReturn:
-    raise Unresolved(f"it finds no inverse transform, and steps fail too. {complaint.rstrip('.')}")
+    raise Unresolved(f"it needs steps here, and they fail too. {complaint.rstrip('.')}")

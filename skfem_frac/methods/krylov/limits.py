@@ -16,5 +16,5 @@ class NoConvergence(Unresolved):
     """This space cannot hold the solution, or its reduced model cannot be solved."""
 
 
-class NoInversion(NoConvergence):
-    """Neither modes nor a contour invert the Laplace transform of the reduced model."""
+class NeedsSteps(NoConvergence):
+    """Neither modes nor a contour invert the reduced model, or u jumps across an event."""

@@ -1,4 +1,4 @@
-"""Where a projection would be wrong, Krylov says so, and the default is right."""
+"""Where a projection would be wrong, Krylov says so or takes steps."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ ONE = np.eye(1)
 @pytest.mark.parametrize("unit", [1, 1e-7])
 def test_a_phase_that_is_lost_in_the_rounding_of_the_frequency(unit):
     lhs, t = Caputo(2, unit**2 * ONE) + 3e13 * ONE, [0, 1e6 * unit]
-    with pytest.raises(SolverError, match="no inverse transform.*waves of period"):
+    with pytest.raises(SolverError, match="needs steps.*waves of period"):
         evolve(lhs, u0=[1], v0=0, t=t, method=Krylov())
 
 
@@ -32,9 +32,8 @@ def test_a_decay_below_the_error_of_the_contour():
     assert excess(evolve(lhs, **call).u, [expm(-s * turning)[:, 0] for s in t], 1e-3, 0) <= 1
 
 
-def test_an_event_within_the_rounding_of_the_span():
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+def test_an_event_within_the_rounding_of_the_span(method):
     lhs, call = Caputo(0.05, ONE) + ONE, {"u0": [1], "t": [0, 1], "until": lambda t, u: u[0] - 0.95}
-    with pytest.raises(SolverError, match="too soon after the start"):
-        evolve(lhs, method=Krylov(), **call)
     power = brentq(lambda z: mittag_leffler(0.05, 1, -z) - 0.95, 0, 1)
-    assert evolve(lhs, **call).t[-1] == pytest.approx(power**20, rel=1e-3, abs=0)
+    assert evolve(lhs, method=method, **call).t[-1] == pytest.approx(power**20, rel=1e-3, abs=0)

@@ -7,7 +7,6 @@ from math import ceil, log
 
 import numpy as np
 from numpy.polynomial.legendre import legder, leggauss, legvander
-from scipy.special import eval_legendre
 
 from ....machine import batches
 from ..limits import EPSILON
@@ -41,12 +40,6 @@ class PiecewisePolynomial:
 
     def pieces_at(self, times: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.edges[1:-1], times)
-
-    def __call__(self, t: float) -> np.ndarray:
-        # NumPy's legval costs several times as much for one point.
-        p = int(self.edges[1:-1].searchsorted(t))
-        x = 2 * (t - self.edges[p]) / (self.edges[p + 1] - self.edges[p]) - 1
-        return eval_legendre(np.arange(self.counts[p]), x) @ self.series[p, : self.counts[p]]
 
     def derivatives(self, times: np.ndarray, orders: int) -> np.ndarray:
         """Entry (i, m, c) is the m-th derivative of component c at times[i], per span."""

@@ -42,7 +42,7 @@ class Input:
 
     def data_at(self, t: float) -> tuple[Vector, np.ndarray]:
         """The load, and the values on the fixed unknowns."""
-        g = self.g(t)
+        g = self.g.derivatives(np.array([t]), 1)[0, 0]
         return g[: len(self.loads)] @ self.loads, g[self.lifted] @ self.values
 
     @cached_property

@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 from ....equation.failures import Unresolved
 from ...work import CALL, DEAR, DENSE, STAGE, Costs, Work
 from ..input.signal import Input
-from ..limits import EPSILON, NoInversion
+from ..limits import EPSILON, NeedsSteps
 from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
@@ -72,7 +72,7 @@ class Inversion:
         elif H.may_lack_poles:
             self._sector /= 2
         else:
-            raise NoInversion
+            raise NeedsSteps
 
     def _expansion(
         self, model: ReducedModel, input: Input, *, reference: bool
@@ -108,7 +108,7 @@ class Inversion:
             work = (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
             entries = len(rule) * (model.loads.size + len(rule.points))
             if not sure and (work > self._most_work or entries > _MOST_RESIDUES):
-                raise NoInversion
+                raise NeedsSteps
             yield 2 * STAGE + work
             if sure:
                 return rule.expansion(model.transfer, model.is_real)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ....memory.kernel import TermMemory
-from ..limits import EPSILON, ROUNDING, NoInversion
+from ..limits import EPSILON, ROUNDING, NeedsSteps
 from .model import ReducedModel
 
 # Poles are looked for at these sizes of s times the span, and at these angles.
@@ -38,7 +38,7 @@ class PoleRegion:
             if 2 * sure >= self._sector(np.pi) > 0:
                 return sure, 0.0
         elif _grows(model, self._span):
-            raise NoInversion
+            raise NeedsSteps
         return 0.0, _fastest_pole(model, self._span)
 
     def _sector(self, spread: float) -> float:
@@ -91,5 +91,5 @@ def _fastest_pole(model: ReducedModel, span: float) -> float:
         outgrows = slopes[-1, high] > slopes[-1, low] + _SETTLED
         balanced |= outgrows & (least[:, high] <= 2 * most[:, low])
     if balanced[-1]:
-        raise NoInversion
+        raise NeedsSteps
     return float(s[np.flatnonzero(balanced).max(initial=-1) + 1])

@@ -18,7 +18,7 @@ any_frame = pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40
 @pytest.mark.parametrize("span", [1, 1e-5])
 @pytest.mark.parametrize("staggered", [False, True])
 def test_a_tall_contour_inverts_an_undamped_wave(sector, span, staggered):
-    speed, t = 20 / (sector * span), span * np.linspace(0.1, 1, 7)
+    speed, t = 10 / (sector * span), span * np.linspace(0.1, 1, 7)
     contour = Contour.around(sector, span, 1e4 * speed, 1e-12, staggered=staggered, tall=True)
     z = contour.nodes
     found = 2 * (np.exp(np.outer(t, z)) @ (contour.weights * z / (z**2 + speed**2))).real
