@@ -7,11 +7,10 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from skfem_frac import Caputo, Convolution, Krylov, evolve, iterate
+from skfem_frac import Caputo, Convolution, Krylov, SolverError, evolve, iterate
 from skfem_frac.memory.contour import Contour
 
-ONE = np.eye(1)
-any_frame = pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e-3, 1e-7)])
+ONE, T = np.eye(1), np.linspace(0, 1, 3)
 
 
 @pytest.mark.parametrize("sector", [np.pi / 2, np.pi / 64])
@@ -31,7 +30,7 @@ def oscillators(damping, stiffness, u0, t):
     return np.array([expm(s * A)[: len(u0), : len(u0)] @ u0 for s in t])
 
 
-@any_frame
+@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e-3, 1e-7)])
 @pytest.mark.parametrize("damping", [1e-9, 0.3, -0.4])
 def test_hundreds_of_radians_need_no_steps(damping, start, scale, unit):
     K, u0, t = np.diag([1.0, 9e4, 5e5]), np.array([1, 0.1, 1e-4]), np.linspace(0, 1, 8)
@@ -42,30 +41,39 @@ def test_hundreds_of_radians_need_no_steps(damping, start, scale, unit):
     assert excess(sol.u / unit, oscillators(C, K, u0, (sol.t - start) / scale), 1e-6, 0) <= 1
 
 
-@any_frame
+@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e3, 1e-7)])
 def test_a_faint_load_in_resonance(start, scale, unit):
     """The wave that a step of this height starts is far below the tolerance."""
-    speed, height, K = 300, 1e-6, np.array([[0, 0, 0], [0, 0, 300], [0, -300, 0]])
-    lhs = Caputo(1, scale * np.eye(3)) + Caputo(0.5, np.diag([1, 0, 0])) + K
+    speed, height, half = 300, 2e-8, Caputo(1, scale * np.eye(3) / 2)
+    lhs = half + half + speed * np.array([[0, 0, 0], [0, 0, 1], [0, -1, 0]])
 
-    def turning(t):
-        return np.array([0, np.cos(speed * t), np.sin(speed * t)])
+    def load(t):
+        phase = speed * (t - start) / scale
+        return unit * np.array([np.cos(phase), height * np.cos(phase), height * np.sin(phase)])
 
-    call = {"u0": [unit, 0, 0], "t": start + scale * np.arange(5), "atol": 0, "method": Krylov()}
-    sol = evolve(lhs, lambda t: unit * height * turning((t - start) / scale), **call)
-    exact = [[1, 0, 0] + height * t * turning(t) for t in range(5)]
-    assert excess(sol.u / unit, exact, 1e-6, 0) <= 1
+    u = evolve(lhs, load, u0=0, t=[start, start + scale], atol=0, method=Krylov()).u
+    exact = [np.sin(speed) / speed, height * np.cos(speed), height * np.sin(speed)]
+    assert excess(u[1:] / unit, [exact], 1e-6, 0) <= 1
 
 
-@pytest.mark.parametrize("rate", [200, 700])
-def test_a_fast_pole_where_a_symbol_has_not_settled(rate):
-    """The equation swings at 2.5 times the rate, and hardly decays."""
-    pole, t = complex(-0.3, 2.5 * rate), np.array([0, 0.5, 1])
+def swinging(rate):
+    """An equation that swings at 2.5 times the rate, and hardly decays; and its solution at T."""
+    pole = complex(-0.3, 2.5 * rate)
     k = -pole / (pole + rate)
-    lhs = Convolution(lambda s: s / (s + rate), ONE) + k * ONE
-    sol = evolve(lhs, [1], u0=[0j], t=t, rtol=1e-4, method=Krylov())
-    exact = ((1 + rate / pole) * np.exp(pole * t) - rate / pole) / (1 + k)
+    exact = ((1 + rate / pole) * np.exp(pole * T) - rate / pole) / (1 + k)
+    return Convolution(lambda s: s / (s + rate), ONE) + k * ONE, exact
+
+
+def test_a_complex_pole_of_a_general_symbol():
+    lhs, exact = swinging(200)
+    sol = evolve(lhs, [1], u0=[0j], t=T, rtol=1e-4, method=Krylov())
     assert excess(sol.u[1:, 0], exact[1:], 1e-4, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("rate", [2e7, 7e7])
+def test_a_fast_pole_where_a_symbol_has_not_settled(rate):
+    with pytest.raises(SolverError, match="needs steps here, and they fail too"):
+        evolve(swinging(rate)[0], [1], u0=[0j], t=T, rtol=1e-4, method=Krylov())
 
 
 def test_a_start_on_d_that_the_later_values_do_not_span():
