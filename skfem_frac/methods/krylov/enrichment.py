@@ -15,7 +15,7 @@ from .subspace import Subspace
 from .time_scales import TimeScales
 
 # The space is so many times as accurate as its reference, by the mean rate of convergence, and
-# ahead of it by so many solves with each shift at least.
+# ahead of it by so many solves for each shift at least.
 _GAIN, _TURNS = 5.0, 2
 
 
@@ -30,8 +30,9 @@ class KrylovSpace(Subspace):
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(task, structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
-        # The size of the space before each solve.
+        # The size of the space before each solve, and before those with each shift.
         self._sizes: list[int] = []
+        self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
         # These factors of the matrices stay as the space grows.
         self._weights_at = (model := self.model()).weights(self._scales.points)
         self._factors = model.factors(self._scales.points, self._weights_at)
@@ -65,9 +66,7 @@ class KrylovSpace(Subspace):
                 return
             passes = self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
             yield STAGE + passes
-            # The shift for the scale on which the last solve has changed most.
-            shift = self._nearest[changes[:, self._sizes[-1] :].sum(axis=1).argmax()]
-            self._extend(shift, directions, of_rows)
+            self._extend(self._choose_shift(changes), directions, of_rows)
         raise NoConvergence(f"the projection does not converge with {self.size} vectors")
 
     def _choose_reference(self, changes: np.ndarray) -> float:
@@ -78,6 +77,16 @@ class KrylovSpace(Subspace):
             return np.inf
         self._reference = self._sizes[-lag]
         return float(changes[:, self._reference :].sum(axis=1).max())
+
+    def _choose_shift(self, changes: np.ndarray) -> int:
+        """The one whose scales have changed most since its own last solves. Those with another
+        shift hardly move them, and so do not show their error."""
+        errors = np.full(len(self._shifts), np.inf)
+        for shift, sizes in enumerate(self._sizes_by_shift):
+            if len(sizes) >= _TURNS:
+                own = changes[self._nearest == shift, sizes[-_TURNS] :]
+                errors[shift] = own.sum(axis=1).max(initial=0.0)
+        return int(errors.argmax())
 
     def _galerkin(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each scale and each column of its `inputs`: the coordinates, and the combination of
@@ -95,6 +104,7 @@ class KrylovSpace(Subspace):
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
         solve = self.structure.factorized(float(self._shifts[shift]))
         self._sizes.append(self.size)
+        self._sizes_by_shift[shift].append(self.size)
         self.add(self.structure.pencil.solve_rows(solve, self.residuals(*parts)))
 
     def _guessed_sizes(self) -> np.ndarray:

@@ -181,6 +181,16 @@ def test_a_space_that_converges_slowly_gets_well_ahead_of_its_reference():
     assert excess(u, reference, equation.rtol, equation.atol) <= 1
 
 
+@pytest.mark.parametrize("unit", [1, 1e-5])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4, 3e-6])
+@pytest.mark.parametrize("order", [0.85, 0.9])
+def test_the_shift_for_early_times_does_not_crowd_out_that_for_late_ones(order, rtol, unit):
+    rates, t = np.geomspace(1, 1e10, 200), np.r_[0, np.geomspace(1e-6, 1, 13)]
+    lhs = Caputo(order, unit**order * sparse.eye(200)) + sparse.diags(rates)
+    sol = evolve(lhs, u0=np.ones(200), t=unit * t, rtol=rtol, atol=0, method=Krylov())
+    assert excess(sol.u, relaxation(order, rates, t), rtol, 0) <= 1
+
+
 def test_steps_name_a_growth_beyond_all_numbers():
     lhs = Caputo(2, [[1]]) + Caputo(0.5, [[1]]) + [[-1e6]]
     with pytest.raises(SolverError, match="Krylov stopped.*blows up"):
