@@ -26,13 +26,14 @@ from .trial_space import Trajectory
 
 @dataclass(frozen=True)
 class Krylov(Method):
-    """No steps: for linear problems with constant matrices, whatever their load and boundary
+    """Projection, for linear problems with constant matrices, whatever their load and boundary
     values.
 
     The data are sampled once, as piecewise polynomials in a few directions. Solves with a real
     shifted matrix σ^a M + K build a rational Krylov space (Ruhe, Linear Algebra Appl. 58, 1984)
     that holds the whole trajectory, and the Galerkin equations there are solved by their Laplace
-    transform. The result stands only if the solution in a smaller space agrees with it.
+    transform. The result stands only if the solution in a smaller space agrees with it. Where
+    that transform cannot be inverted, it takes the steps of `Radau`.
 
     Examples
     --------

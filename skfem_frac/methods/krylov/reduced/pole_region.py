@@ -32,13 +32,16 @@ class PoleRegion:
             model = model.restricted(np.flatnonzero(~model.multipliers))
         if not model.size:
             return np.pi / 2, 0.0
-        if _is_dissipative(model):
-            # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
-            sure = self._sector(np.pi if model.is_hermitian else np.pi / 2)
-            if 2 * sure >= self._sector(np.pi) > 0:
-                return sure, 0.0
-        elif _grows(model, self._span):
+        is_dissipative = _is_dissipative(model)
+        # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
+        spread = np.pi if model.is_hermitian and is_dissipative else np.pi / 2
+        # The check points would overlook an instability with a faint seed. Above order 1, as in
+        # flutter, that does not show at a real s either.
+        may_flutter = self._spreads[np.pi / 2 > _ANGLES].max() >= spread
+        if may_flutter or (not is_dissipative and _grows(model, self._span)):
             raise NeedsSteps
+        if is_dissipative and 2 * self._sector(spread) >= self._sector(np.pi) > 0:
+            return self._sector(spread), 0.0
         return 0.0, _fastest_pole(model, self._span)
 
     def _sector(self, spread: float) -> float:
@@ -67,7 +70,7 @@ def _is_dissipative(model: ReducedModel) -> bool:
 
 def _grows(model: ReducedModel, span: float) -> bool:
     """Whether a mode has turned the sign of the system at a slow real s, and so has a pole beyond
-    it. The check points overlook that pole if its seed is faint."""
+    it."""
     weights = model.weights(np.array([2 / span]))[0].real
     relative = np.linalg.solve(model.system(weights), model.matrices[-1])
     # An eigenvalue is λ / (w + λ), and a constraint makes it 1.

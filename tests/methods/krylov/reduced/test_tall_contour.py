@@ -31,7 +31,7 @@ def oscillators(damping, stiffness, u0, t):
 
 
 @pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e-3, 1e-7)])
-@pytest.mark.parametrize("damping", [1e-9, 0.3, -0.4])
+@pytest.mark.parametrize("damping", [1e-9, 0.3])
 def test_hundreds_of_radians_need_no_steps(damping, start, scale, unit):
     K, u0, t = np.diag([1.0, 9e4, 5e5]), np.array([1, 0.1, 1e-4]), np.linspace(0, 1, 8)
     C = damping * np.eye(3)
@@ -98,6 +98,19 @@ def test_a_pole_on_the_right_of_every_contour_is_left_to_steps(damping, stiffnes
     assert sol.stats.method == "Krylov"
     assert sol.stats.steps
     assert excess(sol.u, oscillators(damping * ONE, stiffness * ONE, [1], t), 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+@pytest.mark.parametrize("scale", [1, 1e-3])
+@pytest.mark.parametrize("order", [1.6, 2])
+def test_flutter_from_a_faint_seed(order, scale, method):
+    """The stiffness is definite but for its skew part. The seed grows about 1e5 times."""
+    pole, seed = complex(12, 20), 3e-10
+    rate, half = -(pole**order), Caputo(order, scale**order * np.eye(3) / 2)
+    K = [[1, 0, 0], [0, rate.real, -rate.imag], [0, rate.imag, rate.real]]
+    u = evolve(half + half + K, u0=[1, seed, 0], v0=0, t=[0, scale], method=method).u[1]
+    exact = seed * np.exp(pole) / order
+    assert abs(u[1] + 1j * u[2] - exact) <= 1e-6 * abs(u[0])
 
 
 def test_such_steps_end_by_until():
