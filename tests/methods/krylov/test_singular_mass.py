@@ -82,6 +82,14 @@ def test_two_time_terms(name, others, start, unit):
     assert error(name, [1, 0.5], others, start, unit, Krylov()) <= 1
 
 
+@pytest.mark.parametrize("name", SYSTEMS)
+@either_space
+@pytest.mark.parametrize("unit", [1, 1e-7])
+def test_two_time_terms_however_much_krylov_may_work(name, others, unit, monkeypatch):
+    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 1e30)
+    assert error(name, [1, 0.5], others, 0, unit, None) <= 1
+
+
 @pytest.mark.parametrize("method", [None, Krylov(), Radau()], ids=repr)
 @pytest.mark.parametrize(("start", "unit"), [(0, 1), (41, 1e-7)])
 def test_index_3_is_named_where_it_acts_through_d(start, unit, method):

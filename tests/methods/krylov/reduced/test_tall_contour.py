@@ -76,13 +76,14 @@ def test_a_fast_pole_where_a_symbol_has_not_settled(rate):
         evolve(swinging(rate)[0], [1], u0=[0j], t=T, rtol=1e-4, method=Krylov())
 
 
-def test_a_start_on_d_that_the_later_values_do_not_span():
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+def test_a_start_on_d_that_the_later_values_do_not_span(method):
     """A damper passes the jump of the values on to the velocity."""
     K = np.array([[2.0, -1, -1], [0, 0, 0], [0, 0, 0]])
     lhs, u0, t = Caputo(2, np.eye(3)) + Caputo(1, K) + K, [0, 1, 0], np.linspace(0, 1, 3)
     call = {"u0": u0, "v0": 0, "t": t, "D": [1, 2], "x": lambda t: [0, 0, 3] if t > 0 else u0}
     exact = 1.5 + np.exp(-t) * (0.5 * np.sin(t) - 1.5 * np.cos(t))
-    assert excess(evolve(lhs, method=Krylov(), **call).u[:, 0], exact, 1e-6, 1e-9) <= 1
+    assert excess(evolve(lhs, method=method, **call).u[:, 0], exact, 1e-6, 1e-9) <= 1
 
 
 def unstable(damping, stiffness, size=1):
