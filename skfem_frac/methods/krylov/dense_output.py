@@ -40,7 +40,7 @@ class DenseOutput:
         for own, terms in zip(self._panels, series, strict=True):
             x = 2 * (times[own] - times[own[0]]) / np.ptp(times[own]) - 1
             y[own] = chebvander(x, len(_POINTS) - 1) @ terms
-        found = Trajectory.of(solved.space, times, y)
+        found = Trajectory(solved.space, times, y)
         # Where u dips between the points, they were held to too loose a tolerance.
         least = np.array([found.allowed[own].min() for own in self._panels])
         tails = solved.space.bound(np.abs(series[:, -2:]).sum(axis=1))

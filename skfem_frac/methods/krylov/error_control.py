@@ -1,44 +1,63 @@
 """Enrich a space until its solution agrees with a reference solution at every time."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...equation.failures import Unresolved
 from ...equation.nonlinear.linearization import rounding_in_products
-from ..work import STAGE, Work
+from ..work import DEAR, DENSE, STAGE, Work
 from .dense_output import DenseOutput
 from .input.signal import Input
 from .limits import SHARE
 from .reduced.inversion import Inversion
 from .trial_space import Trajectory, TrialSpace
 
-# The stages of a solution and its reference come to about this, however small the space.
-_LEAST_WORK = 20 * STAGE
+
+class CoarseInput(Unresolved):
+    """The polynomials must be more accurate."""
 
 
-def converged(
-    make_space: Callable[[Input], TrialSpace], solver: Inversion, input: Input
-) -> Work[Trajectory]:
+def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> Work[Trajectory]:
     """The reference solution has a smaller space. What it shares with the solution is checked
     apart: the polynomials, poles outside both contours, penalties, and rounding in K u."""
-    output, allowed_for = DenseOutput(input), 1.0
-    # A space is of no use unless the budget leaves room to solve in it.
-    yield _LEAST_WORK
-    yield from (space := make_space(output.input)).enrich(output.input, None)
-    yield -_LEAST_WORK
+    yield from space.enrich(output.input, None)
+    allowed_for = 1.0
     while True:
-        found, miss = yield from solver.solve(space, output.input)
+        found, miss, growth = yield from _compared(space, inversion, output.input)
         # A mode that outgrows u magnifies what both spaces lack of its seed.
-        magnified = max(1.0, found.growth * min(1, found.allowed[0] / found.allowed[-1]))
+        magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if miss <= 1:
             space.verify(found)
-            _check_rounding(found, input.span, magnified)
+            _check_rounding(found, output.input.span, magnified)
         if miss > 1 or SHARE * magnified > allowed_for:
             allowed_for = magnified
             yield from space.enrich(output.input, found.allowed / magnified)
         elif whole := output.interpolated(found):
             return whole
+
+
+def _compared(
+    space: TrialSpace, inversion: Inversion, input: Input
+) -> Work[tuple[Trajectory, float, float]]:
+    """The solution, its distance from the reference if a larger space can lower that, and the most
+    that a mode is known to grow."""
+    (model, smaller), lifted = space.models, input.derivatives[:, 0, space.lifted]
+    while model.size:
+        H = yield from inversion.expansion(model, input)
+        y = np.hstack([lifted, (yield from H.response(input))])
+        yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
+        if (found := Trajectory(space, input.times, y)).excess(H.error(input)) <= 1:
+            other = yield from inversion.expansion(smaller, input, reference=True)
+            miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
+            if miss > 1 and smaller is not model:
+                return found, miss, H.growth
+            if input.errors.series.any():
+                errors = input.error.derivatives[:, 0, space.lifted]
+                if found.excess(np.hstack([errors, (yield from H.input_error(input))])) > 1:
+                    raise CoarseInput("polynomials do not follow the data to the tolerance")
+            if miss <= 1:
+                return found, miss, H.growth
+        inversion.tighten(H)
+    return Trajectory(space, input.times, lifted), 0.0, 1.0
 
 
 def _check_rounding(found: Trajectory, span: float, magnified: float) -> None:

@@ -1,21 +1,20 @@
 """Sample the input of a linear problem, choose a space, and find the solution there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ...equation.task import DEFAULT_RTOL, Task
 from ..work import STAGE, Costs, Work
+from .dense_output import DenseOutput
 from .eigenspace import Eigenspace, lone_power
 from .enrichment import KrylovSpace
-from .error_control import converged
+from .error_control import CoarseInput, converged
 from .input.signal import Input, sample_input
 from .limits import NoConvergence
-from .reduced.inversion import CoarseInput, Inversion
+from .reduced.inversion import Inversion
 from .reduced.modes import has_modes
-from .reduced.pole_region import PoleRegion
 from .structure import Structure
 from .trial_space import Trajectory, TrialSpace
 from .whole_space import WholeSpace
@@ -41,8 +40,6 @@ class Projector:
             pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
         self._structure, self._rtol = Structure(problem, pencil, task), task.rtol or DEFAULT_RTOL
         self.pencil = self._power.spectrum.pencil if self._power else pencil
-        self._memories = [term.memory for term in problem.terms]
-        self._region = PoleRegion(self._memories, float(task.times[-1] - task.times[0]))
         self.input: Input | None = None
 
     @property
@@ -64,27 +61,23 @@ class Projector:
 
     def _converged(self, task: Task, input: Input) -> Work[Trajectory]:
         """In the first space that will do."""
-        for make_space in self._attempts(task):
-            solver = Inversion(self._rtol, self._region, self.costs)
+        for space in self._spaces(task, (output := DenseOutput(input)).input):
             try:
-                return (yield from converged(make_space, solver, input))
+                return (yield from converged(space, Inversion(self._rtol, self.costs), output))
             except NoConvergence as error:
                 failure = error
         raise failure
 
-    def _attempts(self, task: Task) -> Iterator[Callable[[Input], TrialSpace]]:
+    def _spaces(self, task: Task, input: Input) -> Iterator[TrialSpace]:
         structure, unknowns = self._structure, task.problem.unknowns
-        if self._power is not None:
-            yield partial(Eigenspace, task, structure, self._power)
-            return
         free = unknowns.size - unknowns.fixed.size
-        if not unknowns.ranks.distributed and 0 < free * unknowns.size <= _DENSE**2:
-            is_diagonalizable = has_modes(self._memories) and all(structure.hermitian)
-            if structure.has_multipliers or free > (_FEW_MODES if is_diagonalizable else _FEW):
-                yield partial(KrylovSpace, task, structure, _FEW_MODES)
-            yield partial(WholeSpace, task, structure)
-            return
-        yield partial(KrylovSpace, task, structure, _MOST_VECTORS)
-        if structure.has_penalties:
-            self._structure = Structure(task.problem, self.pencil, task, penalties=False)
-            yield from self._attempts(task)
+        if self._power is not None:
+            yield Eigenspace(task, structure, self._power, input)
+        elif unknowns.ranks.distributed or not 0 < free * unknowns.size <= _DENSE**2:
+            yield KrylovSpace(task, structure, _MOST_VECTORS, input)
+        else:
+            is_diagonalizable = has_modes([term.memory for term in task.problem.terms])
+            few = _FEW_MODES if is_diagonalizable and all(structure.hermitian) else _FEW
+            if structure.has_multipliers or free > few:
+                yield KrylovSpace(task, structure, _FEW_MODES, input)
+            yield WholeSpace(task, structure, input)

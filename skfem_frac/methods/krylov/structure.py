@@ -1,9 +1,9 @@
 """The matrices of a linear problem, their shifted sums, and the rows that have no derivative."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
-from scipy import sparse
 
 from ...algebra import Matrix, Solve, Vector, Vectors
 from ...equation.problem import Problem
@@ -19,9 +19,7 @@ _PENALTY = 1e-10
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness."""
 
-    def __init__(
-        self, problem: Problem, pencil: Pencil, task: Task, *, penalties: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, pencil: Pencil, task: Task) -> None:
         self.problem, self.pencil, ranks = problem, pencil, problem.ranks
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
         self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
@@ -32,7 +30,7 @@ class Structure:
         self.units: Vector = np.where(units > 0, units, 1.0)
         self.negligible = min(_PENALTY, task.solve_accuracy)
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
-        self.penalized = self._penalized(first) & (penalties and problem.highest_order <= 1)
+        self.penalized = self._penalized(first) & (problem.highest_order <= 1)
         self.algebraic = problem.algebraic_rows | self.penalized
         self.has_penalties = not ranks.all(~self.penalized)
         self.has_algebraic = not ranks.all(~self.algebraic)
@@ -84,8 +82,11 @@ class Structure:
 
     def apply(self, group: int, rows: Vectors) -> Vectors:
         """The products of this group's sum with each row."""
-        products = [_products(matrix, rows) for matrix in self.groups[group] if len(rows)]
-        return sum(products[1:], products[0]) if products else np.zeros_like(rows)
+        products = np.zeros(rows.shape, self.problem.unknowns.dtype)
+        # One vector at a time saves a sparse matrix two transposes.
+        for matrix, i in product(self.groups[group], range(len(rows))):
+            products[i] += matrix @ rows[i]
+        return products
 
     @cached_property
     def hermitian(self) -> list[bool]:
@@ -96,10 +97,3 @@ class Structure:
 
     def weights(self, scale: float) -> np.ndarray:
         return np.array([*(term.memory.symbol(2 / scale) for term in self.problem.terms), 1.0])
-
-
-def _products(matrix: Matrix, rows: Vectors) -> Vectors:
-    # For a sparse matrix, one vector at a time saves two transposes.
-    if sparse.issparse(matrix):
-        return (matrix @ rows[0])[None] if len(rows) == 1 else np.array([matrix @ x for x in rows])
-    return np.asarray(matrix @ rows.T).T

@@ -8,7 +8,7 @@ from ...linalg.orthogonal import combinations, gram_schmidt, inner_products
 from ...machine import require_memory
 from .input.signal import Input
 from .input.snapshots import widened
-from .limits import EPSILON, SHARE, NoConvergence
+from .limits import EPSILON, SHARE, NeedsSteps
 from .reduced.model import ReducedModel
 from .structure import Structure
 from .trial_space import Trajectory, TrialSpace
@@ -68,7 +68,7 @@ class Subspace(TrialSpace):
             forces = task.problem.inertia(list(shifts), found.at(found.times[[i]])[0] - task.u0)
             error = self.unknowns.norm(self._solve(forces * structure.penalized))
             if error > SHARE * found.allowed[i]:
-                raise NoConvergence("a penalty is not as good as a constraint")
+                raise NeedsSteps
 
     def residuals(self, of_loads: np.ndarray, of_rows: np.ndarray) -> Vectors:
         """Row p is Σ_c of_loads[p, c] load_c - Σ_i matrix_i Σ_n of_rows[i, p, n] v_n, where the v_n

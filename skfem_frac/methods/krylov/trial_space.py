@@ -1,8 +1,6 @@
 """What all spaces for a solution have in common, and a solution in one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -80,22 +78,14 @@ class TrialSpace(ABC):
         return ReducedModel(memories, *parts, self.lifted, multipliers)
 
 
-@dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Row i of `y` holds the coordinates in `space` at times[i], whose error may be allowed[i].
-    No mode is known to grow by more than the factor `growth`."""
+    """Row i of `y` holds the coordinates in `space` at times[i], whose error may be allowed[i]."""
 
-    space: TrialSpace
-    times: np.ndarray
-    y: np.ndarray
-    allowed: np.ndarray
-    growth: float
-
-    @classmethod
-    def of(cls, space: TrialSpace, times: np.ndarray, y: np.ndarray, growth: float = 1.0) -> Self:
+    def __init__(self, space: TrialSpace, times: np.ndarray, y: np.ndarray) -> None:
         if not np.isfinite(space.bound(y)).all():
             raise NoConvergence("the projected solution grows without bound")
-        return cls(space, times, y, space.task.tolerance(space.sizes(y)), growth)
+        self.space, self.times, self.y = space, times, y
+        self.allowed: np.ndarray = space.task.tolerance(space.sizes(y))
 
     def at(self, times: np.ndarray) -> Vectors:
         """u at some of its times."""

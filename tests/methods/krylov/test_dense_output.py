@@ -5,20 +5,20 @@ import pytest
 from references import excess, power_response, relaxation
 
 from skfem_frac import Caputo, Krylov, evolve
-from skfem_frac.methods.krylov.reduced.inversion import Inversion
+from skfem_frac.methods.krylov import error_control
 
 RATES = np.array([0.3, 7, 900])
 
 
 @pytest.fixture
 def solved_times(monkeypatch):
-    counts, solve = [], Inversion.solve
+    counts, solve = [], error_control._compared
 
-    def counted(self, space, input):
+    def counted(space, inversion, input):
         counts.append(len(input.times))
-        return solve(self, space, input)
+        return solve(space, inversion, input)
 
-    monkeypatch.setattr(Inversion, "solve", counted)
+    monkeypatch.setattr(error_control, "_compared", counted)
     return counts
 
 

@@ -6,108 +6,69 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ....equation.failures import Unresolved
 from ...work import CALL, DEAR, DENSE, STAGE, Costs, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NeedsSteps
-from ..trial_space import Trajectory, TrialSpace
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
-from .partial_fractions import PartialFractions, Quadrature
-from .pole_region import PoleRegion
+from .partial_fractions import PartialFractions, Quadrature, sum_of_poles
+from .pole_region import pole_region
 
 # The accuracy of a contour relative to rtol, which allows for a solution that decays.
 _ACCURACY = 1e-4
-# Contours are narrowed until one would cost as much as a long run of Radau, of so many double
-# steps; or until its residues would have that many entries.
-_LONG_RUN, _MOST_RESIDUES = 300, 2**25
-
-
-class CoarseInput(Unresolved):
-    """The polynomials must be more accurate."""
+# Contours are narrowed until one would cost as much as so many double steps of Radau, or until its
+# residues would have that many entries.
+_MOST_STEPS, _MOST_RESIDUES = 300, 2**25
 
 
 class Inversion:
-    """Uses no more accuracy, and no narrower contour, than has turned out to be needed.
+    """Uses no more accuracy, and no narrower contour, than has turned out to be needed."""
 
-    A `reference` solution errs otherwise: its nodes lie between those of the other, and its
-    eigenvalues are moved by their rounding.
-    """
-
-    def __init__(self, rtol: float, region: PoleRegion, costs: Costs) -> None:
-        self._rtol, self._region, self._tries_modes = rtol, region, True
+    def __init__(self, rtol: float, costs: Costs) -> None:
+        self._rtol, self._costs, self._tries_modes = rtol, costs, True
         self._accuracy, self._sector = max(_ACCURACY * rtol, EPSILON), np.pi / 2
-        self._most_work = _LONG_RUN * costs.double_step
-        self._last: tuple[ReducedModel, Modes | None] | None = None
+        self._modes: dict[ReducedModel, Modes | None] = {}
 
-    def solve(self, space: TrialSpace, input: Input) -> Work[tuple[Trajectory, float]]:
-        """The solution, and its distance from the reference if a larger space can lower that."""
-        (model, smaller), lifted = space.models, input.derivatives[:, 0, space.lifted]
-        if not model.size:
-            return Trajectory.of(space, input.times, lifted), 0
-        while True:
-            H = yield from self._expansion(model, input, reference=False)
-            y = np.hstack([lifted, (yield from H.response(input))])
-            yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
-            found = Trajectory.of(space, input.times, y, H.growth)
-            if found.excess(H.error(input)) <= 1:
-                other = yield from self._expansion(smaller, input, reference=True)
-                miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
-                if miss > 1 and smaller is not model:
-                    return found, miss
-                if input.errors.series.any():
-                    errors = input.error.derivatives[:, 0, space.lifted]
-                    if found.excess(np.hstack([errors, (yield from H.input_error(input))])) > 1:
-                        raise CoarseInput("polynomials do not follow the data to the tolerance")
-                if miss <= 1:
-                    return found, miss
-            self._tighten(H)
+    def expansion(
+        self, model: ReducedModel, input: Input, *, reference: bool = False
+    ) -> Work[PartialFractions]:
+        """That of a `reference` errs otherwise: its nodes lie between those of the other, and its
+        eigenvalues are moved by their rounding."""
+        if self._tries_modes and has_modes(model.memories) and model not in self._modes:
+            yield STAGE + model.eigenvalue_work + 2 * model.solve_work
+            self._modes = {model: modes_of(model, input, self._rtol)}
+        if modes := self._modes.get(model):
+            rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
+            each = model.loads.size * (2 * DEAR + DENSE * model.size)
+            yield 2 * STAGE + (each + CALL) * len(rule)
+            return _by_modes(modes.perturbed() if reference else modes, rule, model.is_real)
+        return (yield from self._by_contour(model, input, reference))
 
-    def _tighten(self, H: PartialFractions) -> None:
+    def tighten(self, H: PartialFractions) -> None:
+        """After this expansion was not accurate enough."""
         if self._accuracy > EPSILON:
             self._accuracy = EPSILON
-        elif self._tries_modes and self._last and self._last[1]:
+        elif any(self._modes.values()):
             # Skewed or badly scaled modes lose digits that a contour keeps.
-            self._tries_modes, self._accuracy = False, max(_ACCURACY * self._rtol, EPSILON)
+            self._tries_modes, self._modes = False, {}
+            self._accuracy = max(_ACCURACY * self._rtol, EPSILON)
         elif H.may_lack_poles:
             self._sector /= 2
         else:
             raise NeedsSteps
 
-    def _expansion(
-        self, model: ReducedModel, input: Input, *, reference: bool
-    ) -> Work[PartialFractions]:
-        if self._tries_modes and has_modes(model.memories):
-            if self._last is None or self._last[0] is not model:
-                yield STAGE + model.eigenvalue_work + 2 * model.solve_work
-                self._last = model, modes_of(model, input, self._rtol)
-            if modes := self._last[1]:
-                return (yield from self._by_modes(model, modes, input, reference))
-        return (yield from self._by_contour(model, input, reference))
-
-    def _by_modes(
-        self, model: ReducedModel, modes: Modes, input: Input, reference: bool
-    ) -> Work[PartialFractions]:
-        rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
-        each = model.loads.size * (2 * DEAR + DENSE * model.size)
-        yield 2 * STAGE + (each + CALL) * len(rule)
-        poles, residues, rest = (modes.perturbed() if reference else modes).split(input.span)
-        found = rule.expansion(rest, model.is_real)
-        growth = np.exp(poles.real.max(initial=0.0) * input.span)
-        poles, residues = np.append(found.poles, poles), np.concatenate([found.residues, residues])
-        return replace(found, poles=poles, residues=residues, growth=growth)
-
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
         yield STAGE + model.eigenvalue_work / 2
-        sure, fastest = self._region.of(model)
+        sure, fastest = pole_region(model, input.span)
         while True:
             sector = sure or self._sector
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
             work = (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
             entries = len(rule) * (model.loads.size + len(rule.points))
-            if not sure and (work > self._most_work or entries > _MOST_RESIDUES):
+            is_dear = work > _MOST_STEPS * self._costs.double_step or entries > _MOST_RESIDUES
+            if is_dear and not sure:
                 raise NeedsSteps
             yield 2 * STAGE + work
             if sure:
@@ -117,3 +78,12 @@ class Inversion:
                 if found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
                     return found
             self._sector /= 2
+
+
+def _by_modes(modes: Modes, rule: Quadrature, is_real: bool) -> PartialFractions:
+    """The contour takes what the poles leave."""
+    poles, residues = modes.poles(rule.input.span)
+    rest = rule.expansion(lambda s: modes.transfer(s) - sum_of_poles(poles, residues, s), is_real)
+    growth = np.exp(poles.real.max(initial=0.0) * rule.input.span)
+    poles, residues = np.append(rest.poles, poles), np.concatenate([rest.residues, residues])
+    return replace(rest, poles=poles, residues=residues, growth=growth)

@@ -1,8 +1,7 @@
 """A reduced model with one power of s, taken apart into its modes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -31,37 +30,28 @@ class Modes:
         change = np.maximum(self.noise, ROUNDING / 4 * np.abs(self.values))
         return replace(self, values=self.values + change * (self.values != 0))
 
-    def split(self, span: float) -> tuple[np.ndarray, np.ndarray, Callable[..., np.ndarray]]:
-        """The poles of the transfer function, their residues, and the rest of it. That is analytic
-        off the negative axis, but within 1 / (2 span) of the branch point: inside every contour."""
+    def poles(self, span: float) -> tuple[np.ndarray, np.ndarray]:
+        """With their residues. The rest of the transfer function is analytic off the negative axis,
+        but within 1 / (2 span) of the branch point: inside every contour."""
         (kernel,) = self.model.memories[0].kernels
         assert kernel.power is not None
         (factor, order), (dynamic,) = kernel.power, np.nonzero(self.values)
         symbols = (self.shift - 1 / self.values[dynamic]) / factor + 0j
         angles = (np.angle(symbols) + 2 * np.pi * np.array([[-1], [0], [1]])) / order
         roots = np.abs(symbols) ** (1 / order) * np.exp(1j * angles)
-        places = roots - kernel.tempering
-        branch, own = np.nonzero(
-            (-np.pi < angles) & (angles <= np.pi) & (2 * span * abs(roots) > 1)
-        )
-        modes, places, model = dynamic[own], places[branch, own], self.model
-        slopes = self.values[modes] * order * factor * symbols[own] / roots[branch, own]
-        given = np.einsum(
-            "inv,nivc->nc", model.given[:, modes], model.factors(places, model.weights(places))
-        )
-        shares = (model.loads[modes] - given) / slopes[:, None]
-        residues = self.vectors.T[modes, :, None] * shares[:, None]
-        return places, residues, partial(self.transfer, without=(modes, places, shares))
+        is_principal = (-np.pi < angles) & (angles <= np.pi)
+        branch, own = np.nonzero(is_principal & (2 * span * abs(roots) > 1))
+        modes, roots, model = dynamic[own], roots[branch, own], self.model
+        slopes = self.values[modes] * order * factor * symbols[own] / roots
+        factors = model.factors(poles := roots - kernel.tempering, model.weights(poles))
+        sources = model.loads[modes] - np.einsum("inv,nivc->nc", model.given[:, modes], factors)
+        return poles, self.vectors.T[modes, :, None] * (sources / slopes[:, None])[:, None]
 
-    def transfer(self, s: np.ndarray, without: tuple[np.ndarray, ...] = ()) -> np.ndarray:
-        """Or that `without` the part shares[n] / (s - poles[n]) of mode modes[n]."""
+    def transfer(self, s: np.ndarray) -> np.ndarray:
         model, weights = self.model, self.model.weights(s)
         divisors = 1 + (weights[:, :1] - self.shift) * self.values
-        values = (model.sources(model.factors(s, weights)) / divisors[:, :, None]).swapaxes(0, 1)
-        if without:
-            modes, poles, shares = without
-            np.subtract.at(values, modes, shares[:, None] / (s - poles[:, None])[..., None])
-        return np.tensordot(self.vectors, values, 1).swapaxes(0, 1)
+        values = model.sources(model.factors(s, weights)) / divisors[:, :, None]
+        return np.tensordot(self.vectors, values, (1, 1)).swapaxes(0, 1)
 
 
 def has_modes(memories: Sequence[TermMemory]) -> bool:

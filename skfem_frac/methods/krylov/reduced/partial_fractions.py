@@ -53,6 +53,10 @@ class PartialFractions:
         return abs((yield from self.response(input.error))) + passed_on
 
 
+def sum_of_poles(poles: np.ndarray, residues: np.ndarray, s: np.ndarray) -> np.ndarray:
+    return np.tensordot(1 / (s[:, None] - poles), residues, 1)
+
+
 class Quadrature:
     """A contour for poles outside this `sector` past the imaginary axis, and check points beyond
     the variation of the input. If others may lie inside it, up to `fastest`, the contour is tall
@@ -61,7 +65,7 @@ class Quadrature:
     def __init__(
         self, input: Input, sector: float, fastest: float, accuracy: float, *, staggered: bool
     ) -> None:
-        self._input, self._is_tall = input, fastest > 0
+        self.input, self._is_tall = input, fastest > 0
         highest = max(_BEYOND_INPUT * max(fastest, input.rate), 1 / input.least_age)
         self.points = check_points(input.span, highest)
         # What lies beyond is a polynomial up to the last point, and has died out at any report.
@@ -81,18 +85,18 @@ class Quadrature:
         contour, count = self.contour if is_real else self.contour.whole(), len(self.points)
         nodes, points = contour.nodes, np.append(self.points, self.points.conj())
         values = H(np.append(nodes, self.points if is_real else points))
-        sizes = (np.abs(values[len(nodes) :][:count]) @ self._input.peaks[-1]).max(axis=1)
+        sizes = (np.abs(values[len(nodes) :][:count]) @ self.input.peaks[-1]).max(axis=1)
         sizes = np.tile(np.maximum.accumulate(sizes) + np.finfo(float).tiny, 2)
         # A constant needs no quadrature, and would only add its rounding.
         constant = values[len(nodes)].real if is_real else values[len(nodes)]
         values, exact = np.split(values - constant, [len(nodes)])
         residues = contour.weights[:, None, None] * values
-        sums = np.tensordot(1 / (points[:, None] - nodes), residues, 1)
+        sums = sum_of_poles(nodes, residues, points)
         if is_real:
             sums, exact = sums + np.roll(sums, count, 0).conj(), np.vstack([exact, exact.conj()])
         polynomial, errors = self._fitted(points, exact - sums, sizes)
         polynomial[0] += constant
-        relative = float(((errors @ self._input.peaks[-1]).max(axis=1) / sizes).max())
+        relative = float(((errors @ self.input.peaks[-1]).max(axis=1) / sizes).max())
         parts = nodes, residues * (1 + is_real), polynomial
         return PartialFractions(*parts, is_real, errors.max(axis=0), relative, self._is_tall)
 
@@ -106,5 +110,5 @@ class Quadrature:
         q, r = np.linalg.qr(weights * powers)
         fit = np.linalg.solve(r, q.conj().T @ (weights * flat))
         errors = np.abs(flat - powers @ fit).reshape(rest.shape)
-        fit /= (top * self._input.span) ** degrees[:, None]
+        fit /= (top * self.input.span) ** degrees[:, None]
         return fit.reshape(-1, *rest.shape[1:]), errors

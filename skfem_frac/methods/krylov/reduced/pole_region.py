@@ -1,12 +1,9 @@
 """Where the poles of a reduced model may lie, without computing them."""
 
-from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from ....memory.kernel import TermMemory
 from ..limits import EPSILON, ROUNDING, NeedsSteps
 from .model import ReducedModel
 
@@ -19,44 +16,32 @@ _SETTLED = 0.01
 _SPLIT = EPSILON**0.25
 
 
-class PoleRegion:
-    """For all models with these time terms."""
+def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
+    """A sector past the imaginary axis that is sure to be free of poles, and 0; or if that is
+    much too cautious, 0 and an |s| beyond all poles."""
+    if model.multipliers is not None:
+        model = model.restricted(np.flatnonzero(~model.multipliers))
+    if not model.size:
+        return np.pi / 2, 0.0
+    is_dissipative, spreads = _is_dissipative(model), _spreads(model, span)
+    # While the w_i(s) spread by less than π, no sum of semidefinite matrices with them is singular.
+    # A skew part can turn a matrix by a right angle, which leaves them the other.
+    room = np.pi if model.is_hermitian and is_dissipative else np.pi / 2
+    sure, widest = (_ANGLES[spreads < x].max(initial=0.0) - np.pi / 2 for x in (room, np.pi))
+    # The check points would overlook an instability with a faint seed. Above order 1, as in
+    # flutter, that does not show at a real s either.
+    if spreads[np.pi / 2 > _ANGLES].max() >= room or (not is_dissipative and _grows(model, span)):
+        raise NeedsSteps
+    is_sure = is_dissipative and 2 * sure >= widest > 0
+    return (sure, 0.0) if is_sure else (0.0, _fastest_pole(model, span))
 
-    def __init__(self, memories: Sequence[TermMemory], span: float) -> None:
-        self._memories, self._span = memories, span
 
-    def of(self, model: ReducedModel) -> tuple[float, float]:
-        """A sector past the imaginary axis that is sure to be free of poles, and 0; or if that is
-        much too cautious, 0 and an |s| beyond all poles."""
-        if model.multipliers is not None:
-            model = model.restricted(np.flatnonzero(~model.multipliers))
-        if not model.size:
-            return np.pi / 2, 0.0
-        is_dissipative = _is_dissipative(model)
-        # A skew part can turn a matrix by a right angle, which leaves the symbols the other.
-        spread = np.pi if model.is_hermitian and is_dissipative else np.pi / 2
-        # The check points would overlook an instability with a faint seed. Above order 1, as in
-        # flutter, that does not show at a real s either.
-        may_flutter = self._spreads[np.pi / 2 > _ANGLES].max() >= spread
-        if may_flutter or (not is_dissipative and _grows(model, self._span)):
-            raise NeedsSteps
-        if is_dissipative and 2 * self._sector(spread) >= self._sector(np.pi) > 0:
-            return self._sector(spread), 0.0
-        return 0.0, _fastest_pole(model, self._span)
-
-    def _sector(self, spread: float) -> float:
-        """The angle past the imaginary axis up to which the w_i(s) differ in angle by less than
-        `spread`. Within π, no sum of semidefinite matrices with them is singular."""
-        return float(_ANGLES[self._spreads < spread].max(initial=0.0) - np.pi / 2)
-
-    @cached_property
-    def _spreads(self) -> np.ndarray:
-        # A power looks the same at all sizes of s, but a general symbol may turn at any.
-        stride = 1 if any(memory.is_general for memory in self._memories) else len(_SIZES) // 2
-        s = np.outer(_SIZES[::stride] / self._span, np.exp(1j * _ANGLES))
-        weights = np.stack([*(x.symbol(s) for x in self._memories), np.ones(s.shape)], axis=2)
-        spreads = np.ptp(np.unwrap(np.angle(weights), axis=1), axis=2).max(axis=0)
-        return np.maximum.accumulate(spreads)
+def _spreads(model: ReducedModel, span: float) -> np.ndarray:
+    """By how much the w_i(s) differ in angle, for s up to each of the angles."""
+    # A power looks the same at all sizes of s, but a general symbol may turn at any.
+    stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
+    angles = np.angle(model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES))))
+    return np.maximum.accumulate(np.ptp(np.unwrap(angles, axis=0), axis=2).max(axis=1))
 
 
 def _is_dissipative(model: ReducedModel) -> bool:
