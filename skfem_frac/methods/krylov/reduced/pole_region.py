@@ -23,7 +23,8 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
         model = model.restricted(np.flatnonzero(~model.multipliers))
     if not model.size:
         return np.pi / 2, 0.0
-    is_dissipative, spreads = _is_dissipative(model), _spreads(model, span)
+    damps, spreads = _is_semidefinite(model), _spreads(model, span)
+    is_dissipative = damps.all() and all(model.hermitian[:-1])
     # While the w_i(s) spread by less than π, no sum of semidefinite matrices with them is singular.
     # A skew part can turn a matrix by a right angle, which leaves them the other.
     room = np.pi if model.is_hermitian and is_dissipative else np.pi / 2
@@ -33,7 +34,7 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
     if spreads[np.pi / 2 > _ANGLES].max() >= room or (not is_dissipative and _grows(model, span)):
         raise NeedsSteps
     is_sure = is_dissipative and 2 * sure >= widest > 0
-    return (sure, 0.0) if is_sure else (0.0, _fastest_pole(model, span))
+    return (sure, 0.0) if is_sure else (0.0, _fastest_pole(model, span, damps & model.hermitian))
 
 
 def _spreads(model: ReducedModel, span: float) -> np.ndarray:
@@ -44,13 +45,13 @@ def _spreads(model: ReducedModel, span: float) -> np.ndarray:
     return np.maximum.accumulate(np.ptp(np.unwrap(angles, axis=0), axis=2).max(axis=1))
 
 
-def _is_dissipative(model: ReducedModel) -> bool:
-    """Whether all matrices are semidefinite, of one sign; the stiffness up to a skew part."""
+def _is_semidefinite(model: ReducedModel) -> np.ndarray:
+    """Marks the matrices whose Hermitian part is, with the sign that prevails among them."""
     diagonal = np.einsum("ijj->ij", model.matrices).real
     units = np.sqrt(np.abs(diagonal)) + (diagonal == 0)
     scaled = np.sign(diagonal.sum()) * model.matrices / units[:, :, None] / units[:, None, :]
-    least = np.linalg.eigvalsh((scaled + scaled.conj().swapaxes(1, 2)) / 2).min()
-    return all(model.hermitian[:-1]) and bool(least > -np.sqrt(EPSILON))
+    least = np.linalg.eigvalsh((scaled + scaled.conj().swapaxes(1, 2)) / 2)[:, 0]
+    return least > -np.sqrt(EPSILON)
 
 
 def _grows(model: ReducedModel, span: float) -> bool:
@@ -62,14 +63,16 @@ def _grows(model: ReducedModel, span: float) -> bool:
     return bool(np.linalg.eigvals(relative).real.max() > 1 + _SPLIT)
 
 
-def _fastest_pole(model: ReducedModel, span: float) -> float:
-    """An |s| beyond which no two terms can balance, since one outweighs the other wherever it
-    acts."""
+def _fastest_pole(model: ReducedModel, span: float, semidefinite: np.ndarray) -> float:
+    """An |s| beyond which no two terms can cancel: the lower is outweighed wherever the higher
+    acts, or both are `semidefinite`, Hermitian and at most one order apart."""
     weights = np.abs(model.weights(s := _SIZES / span))
     relative = np.linalg.solve(model.system(weights[0]), model.matrices)
     values = np.linalg.svd(relative, compute_uv=False)
-    most = weights * values[:, 0]
-    least = weights * np.where(values > ROUNDING * values[:, :1], values, np.inf).min(axis=1)
+    values *= values > ROUNDING * values[:, :1]
+    most, least = weights * values[:, 0], weights * values.min(1, where=values > 0, initial=np.inf)
+    # A regular term outweighs in place of any other.
+    least = np.maximum(least, (weights * values[:, -1]).max(axis=1, keepdims=True))
     slopes = np.gradient(np.log(weights + np.finfo(float).tiny), np.log(s), axis=0)
     # Until a general symbol has settled to its last power, it may balance anything.
     is_general = [*(memory.is_general for memory in model.memories), False]
@@ -77,6 +80,8 @@ def _fastest_pole(model: ReducedModel, span: float) -> float:
     for pair in combinations(np.flatnonzero(values[:, 0]), 2):
         low, high = sorted(pair, key=lambda i: slopes[-1, i])
         outgrows = slopes[-1, high] > slopes[-1, low] + _SETTLED
+        if semidefinite[low] and semidefinite[high]:
+            outgrows &= slopes[:, high] > slopes[:, low] + 1 + _SETTLED
         balanced |= outgrows & (least[:, high] <= 2 * most[:, low])
     if balanced[-1]:
         raise NeedsSteps
