@@ -23,35 +23,38 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
         model = model.restricted(np.flatnonzero(~model.multipliers))
     if not model.size:
         return np.pi / 2, 0.0
-    damps, spreads = _is_semidefinite(model), _spreads(model, span)
-    is_dissipative = damps.all() and all(model.hermitian[:-1])
-    # While the w_i(s) spread by less than π, no sum of semidefinite matrices with them is singular.
-    # A skew part can turn a matrix by a right angle, which leaves them the other.
-    room = np.pi if model.is_hermitian and is_dissipative else np.pi / 2
-    sure, widest = (_ANGLES[spreads < x].max(initial=0.0) - np.pi / 2 for x in (room, np.pi))
-    # The check points would overlook an instability with a faint seed. Above order 1, as in
-    # flutter, that does not show at a real s either.
-    if spreads[np.pi / 2 > _ANGLES].max() >= room or (not is_dissipative and _grows(model, span)):
-        raise NeedsSteps
-    is_sure = is_dissipative and 2 * sure >= widest > 0
-    return (sure, 0.0) if is_sure else (0.0, _fastest_pole(model, span, damps & model.hermitian))
-
-
-def _spreads(model: ReducedModel, span: float) -> np.ndarray:
-    """By how much the w_i(s) differ in angle, for s up to each of the angles."""
     # A power looks the same at all sizes of s, but a general symbol may turn at any.
     stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
-    angles = np.angle(model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES))))
-    return np.maximum.accumulate(np.ptp(np.unwrap(angles, axis=0), axis=2).max(axis=1))
+    weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
+    angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
+    sure, widest, accretive = (_sector(angles, x) for x in (skews, 0.0, np.pi / 4))
+    if 2 * sure >= widest > 0:
+        return sure, 0.0
+    # The check points would overlook an instability with a faint seed. Above order 1, as in
+    # flutter, that does not show at a real s either.
+    if sure < -_SPLIT and (accretive < -_SPLIT or _grows(model, span)):
+        raise NeedsSteps
+    return 0.0, _fastest_pole(model, span, skews)
 
 
-def _is_semidefinite(model: ReducedModel) -> np.ndarray:
-    """Marks the matrices whose Hermitian part is, with the sign that prevails among them."""
+def _sector(angles: np.ndarray, skews: np.ndarray | float) -> float:
+    """The angle of s past the imaginary axis up to which the numerical ranges of all terms lie in
+    one half plane, so that their sum is not singular. `angles` are those of the w_i(s)."""
+    spreads = ((angles + skews).max(axis=2) - (angles - skews).min(axis=2)).max(axis=1)
+    return float(_ANGLES[np.maximum.accumulate(spreads) < np.pi].max(initial=0.0) - np.pi / 2)
+
+
+def _skews(model: ReducedModel) -> np.ndarray:
+    """For each matrix, the greatest angle of (v, A v) from the sign that prevails; π if obtuse."""
     diagonal = np.einsum("ijj->ij", model.matrices).real
     units = np.sqrt(np.abs(diagonal)) + (diagonal == 0)
     scaled = np.sign(diagonal.sum()) * model.matrices / units[:, :, None] / units[:, None, :]
-    least = np.linalg.eigvalsh((scaled + scaled.conj().swapaxes(1, 2)) / 2)[:, 0]
-    return least > -np.sqrt(EPSILON)
+    values, vectors = np.linalg.eigh((scaled + scaled.conj().swapaxes(1, 2)) / 2)
+    skews = np.where(values[:, 0] > -np.sqrt(EPSILON), 0.0, np.pi)
+    for i in np.flatnonzero(~np.array(model.hermitian) & (skews == 0)):
+        root = vectors[i] / np.sqrt(np.maximum(values[i] - ROUNDING * values[i, -1], EPSILON**4))
+        skews[i] = np.arctan(np.linalg.norm(root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root, 2) / 2)
+    return skews
 
 
 def _grows(model: ReducedModel, span: float) -> bool:
@@ -63,9 +66,9 @@ def _grows(model: ReducedModel, span: float) -> bool:
     return bool(np.linalg.eigvals(relative).real.max() > 1 + _SPLIT)
 
 
-def _fastest_pole(model: ReducedModel, span: float, semidefinite: np.ndarray) -> float:
-    """An |s| beyond which no two terms can cancel: the lower is outweighed wherever the higher
-    acts, or both are `semidefinite`, Hermitian and at most one order apart."""
+def _fastest_pole(model: ReducedModel, span: float, skews: np.ndarray) -> float:
+    """An |s| beyond which no two terms can cancel off the negative axis: the lower is outweighed
+    wherever the higher acts, or their orders and `skews` cannot turn them against each other."""
     weights = np.abs(model.weights(s := _SIZES / span))
     relative = np.linalg.solve(model.system(weights[0]), model.matrices)
     values = np.linalg.svd(relative, compute_uv=False)
@@ -79,10 +82,9 @@ def _fastest_pole(model: ReducedModel, span: float, semidefinite: np.ndarray) ->
     balanced = (np.abs(slopes - slopes[-1])[:, is_general] > _SETTLED).any(axis=1)
     for pair in combinations(np.flatnonzero(values[:, 0]), 2):
         low, high = sorted(pair, key=lambda i: slopes[-1, i])
-        outgrows = slopes[-1, high] > slopes[-1, low] + _SETTLED
-        if semidefinite[low] and semidefinite[high]:
-            outgrows &= slopes[:, high] > slopes[:, low] + 1 + _SETTLED
-        balanced |= outgrows & (least[:, high] <= 2 * most[:, low])
+        gaps = slopes[:, high] - slopes[:, low] - _SETTLED
+        can_cancel = (gaps[-1] > 0) & (np.pi * abs(gaps) + skews[low] + skews[high] > np.pi)
+        balanced |= can_cancel & (least[:, high] <= 2 * most[:, low])
     if balanced[-1]:
         raise NeedsSteps
     return float(s[np.flatnonzero(balanced).max(initial=-1) + 1])
