@@ -33,9 +33,6 @@ class KrylovSpace(Subspace):
         # The size of the space before each solve, and before those with each shift.
         self._sizes: list[int] = []
         self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
-        # These factors of the matrices stay as the space grows.
-        self._weights_at = (model := self.model()).weights(self._scales.points)
-        self._factors = model.factors(self._scales.points, self._weights_at)
         self._width = isqrt(input.components)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
@@ -90,10 +87,12 @@ class KrylovSpace(Subspace):
 
     def _galerkin(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each scale and each column of its `inputs`: the coordinates, and the combination of
-        all rows on which each matrix acts."""
-        model, weights = self.model(), self._weights_at
-        y = model.solve(weights, model.sources(self._factors) @ inputs)
-        parts = self._factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
+        all rows on which each matrix acts. With several time terms each s has a residual of its
+        own, and a space would come to fit fixed points alone. So they are drawn anew."""
+        model, s = self.model(), self._scales.points(self._random)
+        factors = model.factors(s, weights := model.weights(s))
+        y = model.solve(weights, model.sources(factors) @ inputs)
+        parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
         return y, np.concatenate(parts, axis=2)
 
     def _extend(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> None:

@@ -53,7 +53,9 @@ def _skews(model: ReducedModel) -> np.ndarray:
     skews = np.where(values[:, 0] > -np.sqrt(EPSILON), 0.0, np.pi)
     for i in np.flatnonzero(~np.array(model.hermitian) & (skews == 0)):
         root = vectors[i] / np.sqrt(np.maximum(values[i] - ROUNDING * values[i, -1], EPSILON**4))
-        skews[i] = np.arctan(np.linalg.norm(root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root, 2) / 2)
+        skews[i] = np.arctan(
+            np.linalg.norm(root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root, 2) / 2
+        )
     return skews
 
 
