@@ -177,8 +177,9 @@ def test_a_space_that_converges_slowly_gets_well_ahead_of_its_reference():
     # Slow decay inside, under boundary values that call for a fast shift.
     equation = Equation(9)
     rows = checked_rows(equation)
-    u, reference = equation.solve(method=Krylov()).u[rows], exact(equation, equation.t[rows])
-    assert excess(u, reference, equation.rtol, equation.atol) <= 1
+    sol, reference = equation.solve(method=Krylov()), exact(equation, equation.t[rows])
+    assert not sol.stats.steps
+    assert excess(sol.u[rows], reference, equation.rtol, equation.atol) <= 1
 
 
 @pytest.mark.parametrize("unit", [1, 1e-5])

@@ -148,9 +148,10 @@ def test_vectors_that_nearly_cancel_still_meet_the_algebraic_rows(sign, order, r
 def test_multipliers_with_convection(seed):
     equation = Equation(seed)
     rows = checked_rows(equation)
-    u, reference = equation.solve(method=Krylov()).u[rows], exact(equation, equation.t[rows])
+    sol, reference = equation.solve(method=Krylov()), exact(equation, equation.t[rows])
+    assert not sol.stats.steps
     assert "multipliers, Péclet" in equation.name
-    assert excess(u, reference, equation.rtol, equation.atol) <= 1
+    assert excess(sol.u[rows], reference, equation.rtol, equation.atol) <= 1
 
 
 @either_sign

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from references import excess
+from references import excess, relaxation
 from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import brentq
@@ -54,6 +54,18 @@ def test_a_faint_load_in_resonance(start, scale, unit):
     u = evolve(lhs, load, u0=0, t=[start, start + scale], atol=0, method=Krylov()).u
     exact = [np.sin(speed) / speed, height * np.cos(speed), height * np.sin(speed)]
     assert excess(u[1:] / unit, [exact], 1e-6, 0) <= 1
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize("order", [1.2, 1.6])
+@pytest.mark.parametrize("share", [0.5, 0.98, 1.02])
+def test_only_a_skew_part_that_can_feed_a_wave_calls_for_steps(share, order, unit):
+    """The poles cross the imaginary axis where the stiffness has turned by (1 - order / 2) π."""
+    rate, half = 30 * np.exp(1j * share * np.pi * (1 - order / 2)), Caputo(order, unit * np.eye(2))
+    K = 2 * unit * np.array([[rate.real, -rate.imag], [rate.imag, rate.real]])
+    sol = evolve(half + half + K, u0=[1, 0], v0=0, t=T, method=Krylov())
+    assert bool(sol.stats.steps) == (share > 1)
+    assert excess(sol.u @ [1, 1j], relaxation(order, [rate], T), 1e-6, 1e-9) <= 1
 
 
 def swinging(rate):
