@@ -17,4 +17,4 @@ class NoConvergence(Unresolved):
 
 
 class NeedsSteps(NoConvergence):
-    """Neither modes nor a contour invert the reduced model, or u jumps across an event."""
+    """The reduced model cannot be inverted, a penalty is no constraint, or u jumps at an event."""

@@ -46,7 +46,7 @@ class TrialSpace(ABC):
         """These entries of u, for rows of coordinates y."""
 
     def verify(self, found: "Trajectory") -> None:
-        """Raise NoConvergence if this solution belies what the space has assumed."""
+        """Raise NeedsSteps if this solution belies what the space has assumed."""
         return
 
     def bound(self, y: np.ndarray) -> np.ndarray:

@@ -27,12 +27,12 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
     stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
     weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
     angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
-    sure, widest, accretive = (_sector(angles, x) for x in (skews, 0.0, np.pi / 4))
+    sure, widest = _sector(angles, skews), _sector(angles, 0.0)
     if 2 * sure >= widest > 0:
         return sure, 0.0
     # The check points would overlook an instability with a faint seed. Above order 1, as in
     # flutter, that does not show at a real s either.
-    if sure < -_SPLIT and (accretive < -_SPLIT or _grows(model, span)):
+    if sure < 0 and (_sector(2 * angles, 0.0) < 0 or _grows(model, span)):
         raise NeedsSteps
     return 0.0, _fastest_pole(model, span, skews)
 
@@ -41,7 +41,7 @@ def _sector(angles: np.ndarray, skews: np.ndarray | float) -> float:
     """The angle of s past the imaginary axis up to which the numerical ranges of all terms lie in
     one half plane, so that their sum is not singular. `angles` are those of the w_i(s)."""
     spreads = ((angles + skews).max(axis=2) - (angles - skews).min(axis=2)).max(axis=1)
-    return float(_ANGLES[np.maximum.accumulate(spreads) < np.pi].max(initial=0.0) - np.pi / 2)
+    return float(np.pi * (np.mean(np.maximum.accumulate(spreads) < np.pi) - 1 / 2))
 
 
 def _skews(model: ReducedModel) -> np.ndarray:
@@ -52,10 +52,10 @@ def _skews(model: ReducedModel) -> np.ndarray:
     values, vectors = np.linalg.eigh((scaled + scaled.conj().swapaxes(1, 2)) / 2)
     skews = np.where(values[:, 0] > -np.sqrt(EPSILON), 0.0, np.pi)
     for i in np.flatnonzero(~np.array(model.hermitian) & (skews == 0)):
+        # Where the Hermitian part is lost in rounding, any skew part makes a right angle.
         root = vectors[i] / np.sqrt(np.maximum(values[i] - ROUNDING * values[i, -1], EPSILON**4))
-        skews[i] = np.arctan(
-            np.linalg.norm(root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root, 2) / 2
-        )
+        skew = root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root / 2
+        skews[i] = np.arctan(np.linalg.norm(skew, 2))
     return skews
 
 
