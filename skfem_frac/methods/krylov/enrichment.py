@@ -14,9 +14,8 @@ from .structure import Structure
 from .subspace import Subspace
 from .time_scales import TimeScales
 
-# The space is so many times as accurate as its reference, by the mean rate of convergence, and
-# ahead of it by so many solves for each shift at least.
-_GAIN, _TURNS = 5.0, 2
+# The space is so many times as accurate as its reference, by the mean rate of convergence.
+_GAIN = 5.0
 
 
 class KrylovSpace(Subspace):
@@ -33,7 +32,8 @@ class KrylovSpace(Subspace):
         # The size of the space before each solve, and before those with each shift.
         self._sizes: list[int] = []
         self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
-        self._width = isqrt(input.components)
+        # An error may stay as it is until a shift has had a solve for each matrix.
+        self._width, self._turns = isqrt(input.components), len(structure.groups)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
@@ -69,7 +69,7 @@ class KrylovSpace(Subspace):
     def _choose_reference(self, changes: np.ndarray) -> float:
         """And estimate its error by what the later vectors add, on the scale where that is most."""
         solves, largest = len(self._sizes), np.fmax(changes.max(initial=0.0), _GAIN)
-        lag = max(_TURNS * len(self._shifts), ceil(solves / (1 + log(largest, _GAIN))))
+        lag = max(self._turns * len(self._shifts), ceil(solves / (1 + log(largest, _GAIN))))
         if lag >= solves:
             return np.inf
         self._reference = self._sizes[-lag]
@@ -80,8 +80,8 @@ class KrylovSpace(Subspace):
         shift hardly move them, and so do not show their error."""
         errors = np.full(len(self._shifts), np.inf)
         for shift, sizes in enumerate(self._sizes_by_shift):
-            if len(sizes) >= _TURNS:
-                own = changes[self._nearest == shift, sizes[-_TURNS] :]
+            if len(sizes) >= self._turns:
+                own = changes[self._nearest == shift, sizes[-self._turns] :]
                 errors[shift] = own.sum(axis=1).max(initial=0.0)
         return int(errors.argmax())
 

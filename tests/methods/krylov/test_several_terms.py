@@ -6,10 +6,12 @@ from _common import inverse_laplace
 from references import excess, square, velocity_for
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
-from skfem import BilinearForm
+from skfem import Basis, BilinearForm, ElementTriP1, MeshTri, condense, solve
+from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Krylov, evolve
 
+DRIFT = BilinearForm(lambda u, v, w: u.grad[0] * v)
 rescaled = pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-40, 1e3, 1e-7)])
 
 
@@ -17,8 +19,7 @@ def matrices():
     """On the free unknowns: the mass, that of half the square, diffusion and convection."""
     case = square(5)
     half = BilinearForm(lambda u, v, w: u * v * (w.x[0] > 0.5)).assemble(case.basis)
-    drift = BilinearForm(lambda u, v, w: u.grad[0] * v).assemble(case.basis)
-    return [A[case.free][:, case.free] for A in (case.M, half, case.K, drift)]
+    return [A[case.free][:, case.free] for A in (case.M, half, case.K, DRIFT.assemble(case.basis))]
 
 
 def projected(terms, K, end, rtol, start, scale, unit):
@@ -64,3 +65,20 @@ def test_a_weak_source_needs_no_steps(orders, start, scale, unit):
     M, _, K, _ = matrices()
     terms = [(order, M) for order in orders]
     assert projected(terms, K - 21 * M, 1, 1e-6, start, scale, unit) <= 1
+
+
+@pytest.mark.parametrize("unit", [1, 1e-7])
+def test_an_error_that_stays_as_it_is_for_two_solves(unit):
+    basis = Basis(MeshTri().refined(6), ElementTriP1())
+    M, D, x = mass.assemble(basis), basis.get_dofs(), basis.doflocs[0]
+    K = laplace.assemble(basis) + 12.7 * DRIFT.assemble(basis)
+
+    def transform(s):
+        values = 18 / (s * (s**2 + 36)) * x
+        return solve(*condense((s**0.85 + 3.31 * s**0.52) * M + K, 0 * values, values, D=D))
+
+    lhs, call = Caputo(0.85, M) + Caputo(0.52, 3.31 * M) + K, {"u0": 0, "atol": unit * 1e-9, "D": D}
+    sol = evolve(
+        lhs, t=np.linspace(0, 1.02, 101), x=lambda t: unit * np.sin(3 * t) ** 2 * x, **call
+    )
+    assert excess(sol.u[-1:] / unit, [inverse_laplace(transform, 1.02, 32)], 1e-6, 1e-9) <= 1
