@@ -9,6 +9,7 @@ from ...algebra import Vector, Vectors
 from ...equation.task import Task
 from ..work import CALL, DEAR, STAGE, Work, solve_work
 from .input.signal import Input
+from .input.snapshots import widened
 from .limits import NoConvergence
 from .structure import Structure
 from .subspace import Subspace
@@ -53,10 +54,13 @@ class KrylovSpace(Subspace):
     def _enrich_to(self, allowed: np.ndarray, reduction: float) -> Work[None]:
         """Until a bound on the error of the reference is allowed, and has fallen by `reduction`."""
         directions, costs, goal = self._scales.directions(allowed), self.structure.costs, None
+        changes = np.zeros((len(directions), 0))
         while self.size + self._width <= self.capacity:
             yield len(directions) * (2 * CALL + solve_work(self.size, self.components))
             y, of_rows = self._galerkin(directions)
-            error = self._choose_reference(changes := np.abs(y).max(axis=2))
+            # The most at any points so far, or the first that happen to be easy would end this.
+            changes = np.maximum(np.abs(y).max(axis=2), widened(changes, self.size))
+            error = self._choose_reference(changes)
             if goal is None:
                 goal = min(1.0, reduction * error)
             elif error <= goal:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .input.signal import Input
 
-# The point s that stands for a time scale, times that scale: about where a contour weighs most. It
-# is moved at random by so many octaves.
-_POINT, _OCTAVES = 3 + 6j, (-2, 0.5)
+# The point s that stands for a time scale, times that scale: on Bromwich's line through the centre
+# of a contour. Its frequency is moved at random by so many octaves.
+_POINT, _OCTAVES = 2 + 6j, (-2, 0.5)
 # What the input does faster than a scale is Π_i s / (s + 2^i a) times it, over so many rates. That
 # is 1 - Σ_i shares_i 2^i a / (s + 2^i a), and it leaves a step at about 1 / gain of its height.
 _RATES, _GAIN = 4, 10.0
@@ -36,12 +36,12 @@ class TimeScales:
         slow = sum(share * smoothed[:, i : i + count] for i, share in enumerate(_SHARES))
         self._activity = _GAIN * (now - slow)
         self._activity[:, 0] += now[:, 0]
-        decays = np.maximum(damping / self.scales, 1 / input.span)
-        self._points = _POINT.real * decays + 1j * _POINT.imag / self.scales
+        self._decays = np.maximum(damping / self.scales, 1 / input.span)
 
     def points(self, random: np.random.Generator) -> np.ndarray:
-        """An s for each scale. The ranges overlap, and reach beyond the longest scale."""
-        return self._points * 2 ** random.uniform(*_OCTAVES, len(self.scales))
+        """An s for each scale. Their ranges overlap."""
+        octaves = random.uniform(*_OCTAVES, len(self.scales))
+        return _POINT.real * self._decays + 1j * _POINT.imag * 2**octaves / self.scales
 
     def shifts(self) -> tuple[np.ndarray, np.ndarray]:
         """The time scales at which to factorise, and which of them serves each of ours."""

@@ -192,6 +192,21 @@ def test_the_shift_for_early_times_does_not_crowd_out_that_for_late_ones(order, 
     assert excess(sol.u, relaxation(order, rates, t), rtol, 0) <= 1
 
 
+@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-3, 1e3, 1e-7)])
+def test_no_luck_with_the_random_points_ends_the_enrichment(monkeypatch, start, scale, unit):
+    case, generator, t = square(5), np.random.default_rng, np.r_[0, np.geomspace(4e-4, 1, 12)]
+    x, y = case.basis.doflocs
+    u0 = unit * np.exp(-27 * ((x - 0.28) ** 2 + (y - 0.5) ** 2))
+    u0[case.D] = 0
+    lhs = Caputo(1.38, scale**1.38 * case.M) + 0.031 * case.K
+    reference = case.exact(1.38, t, u0, factor=0.031)
+    call = {"u0": u0, "v0": 0, "D": case.D, "rtol": 1e-8, "atol": 0, "method": Krylov()}
+    for seed in range(40):
+        monkeypatch.setattr(np.random, "default_rng", lambda _, seed=seed: generator(seed))
+        sol = evolve(lhs, t=start + scale * t, **call)
+        assert excess(sol.u[1:], reference[1:], 1e-8, 0) <= 1
+
+
 def test_steps_name_a_growth_beyond_all_numbers():
     lhs = Caputo(2, [[1]]) + Caputo(0.5, [[1]]) + [[-1e6]]
     with pytest.raises(SolverError, match="Krylov stopped.*blows up"):
