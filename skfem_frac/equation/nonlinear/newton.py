@@ -124,7 +124,8 @@ class Newton:
                 return z + step
             elif rate > _STALLED and self._is_at_floor(z, dz, size):
                 self.residual(z)
-                return z
+                # However small, it may be all the impulse of a short step.
+                return z + dz
             elif rate >= 1:
                 # Mixing may have misled; after that only a shorter step is left.
                 damping /= 2 if step is dz else 1

@@ -197,12 +197,15 @@ def test_index_3_is_named_as_the_cause_at_a_tight_one(method, unit):
         imposed(1e-7, method, unit)
 
 
-@pytest.mark.parametrize("rtol", [1e-2, 1e-6, 1e-8])
-def test_index_3_is_named_for_a_pendulum(rtol):
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-2, 1e3)])
+@pytest.mark.parametrize(("rtol", "breaks"), [(1e-6, 0), (1e-8, 0), (1e-2, 100), (5e-2, 100)])
+def test_index_3_is_named_for_a_pendulum(rtol, breaks, start, unit):
+    """The breaks force short steps, in each of which it moves by less than Newton's tolerance."""
     forces = Nonlinear(lambda t, u: np.array([u[2] * u[0], u[2] * u[1] + 1, u[:2] @ u[:2] - 1]))
-    call = {"u0": [np.sin(1), -np.cos(1), np.cos(1)], "v0": 0, "t": 3 * TIMES, "rtol": rtol}
+    t = start + unit * np.linspace(0, 0.5, 101)
+    call = {"u0": [np.sin(1), -np.cos(1), np.cos(1)], "v0": 0, "t": t, "breaks": t[:breaks]}
     with pytest.raises(SolverError, match="constraint of index 3"):
-        evolve(Caputo(2, np.diag([1, 1, 0])) + forces, **call)
+        evolve(Caputo(2, unit**2 * np.diag([1, 1, 0])) + forces, rtol=rtol, **call)
 
 
 def test_index_3_is_named_in_a_warning():
