@@ -59,9 +59,12 @@ def error(name, orders, others, start, unit, method):
     stiffness = sparse.block_diag([K, sparse.diags(np.linspace(1, 50, others))], "csr") / unit
     lhs, load = sum((Caputo(a, mass) for a in orders), stiffness), np.r_[f, np.full(others, 0.3)]
     call = {"u0": 0, "t": start + T, "D": [0], "x": lambda t: unit * (t - start) ** 2}
-    sol = evolve(lhs, lambda t: (t - start) ** 2 * load, atol=1e-9 * unit, method=method, **call)
+    # That system has index 3, for which docs/limits.md promises no more.
+    rtol = 1e-4 if "multiplier" in name else 1e-6
+    call |= {"rtol": rtol, "atol": 1e-9 * unit, "method": method}
+    sol = evolve(lhs, lambda t: (t - start) ** 2 * load, **call)
     expected = np.c_[T[1:] ** 2, exact(M, K, f, orders)]
-    return excess(sol.u[1:, : len(f)] / unit, expected, 1e-6, 1e-9)
+    return excess(sol.u[1:, : len(f)] / unit, expected, rtol, 1e-9)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
