@@ -1,12 +1,10 @@
 """The space that holds everything, for a small problem."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...algebra import Vectors
 from ...equation.task import Task
-from ..work import CALL, Work
+from ..work import Work
 from .input.signal import Input
 from .structure import Structure
 from .trial_space import TrialSpace
@@ -24,8 +22,6 @@ class WholeSpace(TrialSpace):
         # The factorisation is what tells a singular matrix.
         structure.factorized(input.span)
         whole = self._model(products, self.tested(self.loads))
-        work = structure.costs.factorization + input.components * (CALL + structure.costs.entries)
-        whole = replace(whole, sparse=(self._solve, work)) if work < whole.solve_work else whole
         self.models = whole, whole
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
@@ -42,10 +38,3 @@ class WholeSpace(TrialSpace):
     def bound(self, y: np.ndarray) -> np.ndarray:
         lifted, own = np.hsplit(np.abs(y), [len(self.lifts)])
         return np.maximum(lifted @ self.unknowns.row_norms(self.lifts), own.max(axis=1))
-
-    def _solve(self, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
-        pencil = self.structure.pencil
-        solve = pencil.factorize(self.task.problem.coefficients(weights[:-1]))
-        rows = np.zeros((sources.shape[1], self.unknowns.size), complex)
-        rows[:, self._free] = sources.T
-        return self.tested(pencil.solve_rows(solve, rows))

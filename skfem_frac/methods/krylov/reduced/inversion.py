@@ -16,8 +16,7 @@ from .pole_region import pole_region
 
 # The accuracy of a contour relative to rtol, which allows for a solution that decays.
 _ACCURACY = 1e-4
-# Contours are narrowed until one would cost as much as so many double steps of Radau, or until its
-# residues would have that many entries.
+# A contour may cost as much as so many double steps of Radau, and have that many residues.
 _MOST_STEPS, _MOST_RESIDUES = 300, 2**25
 
 
@@ -67,8 +66,7 @@ class Inversion:
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
             work = (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
             entries = len(rule) * (model.loads.size + len(rule.points))
-            is_dear = work > _MOST_STEPS * self._costs.double_step or entries > _MOST_RESIDUES
-            if is_dear and not sure:
+            if work > _MOST_STEPS * self._costs.double_step or entries > _MOST_RESIDUES:
                 raise NeedsSteps
             yield 2 * STAGE + work
             if sure:

@@ -1,6 +1,6 @@
 """A linear problem on a small space, in the Laplace domain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,8 +31,6 @@ class ReducedModel:
     multipliers: np.ndarray | None = None
     # Takes y to the coordinates of the space, if they differ.
     output: np.ndarray | None = None
-    # Takes weights and sources to ŷ with less work than the dense matrices, and that work.
-    sparse: tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], float] | None = None
 
     @property
     def size(self) -> int:
@@ -58,7 +56,7 @@ class ReducedModel:
     @property
     def solve_work(self) -> float:
         """At one complex s."""
-        return self.sparse[1] if self.sparse else solve_work(self.size, self.loads.shape[1])
+        return solve_work(self.size, self.loads.shape[1])
 
     def restricted(self, kept: np.ndarray) -> "ReducedModel":
         """To these vectors of the space."""
@@ -90,8 +88,6 @@ class ReducedModel:
 
     def solve(self, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """The coordinates in the space, for each row of weights with its sources."""
-        if self.sparse:
-            return np.array(list(map(self.sparse[0], weights, sources)))
         y = np.linalg.solve(self.system(weights), sources)
         return y if self.output is None else self.output @ y
 
