@@ -114,10 +114,12 @@ class Subspace(TrialSpace):
         structure, norms = self.structure, self.unknowns.row_norms
         least = structure.negligible * norms(block)
         defects = structure.apply(-1, block) * structure.algebraic
-        if (norms(defects / structure.units) <= least).all():
-            return block
-        block = (block - structure.pencil.solve_rows(self._solve, defects)) * ~structure.multipliers
-        return block * (norms(block) > least)[:, None]
+        if (norms(defects / structure.units) > least).any():
+            block = block - structure.pencil.solve_rows(self._solve, defects)
+            block *= ~structure.multipliers
+            block *= (norms(block) > least)[:, None]
+        # A penalty would turn the rounding in these entries into large forces.
+        return block * ~(structure.penalized & (np.abs(block) <= least[:, None]))
 
     def _dots(self, left: Vectors, right: Vectors) -> np.ndarray:
         return inner_products(self.unknowns.ranks, left, right)

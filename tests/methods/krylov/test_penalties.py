@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from _common import inverse_laplace
 from references import excess, power_response, relaxation, square
 from scipy import sparse
+from skfem import Basis, BilinearForm, ElementTriP1, MeshTri, condense, solve
+from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Krylov, evolve
 
@@ -38,6 +41,27 @@ def test_a_start_that_violates_the_penalty(penalty, method):
     sol = evolve(lhs, u0=case.u0 + on_d, t=TIMES, method=method)
     assert (sol.stats.method, sol.stats.factorizations) == ("Krylov", 1)
     assert excess(sol.u[1:], case.exact(0.5, TIMES)[1:], 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("penalty", [1e20, 1e30])
+@pytest.mark.parametrize(("order", "speed"), [(0.6, 0), (0.9, 0), (1, 10)])
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-30, 1e-6)])
+def test_boundary_values_by_a_penalty_need_no_steps(penalty, order, speed, start, unit, method):
+    basis = Basis(MeshTri().refined(6), ElementTriP1())
+    M, D, (x, y) = mass.assemble(basis), basis.get_dofs(), basis.doflocs
+    K = laplace.assemble(basis) + speed * BilinearForm(lambda u, v, w: u.grad[0] * v).assemble(
+        basis
+    )
+    P, f = penalty * mass.assemble(basis.boundary()), M @ np.cos(x)
+    u0 = x + np.sin(np.pi * x) * np.sin(np.pi * y)
+
+    def transform(s):
+        return solve(*condense(s**order * M + K, (s**order * (M @ u0) + f) / s, x / s, D=D))
+
+    call = {"u0": unit * u0, "t": start + TIMES, "rtol": 1e-8, "atol": 0, "method": method}
+    sol = evolve(Caputo(order, M) + K + P, unit * (f + P @ x), **call)
+    assert not sol.stats.steps
+    assert excess(sol.u[-1:] / unit, [inverse_laplace(transform, 1, 16)], 1e-8, 0) <= 1
 
 
 def test_a_load_in_many_directions_where_every_row_is_a_penalty(method):
