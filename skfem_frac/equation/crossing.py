@@ -46,13 +46,18 @@ class Until:
 
     def bracket(self, times: np.ndarray, solution: Callable[[int], Vector]) -> int | None:
         """The first i with a change of sign from times[i] to times[i + 1]."""
-        before = self(times[0], solution(0))
-        for i in range(1, len(times)):
-            value = self(times[i], solution(i))
-            if before and np.sign(value) != np.sign(before):
-                return i - 1
-            before = value
-        return None
+        count = len(self.before_change(times, solution))
+        return count - 1 if count < len(times) else None
+
+    def before_change(self, times: np.ndarray, solution: Callable[[int], Vector]) -> np.ndarray:
+        """Its values up to that times[i], or at all times."""
+        values: list[float] = []
+        for i, t in enumerate(times):
+            value = self(t, solution(i))
+            if values and values[-1] and np.sign(value) != np.sign(values[-1]):
+                break
+            values.append(value)
+        return np.array(values)
 
     def root(self, left: float, right: float, solution: Callable[[float], Vector]) -> End:
         """Within such a bracket."""

@@ -52,6 +52,21 @@ def test_a_crossing_between_two_reports_with_one_sign_is_found(method):
     assert sol.t == pytest.approx([0, np.pi / 3], rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ADAPTIVE)
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-7e3, 20)])
+def test_the_first_of_many_swings_across_the_event_is_found(method, start, unit):
+    """Two coupled oscillators beat for 160 periods."""
+    lhs = Caputo(2, unit**2 * np.eye(2)) + [[1.02, -0.02], [-0.02, 1.02]]
+    call = {"u0": [1, 0], "v0": 0, "t": start + unit * np.linspace(0, 1000, 11), "method": method}
+
+    def beyond(t):
+        return (np.cos(t) - np.cos(1.04**0.5 * t)) / 2 - 0.9
+
+    first = np.argmax(beyond(np.arange(0, 1000, 0.01)) > 0) / 100
+    sol = evolve(lhs, until=lambda t, u: u[1] - 0.9, **call)
+    assert (sol.t[-1] - start) / unit == pytest.approx(brentq(beyond, first - 0.01, first))
+
+
 @pytest.mark.parametrize("method", [*ADAPTIVE, L1()])
 def test_without_a_crossing_the_run_is_whole(method):
     sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: u[0] + 1, method=method)
@@ -96,7 +111,7 @@ def test_a_bad_function_is_named(until):
         evolve(DECAY, u0=[1], t=T, until=until)
 
 
-@pytest.mark.parametrize("method", [None, Radau()])
+@pytest.mark.parametrize("method", ADAPTIVE)
 @pytest.mark.parametrize("end", [10, 1e6, 1e15])
 def test_an_early_hump_in_a_generous_run(method, end):
     lhs = Caputo(1, np.eye(2)) + [[1, 0], [-1, 1]]

@@ -102,6 +102,10 @@ def restarted():
     return call, lambda t: np.sin(9 * t)[:, None]
 
 
+def halved(t, u):
+    return u[0] - 0.5
+
+
 def changed(run, **changes):
     return run[0] | changes, run[1]
 
@@ -141,11 +145,7 @@ RUNS |= {
         "Radau",
         1e-8,
     ),
-    "v2-radau-until": (
-        changed(relaxing(0.5, Radau()), until=lambda t, u: u[0] - 0.5),
-        "Radau",
-        1e-8,
-    ),
+    "v2-radau-until": (changed(relaxing(0.5, Radau()), until=halved), "Radau", 1e-8),
     "v2-restarted": (restarted(), "Radau", 1e-4),
     "v2-default-nonlinear": (manufactured(2, "nonlinear"), "Radau", 1e-8),
     "v2-default-varying": (manufactured(2, "varying"), "Radau", 1e-8),
@@ -153,6 +153,8 @@ RUNS |= {
     "v2-default-moving-order": (moving_order(None), "Radau", 1e-8),
     "v2-default-driven": (manufactured(120), "Krylov", 1e-8),
     "v2-krylov": (relaxing(0.5, Krylov()), "Krylov", 1e-8),
+    "v2-krylov-until": (changed(relaxing(0.5, Krylov()), until=halved), "Krylov", 1e-8),
+    "v2-default-until": (changed(relaxing(0.5, None), until=halved), "Krylov", 1e-8),
     "v2-l1-fast": (relaxing(0.5, L1(graded(1, 400, 2), history="fast")), "L1", 1e-4),
     "v2-l1-moving-order": (moving_order(L1(UNIFORM, history="fast")), "L1", 1e-8),
     "v2-l2-direct": (relaxing(1.5, L2(UNIFORM, history="direct")), "L2", 1e-2),

@@ -10,6 +10,7 @@ from ...equation.crossing import End, Until, is_under_way
 from ...equation.task import Task
 from ...memory.grids import margin
 from ..work import Work
+from .input.fitting import GRADING
 from .limits import EPSILON, SHARE, NeedsSteps
 from .projector import Projector
 from .trial_space import Trajectory
@@ -20,10 +21,13 @@ _SAMPLES, _WITHIN = 256, 64
 
 
 def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Trajectory, End | None]]:
-    """Solve at ever more times, until u is straight between the two that hold the event."""
+    """Solve at ever more times, until u is straight between the two that hold the event, and
+    wherever `until` has turned back close to zero before."""
     t = np.union1d(task.times, task.breaks)
     even = np.linspace(t[0], t[-1], _SAMPLES)
-    more = np.delete(even, np.rint((t - t[0]) / (even[1] - t[0])).astype(int))
+    # Even samples would take a swing of about their spacing for a slow one.
+    uneven = even + (even[1] - t[0]) * np.random.default_rng(0).uniform(-1, 1, _SAMPLES) / GRADING
+    more = np.delete(uneven, np.rint((t - t[0]) / (even[1] - t[0])).astype(int))
     # u may peak at a jump in the data, or jump with it and soon fall back.
     after = np.arange(3 if task.problem.can_jump else 1) * _WITHIN
     while True:
@@ -33,14 +37,32 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
             continue
         is_instant = np.diff(t) < 2 * _WITHIN * _blur(t[1:], t)
         u = partial(_sample, task, found)
-        i = until.bracket(t, u) if is_instant[0] or _follows_the_start(task, u) else 0
-        if i is None:
+        sees_all = is_instant[0] or _follows_the_start(task, u)
+        i = len(values := until.before_change(t if sees_all else t[:1], u)) - 1
+        dips = [j for j in _dips(values) if not (is_instant[j] or _is_straight(task, t, u, j))]
+        if dips:
+            more = _around(t, dips)
+        elif i == len(t) - 1:
             return found, None
-        if i > 0 and _is_straight(task, t, u, i):
+        elif i > 0 and _is_straight(task, t, u, i):
             return found, until.root_on_line(float(t[i]), float(t[i + 1]), u(i), u(i + 1))
-        if is_instant[i]:
+        elif is_instant[i]:
             raise NeedsSteps
-        more = np.linspace(t[i], t[i + 1], _WITHIN + 1)[1:-1]
+        else:
+            more = np.linspace(t[i], t[i + 1], _WITHIN + 1)[1:-1]
+
+
+def _dips(values: np.ndarray) -> np.ndarray:
+    """The local minima of their sizes that lie nearer to zero than to a neighbour."""
+    left, own, right = np.abs([values[:-2], values[1:-1], values[2:]])
+    return 1 + np.flatnonzero((own < left) & (own <= right) & (2 * own < np.maximum(left, right)))
+
+
+def _around(t: np.ndarray, dips: list[int]) -> np.ndarray:
+    """More times near these. A swing that samples alias may reach furthest some way off."""
+    near = np.unique(np.add.outer(dips, np.arange(-_WITHIN, _WITHIN) // GRADING))
+    near = near[(near >= 0) & (near < len(t) - 1)]
+    return np.linspace(t[near], t[near + 1], GRADING, endpoint=False).ravel()
 
 
 def _sample(task: Task, found: Trajectory, i: int) -> Vector:
