@@ -32,13 +32,14 @@ class Projector:
     """It keeps its factorisations from one call to the next. `input` is the latest."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._power, problem = task, lone_power(task.problem), task.problem
+        self._task, self._rtol, problem = task, task.rtol or DEFAULT_RTOL, task.problem
+        self._power = lone_power(problem)
         self.costs = Costs.of(problem, pencil := problem.pencil(task.solve_accuracy))
         if self._power is not None:
             # Sizes and rounding are judged on K itself, whose products are cheap.
             plain = [self._power.spectrum.K if A is self._power else A for A in problem.stiffness]
             pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
-        self._structure, self._rtol = Structure(problem, pencil, task), task.rtol or DEFAULT_RTOL
+        self._structure = Structure(problem, pencil, task, self.costs)
         self.pencil = self._power.spectrum.pencil if self._power else pencil
         self.input: Input | None = None
 

@@ -19,8 +19,8 @@ _PENALTY = 1e-10
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness."""
 
-    def __init__(self, problem: Problem, pencil: Pencil, task: Task) -> None:
-        self.problem, self.pencil, ranks = problem, pencil, problem.ranks
+    def __init__(self, problem: Problem, pencil: Pencil, task: Task, costs: Costs) -> None:
+        self.problem, self.pencil, self.costs, ranks = problem, pencil, costs, problem.ranks
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
         self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
@@ -54,10 +54,6 @@ class Structure:
         # The units are a sum over the probes.
         is_diagonal = sums * (1 + len(problem.ranks.probes(size))) > self.units
         return marks & (in_time < self.negligible * sums) & is_diagonal
-
-    @cached_property
-    def costs(self) -> Costs:
-        return Costs.of(self.problem, self.pencil)
 
     def masses(self) -> Vector:
         """The diagonal of the time terms, or else the size of their rows; infinite if algebraic."""

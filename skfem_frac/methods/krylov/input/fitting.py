@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 
 from ....equation.failures import BadData, StepFailure
@@ -43,7 +44,7 @@ class Fitting:
         self._done: list[tuple[np.ndarray, ...]] = []
 
     def fit(self) -> Work[Fit]:
-        pieces = _pairs(np.append(self._origins, self._times[-1]))
+        pieces = sliding_window_view(np.append(self._origins, self._times[-1]), 2)
         # Points that a long piece would get anyway.
         is_long = np.ptp(pieces, axis=1) * _LEAST_SAMPLES > _NODES[-1] * np.ptp(self._times)
         self._waiting |= {_NODES[0]: [pieces[~is_long]], _NODES[-1]: [pieces[is_long]]}
@@ -54,15 +55,12 @@ class Fitting:
                 yield from self._samples.take(self._points(pieces, count))
                 yield 2 * STAGE + len(pieces) * count**2 * DEAR
                 yield from self._settle(pieces, count)
-            if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * self._events:
+            events = len(self._times) + sum(map(len, self._jumps))
+            if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * events:
                 require_repeatable(self._task.problem, float(self._reports[-1]), self._accuracy)
                 raise StepFailure("the data are too rough to be followed by polynomials")
         self._samples.require_measured()
         return self._assembled()
-
-    @property
-    def _events(self) -> int:
-        return len(self._times) + sum(map(len, self._jumps))
 
     def _survey(self, stretches: np.ndarray, points: np.ndarray) -> Work[None]:
         """Samples at the reported times, in every long gap, and ever closer to each origin."""
@@ -164,7 +162,7 @@ class Fitting:
                 return
             shares = GRADING ** -np.arange(GRADING, 0.0, -1) if is_singular else [1 / 2]
             cuts, nodes = left + (right - left) * np.array(shares), _NODES[2]
-        self._waiting[nodes].append(_pairs(np.unique([left, *cuts, right])))
+        self._waiting[nodes].append(sliding_window_view(np.unique([left, *cuts, right]), 2))
 
     def _breaks(self, piece: np.ndarray, own: slice) -> np.ndarray:
         """A jump in the gap that makes much of the variation of these samples, or their kinks."""
@@ -203,10 +201,6 @@ class Fitting:
         error += np.where(error.real < 0, -1, 1) * missed[:, None, None]
         polynomial, errors = (PiecewisePolynomial(edges, x[order]) for x in (whole, error))
         return polynomial, errors, np.concatenate(self._jumps)
-
-
-def _pairs(edges: np.ndarray) -> np.ndarray:
-    return np.column_stack([edges[:-1], edges[1:]])
 
 
 def _before_the_end(pieces: np.ndarray) -> np.ndarray:

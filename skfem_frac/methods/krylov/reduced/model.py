@@ -46,12 +46,8 @@ class ReducedModel:
         return list(map(Ranks().is_hermitian, self.matrices, np.abs(self.matrices).sum(axis=2)))
 
     @property
-    def is_hermitian(self) -> bool:
-        return all(self.hermitian)
-
-    @property
     def eigenvalue_work(self) -> float:
-        return DEAR * solve_work(self.size, 0) / (1 + self.is_hermitian)
+        return DEAR * solve_work(self.size, 0) / (1 + all(self.hermitian))
 
     @property
     def solve_work(self) -> float:

@@ -68,7 +68,7 @@ def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
     fastest = (forces[masses > 0] / masses[masses > 0]).max(initial=0.0)
     shift *= float(np.sqrt(np.clip(fastest / shift, 1, 1 / np.sqrt(EPSILON))))
     try:
-        found = _hermitian(mass, shift * mass + stiffness) if model.is_hermitian else None
+        found = _hermitian(mass, shift * mass + stiffness) if all(model.hermitian) else None
         values, vectors, inverse, condition = found or _general(mass, shift * mass + stiffness)
     except LinAlgError:
         return None
