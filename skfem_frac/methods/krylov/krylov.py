@@ -1,7 +1,6 @@
 """Rational Krylov projection."""
 
 from dataclasses import dataclass
-from typing import NoReturn
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -11,9 +10,11 @@ from ...equation.crossing import End
 from ...equation.failures import BadData, StepFailure, Unresolved
 from ...equation.problem import Problem
 from ...equation.task import Task
+from ...inputs import warn
 from ...linalg.layouts import SINGULAR
 from ...solution import Stats
 from ..protocol import Method
+from ..radau.pace import CRAWL
 from ..radau.radau import RadauStepper
 from ..reports import Reports
 from ..work import Work
@@ -141,11 +142,17 @@ class KrylovStepper:
         else:
             self._trajectory, self.end = yield from locate(projector, task, task.until)
 
+    def _complain(self, complaint: str) -> None:
+        """Steps that nobody asked for must not go on without end."""
+        if self._steps and self._steps.stats.steps > CRAWL * self._steps.fraction_done:
+            raise Unresolved(f"it needs steps here, and they fail too. {complaint.rstrip('.')}")
+        warn(complaint)
+
     def _prepare_or_explain(self) -> None:
         try:
             self.prepare(np.inf)
         except NeedsSteps:
-            self._steps = RadauStepper(self._task, _give_up)
+            self._steps = RadauStepper(self._task, self._complain)
         except UserFailure as error:
             raise error.__cause__ or error from None
         except BadData:
@@ -156,7 +163,3 @@ class KrylovStepper:
             raise kind(f"{cause}; use method=Radau(), or method=None") from None
         except LinAlgError as error:
             raise LinAlgError(str(error).replace("Singular matrix", SINGULAR)) from None
-
-
-def _give_up(complaint: str) -> NoReturn:
-    raise Unresolved(f"it needs steps here, and they fail too. {complaint.rstrip('.')}")

@@ -17,7 +17,7 @@ from .state import RadauState
 # The pace is taken over so many attempts. A burst of short steps may last for that many windows.
 _WINDOW, _BURST = 128, 2
 # With so many steps ahead a run crawls, and with that many it is hopeless.
-_CRAWL, _HOPELESS = 1e6, 1e9
+CRAWL, _HOPELESS = 1e6, 1e9
 # The narrowest step at the start of a stretch.
 _LEAST_WIDTH = 1e-130
 # A solution blows up if it has outgrown its past so many times while the step lost its last digits.
@@ -83,7 +83,7 @@ class Pace:
                 "Newton's iteration keeps failing, and jacobian(t, u) disagrees with differences "
                 "of residual(t, u); make it the derivative of residual"
             )
-        crawls = ahead > _CRAWL and self._slow_windows > _BURST
+        crawls = ahead > CRAWL and self._slow_windows > _BURST
         is_stuck = self.failure and ahead > _HOPELESS
         if crawls and (is_stuck or 2 * _WINDOW * self._slow_windows > LONG_RUN):
             return self._cause(now, size)

@@ -69,6 +69,18 @@ def test_a_fast_wave_beside_two_time_terms_is_not_lost():
     assert np.allclose(sol.u[1, 1:], [1e-4 * np.cos(300), 1e-4 * np.sin(300)], rtol=0, atol=1e-6)
 
 
+def test_steps_that_are_merely_slow_go_on_with_a_warning():
+    rates, t = np.array([1, 1e9]), np.array([0, 0.4])
+    lhs = Caputo(2, np.eye(2)) + Caputo(1, np.eye(2)) + np.diag(rates)
+    with pytest.warns(UserWarning, match="At its pace"):
+        sol = evolve(lhs, u0=[1, 1e-2], v0=0, t=t, rtol=1e-4, method=Krylov())
+    w = np.sqrt(rates - 1 / 4)
+    exact = (
+        np.exp(-t[1] / 2) * np.array([1, 1e-2]) * (np.cos(w * t[1]) + np.sin(w * t[1]) / (2 * w))
+    )
+    assert excess(sol.u[1:], [exact], 1e-4, 1e-9) <= 1
+
+
 @pytest.mark.parametrize(("size", "method"), [(50, "Radau"), (50_000, "Krylov")])
 def test_damped_waves_take_the_cheaper_method(size, method):
     rates, t = np.geomspace(1, 1e3, size), np.array([0, 0.5, 1])
