@@ -26,9 +26,9 @@ DEAR, DENSE = 10.0, 0.4
 _FILL = 0.025
 # A double step of Radau, twice as much if it samples data, and its passes over u.
 _STEP, _PASSES = 2 * STAGE, 1800
-# Most runs of Radau take more factorisations, and more double steps besides those that the times
-# and the breaks call for.
-_LEAST_STEPS = 11
+# Nearly all runs of Radau take more factorisations, and more double steps besides those that the
+# times and the breaks call for.
+_LEAST_STEPS = 7
 
 
 def solve_work(size: int, columns: int) -> float:
@@ -65,7 +65,7 @@ class Costs:
         return double_steps * self.double_step + factorizations * self.factorization
 
     def short_run(self, task: Task) -> float:
-        """Less work than most runs of `Radau` need. Its steps double from the first reported time
+        """Less work than nearly any run of `Radau`. Its steps double from the first reported time
         on, and it needs two for each break; but `until` may end it at any time."""
         least = self.radau(_LEAST_STEPS, _LEAST_STEPS)
         times, forcing = task.times, task.problem.forcing
