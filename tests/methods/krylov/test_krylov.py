@@ -201,7 +201,7 @@ def test_no_luck_with_the_random_points_ends_the_enrichment(monkeypatch, start, 
     lhs = Caputo(1.38, scale**1.38 * case.M) + 0.031 * case.K
     reference = case.exact(1.38, t, u0, factor=0.031)
     call = {"u0": u0, "v0": 0, "D": case.D, "rtol": 1e-8, "atol": 0, "method": Krylov()}
-    for seed in range(40):
+    for seed in range(40, 80):
         monkeypatch.setattr(np.random, "default_rng", lambda _, seed=seed: generator(seed))
         sol = evolve(lhs, t=start + scale * t, **call)
         assert excess(sol.u[1:], reference[1:], 1e-8, 0) <= 1
