@@ -67,6 +67,20 @@ def test_the_first_of_many_swings_across_the_event_is_found(method, start, unit)
     assert (sol.t[-1] - start) / unit == pytest.approx(brentq(beyond, first - 0.01, first))
 
 
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (-7e3, 20)])
+def test_a_swing_with_the_period_of_even_samples_is_seen(start, unit):
+    w = 2 * np.pi * 255 + np.array([0, 3])
+    lhs = Caputo(2, unit**2 * np.eye(2)) + np.diag(w**2)
+    call = {"u0": 0, "v0": w / unit, "t": [start, start + unit], "method": Krylov()}
+
+    def beyond(t):
+        return np.sin(w[0] * t) - np.sin(w[1] * t) - 1.8
+
+    first = np.argmax(beyond(np.arange(0, 1, 1e-5)) > 0) * 1e-5
+    sol = evolve(lhs, until=lambda t, u: u[0] - u[1] - 1.8, **call)
+    assert (sol.t[-1] - start) / unit == pytest.approx(brentq(beyond, first - 1e-5, first))
+
+
 @pytest.mark.parametrize("method", [*ADAPTIVE, L1()])
 def test_without_a_crossing_the_run_is_whole(method):
     sol = evolve(DECAY, u0=[1], t=T, until=lambda t, u: u[0] + 1, method=method)
