@@ -22,12 +22,12 @@ from .fractional.form import FractionalIntegralForm
 from .laplacian.integral_laplacian import fractional_laplacian
 from .memory.grids import graded
 from .memory.loop import Memory, differentiate
+from .methods.default import Krylov
 from .methods.grid.l1 import L1
 from .methods.grid.l1bdf2 import L1BDF2
 from .methods.grid.l2 import L2
 from .methods.grid.l21sigma import L21Sigma
 from .methods.grid.lubich import Lubich
-from .methods.krylov.krylov import Krylov
 from .methods.radau.radau import Radau
 from .output.convergence import Convergence
 from .output.export import export

@@ -1,25 +1,20 @@
-"""What `method=None` does."""
+"""What `method=None` and `method=Krylov()` do."""
 
-import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.linalg import LinAlgError
 
-from ..algebra import Vector
-from ..equation.crossing import End
-from ..equation.failures import StepFailure
+from ..equation.failures import BadData, StepFailure, Unresolved
 from ..equation.task import Task
-from ..inputs import warn
+from ..linalg.layouts import SINGULAR
 from ..solution import Stats
-from .krylov.input.signal import Input
-from .krylov.krylov import KrylovState, KrylovStepper, obstacle
+from .krylov.input.snapshots import UserFailure
+from .krylov.limits import NeedsSteps
+from .krylov.stepper import KrylovState, obstacle
+from .krylov_or_radau import PATIENCE, KrylovOrRadau
 from .protocol import Method, Stepper
+from .radau.pace import CRAWL
 from .radau.radau import RadauStepper
-from .radau.state import RadauState
-
-# Of the work that Radau has done. The rest up to 1 allows for the errors of the model of work.
-_SHARE = 0.4
 
 
 class Default(Method):
@@ -29,127 +24,63 @@ class Default(Method):
         return RadauStepper(task) if obstacle(task.problem) else KrylovOrRadau(task)
 
 
-class KrylovOrRadau:
-    """Krylov works within a budget: the work of a short run of Radau, or a share of what Radau has
-    done. While that is spent, Radau steps and reports. So the two together cost less than twice as
-    much as Radau alone. Once Krylov is done it reports the rest, unless the data change.
+@dataclass(frozen=True)
+class Krylov(Method):
+    """Projection, for linear problems with constant matrices, whatever their load and boundary
+    values.
+
+    The data are sampled once, as piecewise polynomials in a few directions. Solves with a real
+    shifted matrix σ^a M + K build a rational Krylov space (Ruhe, Linear Algebra Appl. 58, 1984)
+    that holds the whole trajectory, and the Galerkin equations there are solved by their Laplace
+    transform. The result stands only if the solution in a smaller space agrees with it. Where
+    that transform cannot be inverted, or only with far more work, it takes the steps of `Radau`.
+
+    Examples
+    --------
+    >>> from skfem_frac import Caputo, Krylov, evolve
+    >>> sol = evolve(Caputo(0.5, [[1]]) + [[1]], u0=[1], t=[0, 1], method=Krylov())
+    >>> print(f"{sol.u[-1, 0]:.5f}")
+    0.42758
     """
 
-    resumes = {"Krylov": KrylovState, "Radau": RadauState}
-    settings: dict[str, np.ndarray] = {}
-    stays_on_grid = False
+    def _stepper(self, task: Task) -> Stepper:
+        if cause := obstacle(task.problem):
+            raise ValueError(f"Krylov cannot take {cause}; use method=Radau().")
+        return _KrylovByName(task, PATIENCE)
 
-    def __init__(self, task: Task) -> None:
-        self._task, self._least_budget, self._complaints = task, 0.0, list[str]()
-        self._krylov: KrylovStepper | None = KrylovStepper(task)
-        self._active: Stepper = self._krylov
-        # What the method that is no longer at work has done.
-        self._spent = Stats("")
 
-    @property
-    def time(self) -> float:
-        return self._active.time
+class _KrylovByName(KrylovOrRadau):
+    """Steps only stand in for the inverse transform. Any other failure of Krylov is an error."""
 
-    @property
-    def reach(self) -> float:
-        return (self._krylov or self._active).reach
-
-    @property
-    def edges(self) -> np.ndarray:
-        return (self._krylov or self._active).edges
-
-    @property
-    def end(self) -> End | None:
-        return self._active.end
-
-    @property
-    def fraction_done(self) -> float:
-        return self._active.fraction_done
+    resumes = {"Krylov": KrylovState}
 
     @property
     def stats(self) -> Stats:
-        own, spent = self._active.stats, self._spent
-        made = own.factorizations + spent.factorizations
-        return Stats(own.method, own.steps + spent.steps, own.rejected + spent.rejected, made)
-
-    @property
-    def current(self) -> Vector:
-        return self._active.current
-
-    def advance(self, index: int) -> Vector | None:
-        if (krylov := self._krylov) is not None:
-            if krylov.is_ready:
-                return krylov.advance(index)
-            # A report is too little work to be worth a turn of Krylov's.
-            if self.time < self._task.times[index] and self._finishes(self._budget(krylov)):
-                return None
-        if not isinstance(self._active, RadauStepper):
-            self._begin_steps(self._task)
-        return self._step(index)
+        return replace(super().stats, method="Krylov")
 
     def forget_data_after(self, t: float) -> bool:
-        task, krylov = self._task, self._krylov
-        if krylov and krylov.is_ready and krylov.projector.input and t in task.breaks:
-            self._replay(krylov.projector.input, t)
-        if self._active is not krylov:
-            self._krylov = None
-        return self._active.forget_data_after(t)
+        return self._active is self._krylov and self._active.forget_data_after(t)
 
-    def state(self) -> KrylovState | RadauState:
-        return self._active.state()
+    def state(self) -> KrylovState:
+        state = self._active.state()
+        return state if isinstance(state, KrylovState) else KrylovState(0)
 
-    def restore(self, state: KrylovState | RadauState) -> None:
-        if isinstance(state, RadauState):
-            self._krylov, self._active = None, RadauStepper(self._task)
-        elif state.index:
-            # It has got done before.
-            self._least_budget = np.inf
-        self._active.restore(state)
+    def _warn(self, complaint: str) -> None:
+        """Steps that nobody asked for must not go on without end."""
+        if self.stats.steps > CRAWL * self.fraction_done:
+            raise Unresolved(f"it needs steps here, and they fail too. {complaint.rstrip('.')}")
+        super()._warn(complaint)
 
-    def _replay(self, input: Input, t: float) -> None:
-        """Step up to t through the polynomials, since the functions no longer tell the past."""
-        task, self._krylov = self._task, None
-        problem = replace(task.problem, forcing=task.problem.forcing.replaying(t, input.data_at))
-        breaks = np.union1d(task.breaks, input.jumps[input.jumps < t])
-        self._begin_steps(replace(task, problem=problem, breaks=breaks))
-        while self.time < t:
-            self._step(len(task.times))
+    def _drop_krylov(self, error: Exception) -> None:
+        if not isinstance(error, NeedsSteps):
+            raise _explained(error) from None
+        super()._drop_krylov(error)
 
-    def _budget(self, krylov: KrylovStepper) -> float:
-        task, costs, done = self._task, krylov.projector.costs, self._active.stats
-        budget = max(self._least_budget, costs.short_run(task))
-        if self._active is krylov:
-            return budget
-        double_steps = (done.steps + done.rejected) / 2
-        return max(budget, _SHARE * costs.radau(double_steps, done.factorizations))
 
-    def _begin_steps(self, task: Task) -> None:
-        self._spent, self._active = self.stats, RadauStepper(task, self._complaints.append)
-
-    def _step(self, index: int) -> Vector | None:
-        """Before Radau gives up or warns, Krylov may take whatever finite work it needs."""
-        try:
-            found = self._active.advance(index)
-        except (StepFailure, LinAlgError):
-            if self._finishes(sys.float_info.max):
-                return None
-            raise
-        if self._complaints and self._finishes(sys.float_info.max):
-            self._complaints.clear()
-        while self._complaints:
-            warn(self._complaints.pop(0))
-        return found
-
-    def _finishes(self, budget: float) -> bool:
-        """Let Krylov work. It takes over if it gets done, and is dropped if it fails."""
-        if (krylov := self._krylov) is None:
-            return False
-        try:
-            krylov.prepare(budget)
-        except (StepFailure, LinAlgError):
-            self._krylov = None
-        if self._active is not krylov:
-            self._spent = self._active.stats if krylov.is_ready else krylov.stats
-        if krylov.is_ready:
-            self._active = krylov
-        return krylov.is_ready
+def _explained(error: Exception) -> BaseException:
+    if isinstance(error, UserFailure | BadData):
+        return error.__cause__ or error
+    if isinstance(error, LinAlgError):
+        return LinAlgError(str(error).replace("Singular matrix", SINGULAR))
+    kind = Unresolved if isinstance(error, Unresolved) else StepFailure
+    return kind(f"{str(error).split(';')[0]}; use method=Radau(), or method=None")

@@ -72,7 +72,7 @@ def test_a_tracer_curve_is_left_to_steps_before_much_is_spent():
 def late_takeover(monkeypatch):
     """Krylov gets done when Radau is a third of the way."""
     monkeypatch.setattr(
-        "skfem_frac.methods.default.KrylovOrRadau._budget",
+        "skfem_frac.methods.krylov_or_radau.KrylovOrRadau._budget",
         lambda self, krylov: 1e30 if self.fraction_done > 1 / 3 else 2e6,
     )
 
@@ -100,7 +100,7 @@ def test_the_loop_changes_the_load_at_a_break(late_takeover, moment):
 
 
 def test_radau_does_not_warn_of_waves_that_krylov_solves(monkeypatch):
-    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 0)
+    monkeypatch.setattr("skfem_frac.methods.krylov_or_radau.KrylovOrRadau._budget", lambda *_: 1e6)
     rates, u0 = np.array([1, 1e10]), np.array([1, 1e-3])
     sol = evolve(Caputo(2, np.eye(2)) + np.diag(rates), u0=u0, v0=0, t=[0, 1])
     assert sol.stats.method == "Krylov"

@@ -64,7 +64,7 @@ class Projector:
         """In the first space that will do."""
         for space in self._spaces(task, (output := DenseOutput(input)).input):
             try:
-                return (yield from converged(space, Inversion(self._rtol, self.costs), output))
+                return (yield from converged(space, Inversion(self._rtol), output))
             except NoConvergence as error:
                 failure = error
         raise failure

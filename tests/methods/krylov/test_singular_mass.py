@@ -88,8 +88,8 @@ def test_two_time_terms(name, others, start, unit):
 @pytest.mark.parametrize("name", SYSTEMS)
 @either_space
 @pytest.mark.parametrize("unit", [1, 1e-7])
-def test_two_time_terms_however_much_krylov_may_work(name, others, unit, monkeypatch):
-    monkeypatch.setattr("skfem_frac.methods.default.KrylovOrRadau._budget", lambda *_: 1e30)
+def test_two_time_terms_under_an_ample_budget(name, others, unit, monkeypatch):
+    monkeypatch.setattr("skfem_frac.methods.krylov_or_radau.KrylovOrRadau._budget", lambda *_: 2e8)
     assert error(name, [1, 0.5], others, 0, unit, None) <= 1
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...work import CALL, DEAR, DENSE, STAGE, Costs, Work
+from ...work import CALL, DEAR, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NeedsSteps
 from .model import ReducedModel
@@ -16,15 +16,15 @@ from .pole_region import pole_region
 
 # The accuracy of a contour relative to rtol, which allows for a solution that decays.
 _ACCURACY = 1e-4
-# A contour may cost as much as so many double steps of Radau, and have that many residues.
-_MOST_STEPS, _MOST_RESIDUES = 300, 2**25
+# The residues of a contour are held all at once, and so many take half a gigabyte.
+_MOST_RESIDUES = 2**25
 
 
 class Inversion:
     """Uses no more accuracy, and no narrower contour, than has turned out to be needed."""
 
-    def __init__(self, rtol: float, costs: Costs) -> None:
-        self._rtol, self._costs, self._tries_modes = rtol, costs, True
+    def __init__(self, rtol: float) -> None:
+        self._rtol, self._tries_modes = rtol, True
         self._accuracy, self._sector = max(_ACCURACY * rtol, EPSILON), np.pi / 2
         self._modes: dict[ReducedModel, Modes | None] = {}
 
@@ -64,17 +64,19 @@ class Inversion:
         while True:
             sector = sure or self._sector
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
-            work = (2 - model.is_real) * len(rule) * (CALL + model.solve_work)
-            entries = len(rule) * (model.loads.size + len(rule.points))
-            if work > _MOST_STEPS * self._costs.double_step or entries > _MOST_RESIDUES:
+            entries = model.loads.size + len(rule.points)
+            if len(rule) * entries > _MOST_RESIDUES:
                 raise NeedsSteps
-            yield 2 * STAGE + work
+            yield 2 * STAGE + (2 - model.is_real) * len(rule) * (DEAR * entries + model.solve_work)
             if sure:
                 return rule.expansion(model.transfer, model.is_real)
             with suppress(LinAlgError):
                 found = rule.expansion(model.transfer, model.is_real)
                 if found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
                     return found
+            # Then it has passed the fastest pole many times over, so rounding is at fault.
+            if sector * fastest * input.span < 1:
+                raise NeedsSteps
             self._sector /= 2
 
 

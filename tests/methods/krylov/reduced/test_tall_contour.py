@@ -68,6 +68,20 @@ def test_only_a_skew_part_that_can_feed_a_wave_calls_for_steps(share, order, uni
     assert excess(sol.u @ [1, 1j], relaxation(order, [rate], T), 1e-6, 1e-9) <= 1
 
 
+@pytest.mark.parametrize(("start", "scale"), [(0, 1), (-0.5, 1e-3), (0, 1e6)])
+def test_a_contour_is_not_made_taller_than_its_poles_need(start, scale, monkeypatch):
+    """It is asked for more digits than rounding leaves, which no height can mend."""
+    sectors, around = [], Contour.around
+    monkeypatch.setattr(Contour, "around", lambda *a, **k: sectors.append(a[0]) or around(*a, **k))
+    half, K = Caputo(1, scale * np.eye(2) / 2), np.array([[0.0, 3], [-3, 0]])
+    call = {"u0": [1, 0], "t": start + scale * T, "rtol": 1e-11, "atol": 0, "method": Krylov()}
+    monkeypatch.setattr("skfem_frac.methods.krylov.reduced.inversion._ACCURACY", 1e-30)
+    sol = evolve(half + half + K, **call)
+    assert sol.stats.steps
+    assert min(sectors) > 0.01
+    assert excess(sol.u, np.c_[np.cos(3 * T), np.sin(3 * T)], 1e-11, 0) <= 1
+
+
 def swinging(rate):
     """An equation that swings at 2.5 times the rate, and hardly decays; and its solution at T."""
     pole = complex(-0.3, 2.5 * rate)

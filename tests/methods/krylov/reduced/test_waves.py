@@ -69,16 +69,31 @@ def test_a_fast_wave_beside_two_time_terms_is_not_lost():
     assert np.allclose(sol.u[1, 1:], [1e-4 * np.cos(300), 1e-4 * np.sin(300)], rtol=0, atol=1e-6)
 
 
+def swings(damping, rates, t):
+    """u'' + damping u' + rates u = 0, from rest at 1."""
+    w = np.sqrt(rates - damping**2 / 4)
+    return np.exp(-damping * t / 2) * (np.cos(w * t) + damping * np.sin(w * t) / (2 * w))
+
+
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+@pytest.mark.parametrize("speed", [3e3, 2e4])
+@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-4, 0.25, 1e-7)])
+def test_a_dear_contour_is_taken_where_steps_are_dearer(start, scale, unit, speed, method):
+    rates, u0 = np.array([1, speed**2]), np.array([1, 1e-4])
+    lhs = Caputo(2, scale**2 * np.eye(2)) + Caputo(1, 0.1 * scale * np.eye(2)) + np.diag(rates)
+    sol = evolve(lhs, u0=unit * u0, v0=0, t=[start, start + scale], atol=0, method=method)
+    assert sol.stats.method == "Krylov"
+    assert sol.stats.steps < speed / 10
+    assert excess(sol.u[1:] / unit, [u0 * swings(0.1, rates, 1)], 1e-6, 0) <= 1
+
+
 def test_steps_that_are_merely_slow_go_on_with_a_warning():
-    rates, t = np.array([1, 1e9]), np.array([0, 0.4])
-    lhs = Caputo(2, np.eye(2)) + Caputo(1, np.eye(2)) + np.diag(rates)
+    """One damper feeds energy in, so no contour is safe."""
+    damping, rates, u0 = np.array([-1, 1]), np.array([1, 1e9]), np.array([1, 1e-2])
+    lhs = Caputo(2, np.eye(2)) + Caputo(1, np.diag(damping)) + np.diag(rates)
     with pytest.warns(UserWarning, match="At its pace"):
-        sol = evolve(lhs, u0=[1, 1e-2], v0=0, t=t, rtol=1e-4, method=Krylov())
-    w = np.sqrt(rates - 1 / 4)
-    exact = (
-        np.exp(-t[1] / 2) * np.array([1, 1e-2]) * (np.cos(w * t[1]) + np.sin(w * t[1]) / (2 * w))
-    )
-    assert excess(sol.u[1:], [exact], 1e-4, 1e-9) <= 1
+        sol = evolve(lhs, u0=u0, v0=0, t=[0, 0.4], rtol=1e-4, method=Krylov())
+    assert excess(sol.u[1:], [u0 * swings(damping, rates, 0.4)], 1e-4, 1e-9) <= 1
 
 
 @pytest.mark.parametrize(("size", "method"), [(50, "Radau"), (50_000, "Krylov")])
