@@ -127,11 +127,12 @@ def _breaks(breaks: Any, times: np.ndarray) -> np.ndarray:
     return snapped[(snapped > times[0]) & (snapped < times[-1])]
 
 
-def snap(moment: float, times: np.ndarray) -> float:
-    """The reported time that differs from `moment` by rounding alone, or else `moment`."""
+def snap(moment: float, times: np.ndarray, doubt: float = 0.0) -> float:
+    """The reported time that differs from `moment` by rounding or `doubt`, or else `moment`."""
     after = int(times.searchsorted(moment))
     nearest = min(times[max(after - 1, 0) : after + 1], key=lambda t: abs(t - moment))
-    return float(nearest if abs(nearest - moment) <= rounding_of(np.array([moment])) else moment)
+    reach = max(doubt, rounding_of(np.array([moment])))
+    return float(nearest if abs(nearest - moment) <= reach else moment)
 
 
 def _constrained_velocity(problem: Problem, times: np.ndarray, given: np.ndarray) -> np.ndarray:

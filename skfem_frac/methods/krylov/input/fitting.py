@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import legvander
 
 from ....equation.failures import BadData, StepFailure
 from ....equation.jumps import find_jump, find_kinks, require_repeatable
-from ....equation.task import Task
+from ....equation.task import Task, snap
 from ....memory.grids import margin
 from ...work import DEAR, STAGE, Work
 from ..limits import EPSILON, ROUNDING
@@ -171,22 +171,14 @@ class Fitting:
         changes = np.abs(np.diff(values, axis=0)).max(axis=1)
         if changes[i := changes.argmax()] > _STEEP * changes.sum():
             jump = find_jump(samples, samples.unknowns.norm, t[i], t[i + 1], self._task.rtol)
-        if jump is None:
-            found = find_kinks(t, values)
-            found = self._near_report(found, np.sqrt(EPSILON) * np.ptp(piece))
-        else:
-            found = self._near_report(np.array([jump]), margin(jump) / 2)
+        moments = find_kinks(t, values) if jump is None else [jump]
+        doubt = np.sqrt(EPSILON) * np.ptp(piece) if jump is None else 0.0
+        # An edge just before a report would call for fast exponentials, so move it onto that.
+        found = np.array([snap(moment, self._times, doubt) for moment in moments])
         # A cut must leave a piece that is wider than the rounding of its ends.
         room = GRADING * margin(piece)
         self._jumps.append(found[(found > piece[0] + room[0]) & (found < piece[1] - room[1])])
         return self._jumps[-1]
-
-    def _near_report(self, moments: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """An edge just before a report would call for fast exponentials, so move it onto that."""
-        after = np.searchsorted(self._times, moments).clip(1, len(self._times) - 1)
-        before, later = self._times[after - 1], self._times[after]
-        nearest = np.where(moments - before < later - moments, before, later)
-        return np.where(np.abs(nearest - moments) <= reach, nearest, moments)
 
     def _assembled(self) -> Fit:
         *parts, series, constants = zip(*(part for part in self._done if len(part[0])), strict=True)
