@@ -65,10 +65,9 @@ class Fitting:
     def _survey(self, stretches: np.ndarray, points: np.ndarray) -> Work[None]:
         """Samples at the reported times, in every long gap, and ever closer to each origin."""
         known = np.union1d(np.append(points, self._times[0]), self._reports)
-        gaps = np.diff(known)
-        parts = np.ceil(gaps * _LEAST_SAMPLES / np.ptp(self._times)).astype(int)
-        owner, place = _enumerated(parts)
-        yield from self._samples.take(known[owner + 1] - gaps[owner] * place / parts[owner])
+        parts = np.ceil(np.diff(known) * _LEAST_SAMPLES / np.ptp(self._times))
+        places = np.append(0, parts.cumsum())
+        yield from self._samples.take(np.interp(1 + np.arange(places[-1]), places, known))
         count = np.clip(_EARLY_SAMPLES // len(stretches), 1, -np.log(EPSILON) // np.log(GRADING))
         shares = np.geomspace(GRADING * EPSILON, 1 / _LEAST_SAMPLES, int(count))[:, None]
         ages = np.maximum(shares * np.ptp(stretches, axis=1), margin(self._origins))
@@ -141,16 +140,18 @@ class Fitting:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each piece: the largest of its last terms and its errors at the samples from `first`
         to `ends`; what the basis misses there; and the size of the error at each end."""
-        samples, count, (owner, place) = self._samples, series.shape[1], _enumerated(ends - first)
-        index, starts, (left, right) = first[owner] + place, place == 0, pieces[owner].T
+        samples, count, lengths = self._samples, series.shape[1], ends - first
+        # The samples of all pieces in a row.
+        owner, starts = np.repeat(np.arange(len(pieces)), lengths), lengths.cumsum() - lengths
+        index, (left, right) = np.arange(len(owner)) + (first - starts)[owner], pieces[owner].T
         x = (samples.t[index] - left) / (right - left)
         fitted = np.einsum("in,inc->ic", legvander(2 * x - 1, count - 1), series[owner])
         sizes = np.abs(errors := samples.values[index] - fitted).max(axis=1, initial=0.0)
         worst = errors[np.lexsort((-sizes, owner))[starts]]
         options = np.concatenate([worst[:, None], series[:, max(2, count - 2) :]], axis=1)
         largest = np.abs(options).max(axis=2, initial=0.0).argmax(axis=1)
-        missed = np.maximum.reduceat(samples.missed[index], np.flatnonzero(starts))
-        at_ends = np.array([sizes[starts], sizes[np.roll(starts, -1)]])
+        missed = np.maximum.reduceat(samples.missed[index], starts)
+        at_ends = sizes[[starts, starts + lengths - 1]]
         return options[np.arange(len(first)), largest], missed, at_ends
 
     def _refine(self, piece: np.ndarray, count: int, cuts: np.ndarray, is_singular: bool) -> None:
@@ -202,9 +203,3 @@ def _before_the_end(pieces: np.ndarray) -> np.ndarray:
 
 def _nodes(pieces: np.ndarray, count: int) -> np.ndarray:
     return pieces[:, :1] + np.diff(pieces) * interpolation(count)[0]
-
-
-def _enumerated(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For groups of these sizes in a row: each member's group, and its place in that."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
