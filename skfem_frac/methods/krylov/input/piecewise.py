@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from math import ceil, log
 
 import numpy as np
-from numpy.polynomial.legendre import legder, leggauss, legvander
+from numpy.polynomial.legendre import leggauss, legvander
 
 from ....machine import batches
 from ..limits import EPSILON
@@ -45,10 +45,13 @@ class PiecewisePolynomial:
         """Entry (i, m, c) is the m-th derivative of component c at times[i], per span."""
         pieces = self.pieces_at(times)
         count, widths = int(self.counts[pieces].max()), np.diff(self.edges)[pieces]
-        shapes = legvander(2 * (times - self.edges[pieces]) / widths - 1, count - 1)
-        stretch = (2 * np.ptp(self.edges) / widths)[:, None] ** np.arange(orders)
-        rows = (shapes @ _differentiation(count, orders)).swapaxes(0, 1) * stretch[:, :, None]
-        return rows @ self.series[pieces, :count]
+        rows = [legvander(2 * (times - self.edges[pieces]) / widths - 1, count - 1)]
+        n, stretch = np.arange(count), 2 * np.ptp(self.edges) / widths[:, None]
+        # The derivative of P_n is the sum of (2k + 1) P_k over k = n - 1, n - 3, ...
+        once = (2.0 * n[:, None] + 1) * np.triu((n - n[:, None]) % 2)
+        for _ in range(1, orders):
+            rows.append(stretch * (rows[-1] @ once))
+        return np.stack(rows, axis=1) @ self.series[pieces, :count]
 
     def refined(self, edges: np.ndarray) -> "PiecewisePolynomial":
         """The same function, on edges that include the present ones."""
@@ -124,10 +127,3 @@ def _gauss_rule(points: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes in (0, 1), and the matrix from values of f there to ∫ f P_n(2x - 1) dx, n < count."""
     nodes, weights = leggauss(points)
     return (nodes + 1) / 2, legvander(nodes, count - 1) * weights[:, None] / 2
-
-
-@cache
-def _differentiation(count: int, orders: int) -> np.ndarray:
-    """The matrices that take a series to that of its m-th derivative."""
-    once = widened(legder(np.eye(count)), count, count)
-    return np.array([np.linalg.matrix_power(once, m) for m in range(orders)])
