@@ -10,11 +10,8 @@ from .input.signal import Input
 # of a contour. Its frequency is moved at random by so many octaves.
 _POINT, _OCTAVES = 2 + 6j, (-2, 0.5)
 # What the input does faster than a scale is Π_i s / (s + 2^i a) times it, over so many rates. That
-# is 1 - Σ_i shares_i 2^i a / (s + 2^i a), and it leaves a step at about 1 / gain of its height.
+# leaves a step at about 1 / gain of its height.
 _RATES, _GAIN = 4, 10.0
-_SHARES = [
-    np.prod([1 / (1 - 2.0 ** (j - i)) for j in range(_RATES) if j != i]) for i in range(_RATES)
-]
 # Waves that hardly decay are followed as if they decayed at this share of their frequency.
 _LEAST_DAMPING = 0.05
 # The decades of t^order that one factorisation serves.
@@ -31,10 +28,12 @@ class TimeScales:
         count = ceil(log2(max(input.rate, 1 / input.least_age) * input.span / damping)) + _RATES
         self.scales = input.span / 2.0 ** np.arange(count)
         rates = damping / input.span * 2.0 ** np.arange(count + _RATES - 1)
-        smoothed = rates[:, None] * np.concatenate(list(input.convolutions(-rates)))
         now = input.derivatives[:, :1]
-        slow = sum(share * smoothed[:, i : i + count] for i, share in enumerate(_SHARES))
-        self._activity = _GAIN * (now - slow)
+        fast = now - rates[:, None] * np.concatenate(list(input.convolutions(-rates)))
+        # Each round of Richardson's extrapolation adds a factor to the product.
+        for i in range(1, _RATES):
+            fast = (2**i * fast[:, 1:] - fast[:, :-1]) / (2**i - 1)
+        self._activity = _GAIN * fast
         self._activity[:, 0] += now[:, 0]
         self._decays = np.maximum(damping / self.scales, 1 / input.span)
 
