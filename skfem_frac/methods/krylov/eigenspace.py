@@ -10,7 +10,6 @@ import numpy as np
 
 from ...algebra import Vectors
 from ...equation.problem import Problem
-from ...equation.task import Task
 from ...linalg.powers.power_operator import PowerOperator
 from ...linalg.powers.spectrum import RationalSpace
 from ..work import STAGE, Costs, Work
@@ -35,17 +34,15 @@ def lone_power(problem: Problem) -> PowerOperator | None:
 class Eigenspace(TrialSpace):
     """Its models are in Ritz vectors. In `structure`, K stands in the place of the power."""
 
-    def __init__(
-        self, task: Task, structure: Structure, power: PowerOperator, input: Input
-    ) -> None:
-        super().__init__(task, structure, input)
-        self._power, spectrum, problem, given = power, power.spectrum, task.problem, self._given()
+    def __init__(self, structure: Structure, power: PowerOperator, input: Input) -> None:
+        super().__init__(structure, input)
+        self._power, spectrum, problem = power, power.spectrum, self.task.problem
         plain = [[term.matrix] for term in problem.terms]
         plain.append([A for A in problem.stiffness if A is not power])
         # Each group as a combination of M and K, and what it and K make of the given vectors.
         shares = ([np.asarray(spectrum.combination(A)) for A in own] for own in plain)
         self._shares = np.array([sum(own, np.zeros(2)) for own in shares])
-        groups = [*plain, [spectrum.K]]
+        groups, given = [*plain, [spectrum.K]], self._given()
         self._images = np.array([sum(((A @ given.T).T for A in own), 0 * given) for own in groups])
         # The stiffness acts on the lifts only.
         self._images[-2:, :2] = 0

@@ -6,7 +6,6 @@ from math import ceil, isqrt, log
 import numpy as np
 
 from ...algebra import Vector, Vectors
-from ...equation.task import Task
 from ..work import CALL, DEAR, STAGE, Work, solve_work
 from .input.signal import Input
 from .input.snapshots import widened
@@ -25,10 +24,10 @@ class KrylovSpace(Subspace):
     space (Ruhe 1984); otherwise only the directions that the solution needs, like the tangential
     method of Druskin, Simoncini and Zaslavsky (2014)."""
 
-    def __init__(self, task: Task, structure: Structure, capacity: int, input: Input) -> None:
-        self._input, self._scales = input, TimeScales(input, task.problem.highest_order)
+    def __init__(self, structure: Structure, capacity: int, input: Input) -> None:
+        self._input, self._scales = input, TimeScales(input, structure.problem.highest_order)
         self._shifts, self._nearest = self._scales.shifts()
-        super().__init__(task, structure, input, float(self._shifts[0]), capacity)
+        super().__init__(structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
         # The size of the space before each solve, and before those with each shift.
         self._sizes: list[int] = []

@@ -55,30 +55,30 @@ class Projector:
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, self._structure.units, self._rtol, share)
             try:
-                return (yield from self._converged(task, self.input))
+                return (yield from self._converged(self.input))
             except CoarseInput as error:
                 failure = error
         raise failure
 
-    def _converged(self, task: Task, input: Input) -> Work[Trajectory]:
+    def _converged(self, input: Input) -> Work[Trajectory]:
         """In the first space that will do."""
-        for space in self._spaces(task, (output := DenseOutput(input)).input):
+        for space in self._spaces((output := DenseOutput(input)).input):
             try:
                 return (yield from converged(space, Inversion(self._rtol), output))
             except NoConvergence as error:
                 failure = error
         raise failure
 
-    def _spaces(self, task: Task, input: Input) -> Iterator[TrialSpace]:
-        structure, unknowns = self._structure, task.problem.unknowns
+    def _spaces(self, input: Input) -> Iterator[TrialSpace]:
+        structure, unknowns = self._structure, self._task.problem.unknowns
         free = unknowns.size - unknowns.fixed.size
         if self._power is not None:
-            yield Eigenspace(task, structure, self._power, input)
+            yield Eigenspace(structure, self._power, input)
         elif unknowns.ranks.distributed or not 0 < free * unknowns.size <= _DENSE**2:
-            yield KrylovSpace(task, structure, _MOST_VECTORS, input)
+            yield KrylovSpace(structure, _MOST_VECTORS, input)
         else:
-            is_diagonalizable = has_modes([term.memory for term in task.problem.terms])
+            is_diagonalizable = has_modes([term.memory for term in structure.problem.terms])
             few = _FEW_MODES if is_diagonalizable and all(structure.hermitian) else _FEW
             if structure.has_multipliers or free > few:
-                yield KrylovSpace(task, structure, _FEW_MODES, input)
-            yield WholeSpace(task, structure, input)
+                yield KrylovSpace(structure, _FEW_MODES, input)
+            yield WholeSpace(structure, input)

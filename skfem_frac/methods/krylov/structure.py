@@ -17,10 +17,11 @@ _PENALTY = 1e-10
 
 
 class Structure:
-    """`groups` has the matrix of each time term, and last all those that make the stiffness."""
+    """`groups` has the matrix of each time term, and last all those that make the stiffness. They
+    are those of `problem`, which may stand in for that of the `task`."""
 
     def __init__(self, problem: Problem, pencil: Pencil, task: Task, costs: Costs) -> None:
-        self.problem, self.pencil, self.costs, ranks = problem, pencil, costs, problem.ranks
+        self.problem, self.pencil, self.task, self.costs = problem, pencil, task, costs
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
         self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
@@ -32,10 +33,10 @@ class Structure:
         # A penalty is as good as a constraint, and would swamp the other rows of a projection.
         self.penalized = self._penalized(first) & (problem.highest_order <= 1)
         self.algebraic = problem.algebraic_rows | self.penalized
-        self.has_penalties = not ranks.all(~self.penalized)
-        self.has_algebraic = not ranks.all(~self.algebraic)
+        self.has_penalties = not problem.ranks.all(~self.penalized)
+        self.has_algebraic = not problem.ranks.all(~self.algebraic)
         self.multipliers = self._multipliers() if self.has_algebraic else self.algebraic
-        self.has_multipliers = not ranks.all(~self.multipliers)
+        self.has_multipliers = not problem.ranks.all(~self.multipliers)
 
     def _multipliers(self) -> np.ndarray:
         """The algebraic unknowns that no algebraic row holds, such as a pressure. Products find

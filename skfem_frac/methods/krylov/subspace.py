@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...algebra import Vectors
-from ...equation.task import Task
 from ...linalg.orthogonal import combinations, gram_schmidt, inner_products
 from ...machine import require_memory
 from .input.signal import Input
@@ -22,16 +21,14 @@ class Subspace(TrialSpace):
     them, and get vectors of their own: these are tested by their forces, as in least squares.
     """
 
-    def __init__(
-        self, task: Task, structure: Structure, input: Input, scale: float, capacity: int
-    ) -> None:
-        super().__init__(task, structure, input)
+    def __init__(self, structure: Structure, input: Input, scale: float, capacity: int) -> None:
+        super().__init__(structure, input)
         capacity *= 1 + structure.has_multipliers
         self.size, self.capacity = 0, capacity
         with self.unknowns.ranks.together():
             require_memory(
-                f"A Krylov basis for {task.u0.size} unknowns",
-                float(capacity) * task.u0.nbytes,
+                f"A Krylov basis for {self.unknowns.size} unknowns",
+                float(capacity) * self.task.u0.nbytes,
                 "use a grid method, or spread the unknowns over several machines with PETSc",
             )
         self._weights, self._solve = structure.weights(scale), structure.factorized(scale)

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...algebra import Vectors
-from ...equation.task import Task
 from ...machine import batches
 from ..work import Work
 from .input.signal import Input
@@ -25,8 +24,9 @@ class TrialSpace(ABC):
 
     models: tuple[ReducedModel, ReducedModel]
 
-    def __init__(self, task: Task, structure: Structure, input: Input) -> None:
-        self.task, self.structure, self.unknowns = task, structure, task.problem.unknowns
+    def __init__(self, structure: Structure, input: Input) -> None:
+        self.structure, self.task = structure, structure.task
+        self.unknowns = structure.problem.unknowns
         self.loads, self.components, self.lifted = input.loads, input.components, input.lifted
         self.lifts = np.zeros((len(self.lifted), self.unknowns.size), self.unknowns.dtype)
         self.lifts[:, self.unknowns.fixed] = input.values

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...algebra import Vectors
-from ...equation.task import Task
 from ..work import Work
 from .input.signal import Input
 from .structure import Structure
@@ -13,8 +12,8 @@ from .trial_space import TrialSpace
 class WholeSpace(TrialSpace):
     """A unit vector for each free unknown."""
 
-    def __init__(self, task: Task, structure: Structure, input: Input) -> None:
-        super().__init__(task, structure, input)
+    def __init__(self, structure: Structure, input: Input) -> None:
+        super().__init__(structure, input)
         self._free = free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
         columns = np.hstack([self._given().T, np.arange(self.unknowns.size)[:, None] == free])
         groups = structure.groups
