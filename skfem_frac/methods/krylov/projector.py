@@ -1,6 +1,6 @@
 """Sample the input of a linear problem, choose a space, and find the solution there."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -62,23 +62,18 @@ class Projector:
 
     def _converged(self, input: Input) -> Work[Trajectory]:
         """In the first space that will do."""
-        for space in self._spaces((output := DenseOutput(input)).input):
-            try:
-                return (yield from converged(space, Inversion(self._rtol), output))
-            except NoConvergence as error:
-                failure = error
-        raise failure
-
-    def _spaces(self, input: Input) -> Iterator[TrialSpace]:
         structure, unknowns = self._structure, self._task.problem.unknowns
-        free = unknowns.size - unknowns.fixed.size
+        output, free = DenseOutput(input), unknowns.size - unknowns.fixed.size
         if self._power is not None:
-            yield Eigenspace(structure, self._power, input)
+            space: TrialSpace = Eigenspace(structure, self._power, output.input)
         elif unknowns.ranks.distributed or not 0 < free * unknowns.size <= _DENSE**2:
-            yield KrylovSpace(structure, _MOST_VECTORS, input)
+            space = KrylovSpace(structure, _MOST_VECTORS, output.input)
         else:
             is_diagonalizable = has_modes([term.memory for term in structure.problem.terms])
             few = _FEW_MODES if is_diagonalizable and all(structure.hermitian) else _FEW
             if structure.has_multipliers or free > few:
-                yield KrylovSpace(structure, _FEW_MODES, input)
-            yield WholeSpace(structure, input)
+                space = KrylovSpace(structure, _FEW_MODES, output.input)
+                with suppress(NoConvergence):
+                    return (yield from converged(space, Inversion(self._rtol), output))
+            space = WholeSpace(structure, output.input)
+        return (yield from converged(space, Inversion(self._rtol), output))
