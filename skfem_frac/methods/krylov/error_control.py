@@ -22,13 +22,13 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
     yield from space.enrich(output.input, None)
     allowed_for = 1.0
     while True:
-        found, miss, growth = yield from _compared(space, inversion, output.input)
+        found, agrees, growth = yield from _compared(space, inversion, output.input)
         # A mode that outgrows u magnifies what both spaces lack of its seed.
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
-        if miss <= 1:
+        if agrees:
             space.verify(found)
             _check_rounding(found, output.input.span, magnified)
-        if miss > 1 or SHARE * magnified > allowed_for:
+        if not agrees or SHARE * magnified > allowed_for:
             allowed_for = magnified
             yield from space.enrich(output.input, found.allowed / magnified)
         elif whole := output.interpolated(found):
@@ -37,27 +37,27 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
 
 def _compared(
     space: TrialSpace, inversion: Inversion, input: Input
-) -> Work[tuple[Trajectory, float, float]]:
-    """The solution, its distance from the reference if a larger space can lower that, and the most
-    that a mode is known to grow."""
+) -> Work[tuple[Trajectory, bool, float]]:
+    """The solution, whether the reference agrees or a larger space is needed, and the most that a
+    mode is known to grow."""
     (model, smaller), lifted = space.models, input.derivatives[:, 0, space.lifted]
     while model.size:
         H = yield from inversion.expansion(model, input)
         y = np.hstack([lifted, (yield from H.response(input))])
         yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
-        if (found := Trajectory(space, input.times, y)).excess(H.error(input)) <= 1:
+        if (found := Trajectory(space, input.times, y)).allows(H.error(input)):
             other = yield from inversion.expansion(smaller, input, reference=True)
-            miss = found.distance(np.hstack([lifted, (yield from other.response(input))]))
-            if miss > 1 and smaller is not model:
-                return found, miss, H.growth
+            agrees = found.agrees_with(np.hstack([lifted, (yield from other.response(input))]))
+            if not agrees and smaller is not model:
+                return found, False, H.growth
             if input.errors.series.any():
                 errors = input.error.derivatives[:, 0, space.lifted]
-                if found.excess(np.hstack([errors, (yield from H.input_error(input))])) > 1:
+                if not found.allows(np.hstack([errors, (yield from H.input_error(input))])):
                     raise CoarseInput("polynomials do not follow the data to the tolerance")
-            if miss <= 1:
-                return found, miss, H.growth
+            if agrees:
+                return found, True, H.growth
         inversion.tighten(H)
-    return Trajectory(space, input.times, lifted), 0.0, 1.0
+    return Trajectory(space, input.times, lifted), True, 1.0
 
 
 def _check_rounding(found: Trajectory, span: float, magnified: float) -> None:

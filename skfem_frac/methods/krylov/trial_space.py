@@ -95,15 +95,14 @@ class Trajectory:
         """The most that errors of these sizes in the last coordinates can do to u."""
         return self.space.bound(widened(errors[:, ::-1], self.y.shape[1])[:, ::-1])
 
-    def excess(self, errors: np.ndarray) -> float:
-        """That, over their share of the tolerance."""
-        worst = np.max(self.bound(errors) / self.allowed) / SHARE
-        return float(worst if worst == worst else np.inf)
+    def allows(self, errors: np.ndarray) -> bool:
+        """Whether that is within their share of the tolerance."""
+        return bool(np.all(self.bound(errors) <= SHARE * self.allowed))
 
-    def distance(self, other: np.ndarray) -> float:
-        """From other coordinates, likewise; 0 where the bound spares the full vectors."""
+    def agrees_with(self, other: np.ndarray) -> bool:
+        """With other coordinates, likewise. Where the bound shows it, no full vector is needed."""
         space, difference = self.space, self.y - widened(other, self.y.shape[1])
         (rows,) = np.nonzero(~(space.bound(difference) <= SHARE * self.allowed))
         relative = difference[rows] / (SHARE * self.allowed[rows, None])
         parts = batches(len(rows), space.unknowns.most_owned)
-        return max((space.unknowns.norm(space.expand(relative[x])) for x in parts), default=0.0)
+        return all(space.unknowns.norm(space.expand(relative[x])) <= 1 for x in parts)
