@@ -49,12 +49,10 @@ class Structure:
         problem, size = self.problem, len(self.units)
         in_time = np.abs(self.weights(scale)[:-1]) @ self._row_sizes[: len(problem.terms)]
         in_time[problem.unknowns.fixed] = in_time[problem.algebraic_rows] = np.inf
-        if problem.ranks.all(~(marks := in_time < self.negligible * self.units)):
-            return marks
         sums = self.apply(-1, np.ones((1, size)))[0].real
         # The units are a sum over the probes.
         is_diagonal = sums * (1 + len(problem.ranks.probes(size))) > self.units
-        return marks & (in_time < self.negligible * sums) & is_diagonal
+        return (in_time < self.negligible * np.minimum(self.units, sums)) & is_diagonal
 
     def masses(self) -> Vector:
         """The diagonal of the time terms, or else the size of their rows; infinite if algebraic."""
