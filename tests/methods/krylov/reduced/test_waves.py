@@ -87,6 +87,16 @@ def test_a_dear_contour_is_taken_where_steps_are_dearer(start, scale, unit, spee
     assert excess(sol.u[1:] / unit, [u0 * swings(0.1, rates, 1)], 1e-6, 0) <= 1
 
 
+@pytest.mark.parametrize(("speed", "fits"), [(3, True), (300, False)])
+def test_a_contour_that_would_fill_the_memory_is_left_to_steps(speed, fits, monkeypatch):
+    monkeypatch.setattr("skfem_frac.methods.krylov.reduced.inversion._MOST_RESIDUES", 20_000)
+    rates, u0 = np.array([1, speed**2]), np.array([1, 1e-2])
+    lhs = Caputo(2, np.eye(2)) + Caputo(1, 0.1 * np.eye(2)) + np.diag(rates)
+    sol = evolve(lhs, u0=u0, v0=0, t=[0, 1], atol=0, method=Krylov())
+    assert (sol.stats.steps == 0) == fits
+    assert excess(sol.u[1:], [u0 * swings(0.1, rates, 1)], 1e-6, 0) <= 1
+
+
 def test_steps_that_are_merely_slow_go_on_with_a_warning():
     """One damper feeds energy in, so no contour is safe."""
     damping, rates, u0 = np.array([-1, 1]), np.array([1, 1e9]), np.array([1, 1e-2])
