@@ -59,7 +59,7 @@ class Inversion:
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
-        yield STAGE + model.eigenvalue_work / 2
+        yield 4 * STAGE + model.eigenvalue_work / 2
         sure, fastest = pole_region(model, input.span)
         while True:
             sector = sure or self._sector
