@@ -55,8 +55,14 @@ class Eigenspace(TrialSpace):
         self._watch(self.lifts)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
+        yield from self._grow([] if allowed is None else [self.models[0]])
+
+    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
+        """Its shifts span the whole spectrum already."""
+        yield from self._grow([self.models[0]])
+
+    def _grow(self, models: list[ReducedModel]) -> Work[None]:
         """By two rounds of solves, so that the reference is far behind."""
-        models = [] if allowed is None else [self.models[0]]
         while len(models) < 2:
             before, costs = len(self._space.basis), self._costs
             if before > _MOST_VECTORS:

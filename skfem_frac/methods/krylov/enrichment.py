@@ -16,6 +16,8 @@ from .time_scales import TimeScales
 
 # The space is so many times as accurate as its reference, by the mean rate of convergence.
 _GAIN = 5.0
+# The share by which it grows for a wave, so that few of its sizes need their modes.
+_GROWTH = 0.25
 
 
 class KrylovSpace(Subspace):
@@ -29,6 +31,8 @@ class KrylovSpace(Subspace):
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
+        # Vectors for a wave say nothing of other errors, so a reference must have them all.
+        self._least_reference = 0
         # The size of the space before each solve, and before those with each shift.
         self._sizes: list[int] = []
         self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
@@ -47,16 +51,33 @@ class KrylovSpace(Subspace):
             yield from self._enrich_to(allowed, 1 / _GAIN)
             # The reference has the last probes by now, so Arnoldi's next ones must test it.
             self._add_forces(self._forces(self._probes))
+        self._update_models()
+
+    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
+        """With a shift as fast as s, as in the adaptive method of Druskin and Simoncini (2011)."""
+        scale, inputs = self._scales.shift_for(s, float(self._shifts[-1])), direction[None, :, None]
+        if not self.structure.has_factorized(scale):
+            yield self.structure.costs.factorization
+        self._reference = self.size
+        for _ in range(max(self._turns, int(_GROWTH * self.size))):
+            if self.size + self._width > self.capacity:
+                raise NoConvergence(f"the projection does not converge with {self.size} vectors")
+            yield 2 * CALL + solve_work(self.size, self.components) + self._extension_work
+            self._extend(scale, inputs, self._galerkin(np.array([s]), inputs)[1])
+        self._least_reference = self.size
+        self._update_models()
+
+    def _update_models(self) -> None:
         model, first = self.model(), np.arange(max(self._reference, 1))
         self.models = model, model.restricted(first) if len(first) < self.size else model
 
     def _enrich_to(self, allowed: np.ndarray, reduction: float) -> Work[None]:
         """Until a bound on the error of the reference is allowed, and has fallen by `reduction`."""
-        directions, costs, goal = self._scales.directions(allowed), self.structure.costs, None
+        directions, goal = self._scales.directions(allowed), None
         changes = np.zeros((len(directions), 0))
         while self.size + self._width <= self.capacity:
             yield len(directions) * (2 * CALL + solve_work(self.size, self.components))
-            y, of_rows = self._galerkin(directions)
+            y, of_rows = self._galerkin(self._scales.points(self._random), directions)
             # The most at any points so far, or the first that happen to be easy would end this.
             changes = np.maximum(np.abs(y).max(axis=2), widened(changes, self.size))
             error = self._choose_reference(changes)
@@ -64,16 +85,15 @@ class KrylovSpace(Subspace):
                 goal = min(1.0, reduction * error)
             elif error <= goal:
                 return
-            passes = self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
-            yield STAGE + passes
-            self._extend(self._choose_shift(changes), directions, of_rows)
+            yield self._extension_work
+            self._extend_by_shift(self._choose_shift(changes), directions, of_rows)
         raise NoConvergence(f"the projection does not converge with {self.size} vectors")
 
     def _choose_reference(self, changes: np.ndarray) -> float:
         """And estimate its error by what the later vectors add, on the scale where that is most."""
         solves, largest = len(self._sizes), np.fmax(changes.max(initial=0.0), _GAIN)
         lag = max(self._turns * len(self._shifts), ceil(solves / (1 + log(largest, _GAIN))))
-        if lag >= solves:
+        if lag >= solves or self._sizes[-lag] < self._least_reference:
             return np.inf
         self._reference = self._sizes[-lag]
         return float(changes[:, self._reference :].sum(axis=1).max())
@@ -88,25 +108,34 @@ class KrylovSpace(Subspace):
                 errors[shift] = own.sum(axis=1).max(initial=0.0)
         return int(errors.argmax())
 
-    def _galerkin(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each scale and each column of its `inputs`: the coordinates, and the combination of
-        all rows on which each matrix acts. With several time terms each s has a residual of its
-        own, and a space would come to fit fixed points alone. So they are drawn anew."""
-        model, s = self.model(), self._scales.points(self._random)
+    def _galerkin(self, s: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each s and each column of its `inputs`: the coordinates, and the combination of all
+        rows on which each matrix acts."""
+        model = self.model()
         factors = model.factors(s, weights := model.weights(s))
         y = model.solve(weights, model.sources(factors) @ inputs)
         parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
         return y, np.concatenate(parts, axis=2)
 
-    def _extend(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> None:
-        """By solves with mixes of the residuals on the scales that this shift serves."""
-        phases = self._random.random((len(inputs), inputs.shape[2], self._width))
-        mix = np.exp(2j * np.pi * phases) * (self._nearest == shift)[:, None, None]
-        mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
-        parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
-        solve = self.structure.factorized(float(self._shifts[shift]))
+    @property
+    def _extension_work(self) -> float:
+        costs = self.structure.costs
+        passes = self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
+        return STAGE + passes
+
+    def _extend_by_shift(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> None:
+        """For the scales that this shift serves."""
+        own = (self._nearest == shift)[:, None, None]
         self._sizes.append(self.size)
         self._sizes_by_shift[shift].append(self.size)
+        self._extend(float(self._shifts[shift]), own * inputs, own[:, None] * of_rows)
+
+    def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> None:
+        """By solves on this time scale, with mixes of these residuals."""
+        mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
+        mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
+        parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
+        solve = self.structure.factorized(scale)
         self.add(self.structure.pencil.solve_rows(solve, self.residuals(*parts)))
 
     def _guessed_sizes(self) -> np.ndarray:
@@ -115,7 +144,9 @@ class KrylovSpace(Subspace):
         strongest = g[np.linalg.norm(g[:, 1:], axis=1).argmax()]
         inputs = np.zeros((len(self._nearest), input.components, 1), complex)
         inputs[0, :, 0] = strongest
-        self._extend(0, inputs, self._galerkin(inputs)[1])
+        self._extend_by_shift(
+            0, inputs, self._galerkin(self._scales.points(self._random), inputs)[1]
+        )
         # An input that passes through zero leaves a solution behind.
         model, peaks = self.model(), input.peaks
         H = model.transfer(1 / (input.times - self.task.times[0]) + 0j)

@@ -10,6 +10,7 @@ from .input.signal import Input
 from .limits import SHARE
 from .reduced.inversion import Inversion
 from .trial_space import Trajectory, TrialSpace
+from .waves import follow_waves
 
 
 class CoarseInput(Unresolved):
@@ -23,6 +24,8 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
     allowed_for = 1.0
     while True:
         found, agrees, growth = yield from _compared(space, inversion, output.input)
+        if (yield from follow_waves(found, output.input)):
+            agrees = False
         # A mode that outgrows u magnifies what both spaces lack of its seed.
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if agrees:

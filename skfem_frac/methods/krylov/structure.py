@@ -68,6 +68,9 @@ class Structure:
         inertia = self._shifts[:-1] @ sums[:-1]
         return (inertia.conj() * (inertia + sums[-1])).real < -ROUNDING * abs(inertia) * self.units
 
+    def has_factorized(self, scale: float) -> bool:
+        return scale in self._solves
+
     def factorized(self, scale: float) -> Solve:
         """The solve with the sum of the groups for this time scale."""
         if scale not in self._solves:

@@ -1,6 +1,6 @@
 """The time scales of a problem: the weights of the residual at each, and the shifts for them."""
 
-from math import ceil, cos, log2, log10, pi
+from math import ceil, cos, log, log2, log10, pi
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _POINT, _OCTAVES = 2 + 6j, (-2, 0.5)
 # leaves a step at about 1 / gain of its height.
 _RATES, _GAIN = 4, 10.0
 # Waves that hardly decay are followed as if they decayed at this share of their frequency.
-_LEAST_DAMPING = 0.05
+LEAST_DAMPING = 0.05
 # The decades of t^order that one factorisation serves.
 _DECADES = 3
 
@@ -24,7 +24,7 @@ class TimeScales:
     def __init__(self, input: Input, order: float) -> None:
         self._input, self._order = input, order
         # Above order 1 a mode swings, and decays at this share of its frequency.
-        damping = max(-cos(pi / max(order, 1)), _LEAST_DAMPING)
+        damping = max(-cos(pi / max(order, 1)), LEAST_DAMPING)
         count = ceil(log2(max(input.rate, 1 / input.least_age) * input.span / damping)) + _RATES
         self.scales = input.span / 2.0 ** np.arange(count)
         rates = damping / input.span * 2.0 ** np.arange(count + _RATES - 1)
@@ -38,7 +38,8 @@ class TimeScales:
         self._decays = np.maximum(damping / self.scales, 1 / input.span)
 
     def points(self, random: np.random.Generator) -> np.ndarray:
-        """An s for each scale. Their ranges overlap."""
+        """An s for each scale. Their ranges overlap. With several time terms each s has a residual
+        of its own, and a space would come to fit fixed points alone. So they are drawn anew."""
         octaves = random.uniform(*_OCTAVES, len(self.scales))
         return _POINT.real * self._decays + 1j * _POINT.imag * 2**octaves / self.scales
 
@@ -56,6 +57,11 @@ class TimeScales:
         nearest = np.abs(np.log(self.scales[:, None] / marks[1::2])).argmin(axis=1)
         # The early times of a range are the hard ones, so its shift leans towards them.
         return np.sqrt(marks[1::2]) * np.sqrt(marks[2::2]), nearest
+
+    def shift_for(self, s: complex, known: float) -> float:
+        """The time scale of the factorisation that serves s, in a sequence with a `known` one."""
+        ratio = 10 ** (_DECADES / self._order)
+        return known / ratio ** round(log(abs(s) * known / _POINT.real, ratio))
 
     def directions(self, allowed: np.ndarray) -> np.ndarray:
         """For each scale, columns of inputs whose errors should be below 1, given what is `allowed`

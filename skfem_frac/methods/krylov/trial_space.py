@@ -38,6 +38,10 @@ class TrialSpace(ABC):
         """At first; or after the reference has missed what is `allowed` at each time."""
 
     @abstractmethod
+    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
+        """After the reference has missed the response at s to the input in this direction."""
+
+    @abstractmethod
     def tested(self, rows: Vectors) -> np.ndarray:
         """Right-hand sides of the whole equation as those of the reduced model, in columns."""
 

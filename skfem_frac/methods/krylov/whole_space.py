@@ -26,6 +26,9 @@ class WholeSpace(TrialSpace):
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         yield 0.0
 
+    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
+        yield 0.0
+
     def tested(self, rows: Vectors) -> np.ndarray:
         return rows[:, self._free].T
 

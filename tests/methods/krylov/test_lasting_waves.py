@@ -1,0 +1,73 @@
+"""A narrow band of faint waves, between slow ones and a still fainter tail of fast ones."""
+
+import numpy as np
+import pytest
+from references import excess
+from scipy import sparse
+
+from skfem_frac import Caputo, FractionalPower, Krylov, evolve
+
+RTOL = 1e-5
+
+
+def spectrum(speed, spread, height):
+    """The frequencies and the amplitudes of more waves than the whole space is tried for."""
+    band, tail = np.linspace(speed, speed + spread, 200), np.geomspace(3, 30, 900) * speed
+    heights = np.r_[3.0 ** -np.arange(100), np.full(200, height), np.full(900, 1e-9)]
+    return np.r_[np.arange(1.0, 101), band, tail], heights
+
+
+def free(w, heights, t, one):
+    lhs = Caputo(2, one(2)) + sparse.diags(w**2)
+    return {"lhs": lhs, "u0": heights, "v0": 0}, np.cos(w * t)
+
+
+def loaded(w, heights, t, one):
+    lhs = Caputo(2, one(2)) + sparse.diags(w**2)
+    return {"lhs": lhs, "load": heights * w**2, "u0": 0, "v0": 0}, 1 - np.cos(w * t)
+
+
+def schroedinger(w, heights, t, one):
+    return {"lhs": Caputo(1, one(1)) + sparse.diags(1j * w), "u0": heights}, np.exp(-1j * w * t)
+
+
+def power(w, heights, t, one):
+    identity = sparse.identity(len(w))
+    lhs = Caputo(2, one(2)) + FractionalPower(0.9, sparse.diags(w ** (2 / 0.9)), identity)
+    return {"lhs": lhs, "u0": heights, "v0": 0}, np.cos(w * t)
+
+
+def damped(w, heights, t, one):
+    lhs, v = Caputo(2, one(2)) + Caputo(1, one(1)) + sparse.diags(w**2), np.sqrt(w**2 - 1 / 4)
+    exact = np.exp(-t / 2) * (np.cos(v * t) + np.sin(v * t) / (2 * v))
+    return {"lhs": lhs, "u0": heights, "v0": 0}, exact
+
+
+@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-3, 0.07, 1e-8), (5e3, 3e3, 1e6)])
+@pytest.mark.parametrize("band", [(400, 8, 1e-3), (900, 20, 3e-4)])
+@pytest.mark.parametrize("equation", [free, loaded, schroedinger, power, damped])
+def test_the_band_stays_in_phase(equation, band, start, scale, unit):
+    (w, heights), t = spectrum(*band), np.array([0, 0.3])
+    call, shape = equation(w, unit * heights, t[1], lambda n: scale**n * sparse.identity(len(w)))
+    sol = evolve(**call, t=start + scale * t, rtol=RTOL, atol=0, method=Krylov())
+    assert sol.stats.steps < 1000
+    assert excess(sol.u[1:] / unit, [heights * shape], RTOL, 0) <= 1
+
+
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+def test_a_band_that_a_later_load_excites(method):
+    (w, heights), t = spectrum(400, 8, 1e-3), np.linspace(0, 0.5, 6)[:, None]
+    slow, fast = heights * (w < 400), heights * (w >= 400)
+    lhs = Caputo(2, sparse.identity(len(w))) + sparse.diags(w**2)
+    call = {"u0": slow, "v0": 0, "t": t[:, 0], "rtol": RTOL, "atol": 0, "method": method}
+    sol = evolve(lhs, lambda t: (t > 0.13) * fast * w**2, **call)
+    exact = slow * np.cos(w * t) + fast * (1 - np.cos(w * np.maximum(t - 0.13, 0)))
+    assert excess(sol.u, exact, RTOL, 0) <= 1
+
+
+def test_a_band_below_the_tolerance_costs_no_factorisation():
+    w, heights = spectrum(900, 20, RTOL / 100)
+    call, shape = free(w, heights, 0.3, lambda _: sparse.identity(len(w)))
+    sol = evolve(**call, t=[0, 0.3], rtol=RTOL, atol=0, method=Krylov())
+    assert sol.stats.factorizations == 1
+    assert excess(sol.u[1:], [heights * shape], RTOL, 0) <= 1
