@@ -16,8 +16,6 @@ from .time_scales import TimeScales
 
 # The space is so many times as accurate as its reference, by the mean rate of convergence.
 _GAIN = 5.0
-# The share by which it grows for a wave, so that few of its sizes need their modes.
-_GROWTH = 0.25
 
 
 class KrylovSpace(Subspace):
@@ -31,9 +29,8 @@ class KrylovSpace(Subspace):
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
-        # Vectors for a wave say nothing of other errors, so a reference must have them all.
-        self._least_reference = 0
-        # The size of the space before each solve, and before those with each shift.
+        # The size of the space before each solve, and before those with each shift. The solves for
+        # a wave do not count, since they say nothing of other errors.
         self._sizes: list[int] = []
         self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
         # An error may stay as it is until a shift has had a solve for each matrix.
@@ -59,12 +56,11 @@ class KrylovSpace(Subspace):
         if not self.structure.has_factorized(scale):
             yield self.structure.costs.factorization
         self._reference = self.size
-        for _ in range(max(self._turns, int(_GROWTH * self.size))):
+        for _ in range(self._turns):
             if self.size + self._width > self.capacity:
                 raise NoConvergence(f"the projection does not converge with {self.size} vectors")
             yield 2 * CALL + solve_work(self.size, self.components) + self._extension_work
             self._extend(scale, inputs, self._galerkin(np.array([s]), inputs)[1])
-        self._least_reference = self.size
         self._update_models()
 
     def _update_models(self) -> None:
@@ -93,7 +89,7 @@ class KrylovSpace(Subspace):
         """And estimate its error by what the later vectors add, on the scale where that is most."""
         solves, largest = len(self._sizes), np.fmax(changes.max(initial=0.0), _GAIN)
         lag = max(self._turns * len(self._shifts), ceil(solves / (1 + log(largest, _GAIN))))
-        if lag >= solves or self._sizes[-lag] < self._least_reference:
+        if lag >= solves:
             return np.inf
         self._reference = self._sizes[-lag]
         return float(changes[:, self._reference :].sum(axis=1).max())

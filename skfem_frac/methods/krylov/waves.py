@@ -20,6 +20,8 @@ from .trial_space import Trajectory, TrialSpace
 # Re s times the span. The first sees errors that arise long after the end, which the second shuts
 # out; but by Bromwich's integral an error there counts exp(Re s span) times as much.
 _ABSCISSAE = 2.0, 8.0
+# Enough to bring in the damping, and a stiffness that the frequency changes several times over.
+_NEWTON_STEPS = 4
 
 
 def follow_waves(found: Trajectory, input: Input) -> Work[bool]:
@@ -63,35 +65,42 @@ def _drifting_wave(
 
 
 def _undamped(model: ReducedModel, input: Input) -> Work[Modes | None]:
-    """The modes of the highest time term with the stiffness, if they can swing."""
+    """The modes of the highest time term, if they can swing. All other terms count as stiffness,
+    with their weights on the scale of the run."""
     top = max(range(len(model.memories)), key=lambda i: model.memories[i].order)
-    memory, kept = model.memories[top], [top, -1]
-    if not has_modes([memory]) or (memory.order <= 1 and all(model.hermitian[i] for i in kept)):
+    memory = model.memories[top]
+    if not has_modes([memory]) or (memory.order <= 1 and all(model.hermitian)):
         return None
-    model = replace(
-        model, memories=[memory], matrices=model.matrices[kept], given=model.given[kept]
-    )
+    is_top = np.arange(len(model.matrices)) == top
+    sums = np.array([is_top, ~is_top * np.abs(model.weights(np.array([2 / input.span]))[0])])
+    matrices, given = (np.tensordot(sums, x, 1) for x in (model.matrices, model.given))
     yield 2 * STAGE + model.eigenvalue_work + 2 * model.solve_work
-    return modes_of(model, input, rtol=1.0)
+    return modes_of(replace(model, memories=[memory], matrices=matrices, given=given), input, 1.0)
 
 
 def _lasting(model: ReducedModel, modes: Modes, span: float) -> tuple[np.ndarray, np.ndarray]:
-    """The poles that swing for longer than the time scales follow them, with their residues. A step
-    of Newton's method on each Rayleigh quotient brings in the other time terms."""
+    """The poles that swing for longer than the time scales follow them, with their residues."""
     poles, residues = modes.poles(span)
-    if len(model.memories) > 1:
-        # Each residue is its mode times a row.
-        shapes = (
-            residues.sum(axis=2) if model.output is None else residues.sum(2) @ model.output.conj()
-        )
-        quotients = np.einsum("inj,nj->ni", shapes.conj() @ model.matrices, shapes)
-        nearby = np.outer([1, 1 + np.sqrt(EPSILON)], poles)
-        here, there = ((model.weights(s) * quotients).sum(axis=1) for s in nearby)
-        step = np.divide(here, there - here, out=np.ones_like(here), where=there != here)
-        poles = poles * (1 - np.sqrt(EPSILON) * step)
-    frequencies = poles.imag if model.is_real else np.abs(poles.imag)
-    lasts = LEAST_DAMPING * frequencies > np.maximum(np.abs(poles.real), 1 / span)
-    return poles[lasts], residues[lasts]
+    for steps_left in range(_NEWTON_STEPS * (len(model.memories) > 1), -1, -1):
+        frequencies = poles.imag if model.is_real else np.abs(poles.imag)
+        lasts = LEAST_DAMPING * frequencies > np.maximum(np.abs(poles.real), 1 / span)
+        poles, residues = poles[lasts], residues[lasts]
+        if steps_left and poles.size:
+            # Each residue is its mode times a row.
+            poles = _newton_step(model, poles, residues.sum(axis=2))
+    return poles, residues
+
+
+def _newton_step(model: ReducedModel, poles: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Towards the roots of Σ_i w_i(s) (v, matrix_i v), for the v with these coordinates."""
+    v = shapes if model.output is None else shapes @ model.output.conj()
+    quotients = np.einsum("inj,nj->ni", v.conj() @ model.matrices, v)
+    nearby = np.outer([1, 1 + np.sqrt(EPSILON)], poles)
+    here, there = ((model.weights(s) * quotients).sum(axis=1) for s in nearby)
+    steps = np.divide(here, there - here, out=np.zeros_like(here), where=there != here)
+    poles = poles * (1 - np.sqrt(EPSILON) * steps)
+    # The reduced model was inverted, so it is stable; an overshoot would overflow in time.
+    return np.asarray(np.minimum(poles.real, 0) + 1j * poles.imag)
 
 
 def _excitations(

@@ -5,7 +5,7 @@ import pytest
 from references import excess
 from scipy import sparse
 
-from skfem_frac import Caputo, FractionalPower, Krylov, evolve
+from skfem_frac import Caputo, Convolution, FractionalPower, Krylov, evolve
 
 RTOL = 1e-5
 
@@ -37,6 +37,15 @@ def power(w, heights, t, one):
     return {"lhs": lhs, "u0": heights, "v0": 0}, np.cos(w * t)
 
 
+def viscoelastic(w, heights, t, one):
+    """A spring in series with a stiff damper."""
+    rate = 1 / one(1).diagonal()[0]
+    lhs = Caputo(2, one(2)) + Convolution(lambda s: s / (s + rate), sparse.diags(w**2))
+    v = np.sqrt(w**2 - 1 / 4)
+    exact = np.exp(-t / 2) * (np.cos(v * t) + np.sin(v * t) / (2 * v))
+    return {"lhs": lhs, "u0": heights, "v0": 0}, exact
+
+
 def damped(w, heights, t, one):
     lhs, v = Caputo(2, one(2)) + Caputo(1, one(1)) + sparse.diags(w**2), np.sqrt(w**2 - 1 / 4)
     exact = np.exp(-t / 2) * (np.cos(v * t) + np.sin(v * t) / (2 * v))
@@ -45,7 +54,7 @@ def damped(w, heights, t, one):
 
 @pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-3, 0.07, 1e-8), (5e3, 3e3, 1e6)])
 @pytest.mark.parametrize("band", [(400, 8, 1e-3), (900, 20, 3e-4)])
-@pytest.mark.parametrize("equation", [free, loaded, schroedinger, power, damped])
+@pytest.mark.parametrize("equation", [free, loaded, schroedinger, power, damped, viscoelastic])
 def test_the_band_stays_in_phase(equation, band, start, scale, unit):
     (w, heights), t = spectrum(*band), np.array([0, 0.3])
     call, shape = equation(w, unit * heights, t[1], lambda n: scale**n * sparse.identity(len(w)))
