@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 from .input.fitting import GRADING
 from .input.signal import Input
 from .limits import SHARE
-from .trial_space import Trajectory
+from .spaces.trial_space import Trajectory
 
 # A solution is analytic after each edge of the input. So between two ages in the ratio GRADING,
 # each of these points gains a factor 3, unless there are waves.

@@ -9,8 +9,8 @@ from .dense_output import DenseOutput
 from .input.signal import Input
 from .limits import SHARE
 from .reduced.inversion import Inversion
-from .trial_space import Trajectory, TrialSpace
-from .waves import follow_waves
+from .spaces.trial_space import Trajectory, TrialSpace
+from .spaces.waves import follow_waves
 
 
 class CoarseInput(Unresolved):

@@ -13,7 +13,7 @@ from ..work import Work
 from .input.fitting import GRADING
 from .limits import EPSILON, SHARE, NeedsSteps
 from .projector import Projector
-from .trial_space import Trajectory
+from .spaces.trial_space import Trajectory
 
 # The run is sampled at so many times besides the reported ones and the breaks, and an interval
 # that needs more at that many.

@@ -8,16 +8,16 @@ import numpy as np
 from ...equation.task import DEFAULT_RTOL, Task
 from ..work import STAGE, Costs, Work
 from .dense_output import DenseOutput
-from .eigenspace import Eigenspace, lone_power
-from .enrichment import KrylovSpace
 from .error_control import CoarseInput, converged
 from .input.signal import Input, sample_input
 from .limits import NoConvergence
 from .reduced.inversion import Inversion
 from .reduced.modes import has_modes
+from .spaces.eigenspace import Eigenspace, lone_power
+from .spaces.enrichment import KrylovSpace
+from .spaces.trial_space import Trajectory, TrialSpace
+from .spaces.whole_space import WholeSpace
 from .structure import Structure
-from .trial_space import Trajectory, TrialSpace
-from .whole_space import WholeSpace
 
 # No subspace is cheaper than the whole space of so few unknowns, or of that many with real modes.
 _FEW, _FEW_MODES = 32, 128

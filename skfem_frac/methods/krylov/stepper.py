@@ -13,7 +13,7 @@ from ..reports import Reports
 from ..work import Work
 from .event_location import locate
 from .projector import Projector
-from .trial_space import Trajectory
+from .spaces.trial_space import Trajectory
 
 
 def obstacle(problem: Problem) -> str:

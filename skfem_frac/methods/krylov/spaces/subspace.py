@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...algebra import Vectors
-from ...linalg.orthogonal import combinations, gram_schmidt, inner_products
-from ...machine import require_memory
-from .input.signal import Input
-from .input.snapshots import widened
-from .limits import EPSILON, SHARE, NeedsSteps
-from .reduced.model import ReducedModel
-from .structure import Structure
+from ....algebra import Vectors
+from ....linalg.orthogonal import combinations, gram_schmidt, inner_products
+from ....machine import require_memory
+from ..input.signal import Input
+from ..input.snapshots import widened
+from ..limits import EPSILON, SHARE, NeedsSteps
+from ..reduced.model import ReducedModel
+from ..structure import Structure
 from .trial_space import Trajectory, TrialSpace
 
 

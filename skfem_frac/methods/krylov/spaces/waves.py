@@ -2,18 +2,18 @@
 
 To a real shift, a narrow band of frequencies looks like a single one. So a solution and its
 reference may share too few Ritz values there, and agree although both drift out of phase. What
-the reference lacks at a wave's own frequency bounds that drift, if it counts once for each radian.
+the reference lacks at a wave's own frequency shows that drift, if it counts once for each radian.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..work import CALL, DENSE, STAGE, Work
-from .input.signal import Input
-from .limits import EPSILON, SHARE
-from .reduced.model import ReducedModel
-from .reduced.modes import Modes, has_modes, modes_of
+from ...work import CALL, DENSE, STAGE, Work
+from ..input.signal import Input
+from ..limits import EPSILON, SHARE
+from ..reduced.model import ReducedModel
+from ..reduced.modes import Modes, has_modes, modes_of
 from .time_scales import LEAST_DAMPING
 from .trial_space import Trajectory, TrialSpace
 
@@ -48,11 +48,10 @@ def _drifting_wave(
     # A wave that is quite out of phase errs by twice its amplitude.
     (suspect,) = np.nonzero(2 * amplitudes > 1)
     is_modal = len(model.memories) == 1
+    each = CALL + (DENSE * modes.vectors.size if is_modal else model.solve_work)
     for abscissa in _ABSCISSAE:
         if suspect.size:
-            yield len(suspect) * (
-                CALL + (DENSE * modes.vectors.size if is_modal else model.solve_work)
-            )
+            yield len(suspect) * each
             s = abscissa / input.span + 1j * poles[suspect].imag
             H = (modes if is_modal else model).transfer(s)
             H[:, : reference.size] = 0
@@ -99,7 +98,7 @@ def _newton_step(model: ReducedModel, poles: np.ndarray, shapes: np.ndarray) -> 
     here, there = ((model.weights(s) * quotients).sum(axis=1) for s in nearby)
     steps = np.divide(here, there - here, out=np.zeros_like(here), where=there != here)
     poles = poles * (1 - np.sqrt(EPSILON) * steps)
-    # The reduced model was inverted, so it is stable; an overshoot would overflow in time.
+    # Growth is left to the comparison in time, since an overshoot would overflow.
     return np.asarray(np.minimum(poles.real, 0) + 1j * poles.imag)
 
 
@@ -109,9 +108,10 @@ def _excitations(
     """∫ exp(pole (t - τ)) dg(τ) / pole over what is allowed, at the time t when that matters most.
     It is the response to g without the part that merely follows g."""
     swings = np.concatenate(list(input.convolutions(poles)))
-    swings = (swings + input.derivatives[:, :1] / poles[:, None]) / allowed[:, None, None]
+    swings = swings + input.derivatives[:, :1] / poles[:, None]
     strengths = (np.abs(swings) * np.abs(residues).sum(axis=1)).sum(axis=2)
-    return swings[strengths.argmax(axis=0), np.arange(len(poles))]
+    when = (strengths / allowed[:, None]).argmax(axis=0)
+    return swings[when, np.arange(len(poles))] / allowed[when, None]
 
 
 def _sizes(space: TrialSpace, H: np.ndarray, inputs: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from math import ceil, cos, log, log2, log10, pi
 
 import numpy as np
 
-from .input.signal import Input
+from ..input.signal import Input
 
 # The point s that stands for a time scale, times that scale: on Bromwich's line through the centre
 # of a contour. Its frequency is moved at random by so many octaves.

@@ -5,12 +5,12 @@ from math import ceil, isqrt, log
 
 import numpy as np
 
-from ...algebra import Vector, Vectors
-from ..work import CALL, DEAR, STAGE, Work, solve_work
-from .input.signal import Input
-from .input.snapshots import widened
-from .limits import NoConvergence
-from .structure import Structure
+from ....algebra import Vector, Vectors
+from ...work import CALL, DEAR, STAGE, Work, solve_work
+from ..input.signal import Input
+from ..input.snapshots import widened
+from ..limits import NoConvergence
+from ..structure import Structure
 from .subspace import Subspace
 from .time_scales import TimeScales
 
@@ -140,9 +140,8 @@ class KrylovSpace(Subspace):
         strongest = g[np.linalg.norm(g[:, 1:], axis=1).argmax()]
         inputs = np.zeros((len(self._nearest), input.components, 1), complex)
         inputs[0, :, 0] = strongest
-        self._extend_by_shift(
-            0, inputs, self._galerkin(self._scales.points(self._random), inputs)[1]
-        )
+        _, of_rows = self._galerkin(self._scales.points(self._random), inputs)
+        self._extend_by_shift(0, inputs, of_rows)
         # An input that passes through zero leaves a solution behind.
         model, peaks = self.model(), input.peaks
         H = model.transfer(1 / (input.times - self.task.times[0]) + 0j)

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algebra import Vectors
-from ...equation.problem import Problem
-from ...linalg.powers.power_operator import PowerOperator
-from ...linalg.powers.spectrum import RationalSpace
-from ..work import STAGE, Costs, Work
-from .input.signal import Input
-from .limits import NoConvergence
-from .reduced.model import ReducedModel
-from .structure import Structure
+from ....algebra import Vectors
+from ....equation.problem import Problem
+from ....linalg.powers.power_operator import PowerOperator
+from ....linalg.powers.spectrum import RationalSpace
+from ...work import STAGE, Costs, Work
+from ..input.signal import Input
+from ..limits import NoConvergence
+from ..reduced.model import ReducedModel
+from ..structure import Structure
 from .trial_space import TrialSpace
 
 _MOST_VECTORS = 900

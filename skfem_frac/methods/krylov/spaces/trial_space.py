@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...algebra import Vectors
-from ...machine import batches
-from ..work import Work
-from .input.signal import Input
-from .input.snapshots import widened
-from .limits import SHARE, NoConvergence
-from .reduced.model import ReducedModel
-from .structure import Structure
+from ....algebra import Vectors
+from ....machine import batches
+from ...work import Work
+from ..input.signal import Input
+from ..input.snapshots import widened
+from ..limits import SHARE, NoConvergence
+from ..reduced.model import ReducedModel
+from ..structure import Structure
 
 # The size of u is read at about so many entries, and where the vectors have their peaks.
 _ENTRIES = 1000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...algebra import Vectors
-from ..work import Work
-from .input.signal import Input
-from .structure import Structure
+from ....algebra import Vectors
+from ...work import Work
+from ..input.signal import Input
+from ..structure import Structure
 from .trial_space import TrialSpace
 
 
