@@ -24,8 +24,9 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
     allowed_for = 1.0
     while True:
         found, agrees, growth = yield from _compared(space, inversion, output.input)
-        if (yield from follow_waves(found, output.input)):
-            agrees = False
+        # The vectors for a wave say nothing of other errors, so they do not undo a disagreement.
+        if (yield from follow_waves(found, output.input)) and agrees:
+            continue
         # A mode that outgrows u magnifies what both spaces lack of its seed.
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if agrees:

@@ -57,8 +57,6 @@ class KrylovSpace(Subspace):
             yield self.structure.costs.factorization
         self._reference = self.size
         for _ in range(self._turns):
-            if self.size + self._width > self.capacity:
-                raise NoConvergence(f"the projection does not converge with {self.size} vectors")
             yield 2 * CALL + solve_work(self.size, self.components) + self._extension_work
             self._extend(scale, inputs, self._galerkin(np.array([s]), inputs)[1])
         self._update_models()
@@ -71,7 +69,7 @@ class KrylovSpace(Subspace):
         """Until a bound on the error of the reference is allowed, and has fallen by `reduction`."""
         directions, goal = self._scales.directions(allowed), None
         changes = np.zeros((len(directions), 0))
-        while self.size + self._width <= self.capacity:
+        while True:
             yield len(directions) * (2 * CALL + solve_work(self.size, self.components))
             y, of_rows = self._galerkin(self._scales.points(self._random), directions)
             # The most at any points so far, or the first that happen to be easy would end this.
@@ -83,7 +81,6 @@ class KrylovSpace(Subspace):
                 return
             yield self._extension_work
             self._extend_by_shift(self._choose_shift(changes), directions, of_rows)
-        raise NoConvergence(f"the projection does not converge with {self.size} vectors")
 
     def _choose_reference(self, changes: np.ndarray) -> float:
         """And estimate its error by what the later vectors add, on the scale where that is most."""
@@ -128,6 +125,8 @@ class KrylovSpace(Subspace):
 
     def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> None:
         """By solves on this time scale, with mixes of these residuals."""
+        if self.size + self._width > self.capacity:
+            raise NoConvergence(f"the projection does not converge with {self.size} vectors")
         mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)

@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....machine import batches
+from ....memory.grids import margin
 from ...work import CALL, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, SHARE
@@ -20,6 +22,8 @@ from .trial_space import Trajectory, TrialSpace
 # Re s times the span. The first sees errors that arise long after the end, which the second shuts
 # out; but by Bromwich's integral an error there counts exp(Re s span) times as much.
 _ABSCISSAE = 2.0, 8.0
+# A wave that decays at a greater share of its frequency fades before it can drift.
+_MOST_DAMPING = 1 / 3
 # Enough to bring in the damping, and a stiffness that the frequency changes several times over.
 _NEWTON_STEPS = 4
 
@@ -42,23 +46,22 @@ def _drifting_wave(
     poles, residues = _lasting(model, modes, input.span)
     if not len(poles):
         return None
-    yield STAGE + input.convolution_work(len(poles))
-    inputs = _excitations(poles, residues, input, allowed / (1 + model.is_real))
-    amplitudes = _sizes(space, residues, inputs)
+    allowed, is_modal = allowed / (1 + model.is_real), len(model.memories) == 1
+    amplitudes = _sizes(space, residues, (yield from _excitations(poles, residues, input, allowed)))
     # A wave that is quite out of phase errs by twice its amplitude.
-    (suspect,) = np.nonzero(2 * amplitudes > 1)
-    is_modal = len(model.memories) == 1
+    if not (suspect := np.flatnonzero(2 * amplitudes > 1)).size:
+        return None
+    # Its decay damps what an s shows of it, so that must not count a second time.
+    inputs = yield from _excitations(poles, residues, *_with_starts(input, allowed))
     each = CALL + (DENSE * modes.vectors.size if is_modal else model.solve_work)
     for abscissa in _ABSCISSAE:
-        if suspect.size:
-            yield len(suspect) * each
-            s = abscissa / input.span + 1j * poles[suspect].imag
-            H = (modes if is_modal else model).transfer(s)
-            H[:, : reference.size] = 0
-            errors = np.abs(s) * _sizes(space, H, inputs[suspect])
-            suspect = suspect[errors > np.exp(_ABSCISSAE[0] - abscissa)]
-    if not suspect.size:
-        return None
+        yield len(suspect) * each
+        s = abscissa / input.span + 1j * poles[suspect].imag
+        H = (modes if is_modal else model).transfer(s)
+        H[:, : reference.size] = 0
+        errors = np.abs(s) * _sizes(space, H, inputs[suspect])
+        if not (suspect := suspect[errors > np.exp(_ABSCISSAE[0] - abscissa)]).size:
+            return None
     worst = suspect[amplitudes[suspect].argmax()]
     return complex(_ABSCISSAE[0] / input.span, poles[worst].imag), inputs[worst]
 
@@ -78,11 +81,11 @@ def _undamped(model: ReducedModel, input: Input) -> Work[Modes | None]:
 
 
 def _lasting(model: ReducedModel, modes: Modes, span: float) -> tuple[np.ndarray, np.ndarray]:
-    """The poles that swing for longer than the time scales follow them, with their residues."""
+    """The poles that swing many times before they fade or the run ends, with their residues."""
     poles, residues = modes.poles(span)
     for steps_left in range(_NEWTON_STEPS * (len(model.memories) > 1), -1, -1):
         frequencies = poles.imag if model.is_real else np.abs(poles.imag)
-        lasts = LEAST_DAMPING * frequencies > np.maximum(np.abs(poles.real), 1 / span)
+        lasts = frequencies > np.maximum(abs(poles.real) / _MOST_DAMPING, 1 / LEAST_DAMPING / span)
         poles, residues = poles[lasts], residues[lasts]
         if steps_left and poles.size:
             # Each residue is its mode times a row.
@@ -104,14 +107,25 @@ def _newton_step(model: ReducedModel, poles: np.ndarray, shapes: np.ndarray) -> 
 
 def _excitations(
     poles: np.ndarray, residues: np.ndarray, input: Input, allowed: np.ndarray
-) -> np.ndarray:
+) -> Work[np.ndarray]:
     """∫ exp(pole (t - τ)) dg(τ) / pole over what is allowed, at the time t when that matters most.
     It is the response to g without the part that merely follows g."""
-    swings = np.concatenate(list(input.convolutions(poles)))
-    swings = swings + input.derivatives[:, :1] / poles[:, None]
-    strengths = (np.abs(swings) * np.abs(residues).sum(axis=1)).sum(axis=2)
-    when = (strengths / allowed[:, None]).argmax(axis=0)
-    return swings[when, np.arange(len(poles))] / allowed[when, None]
+    yield STAGE + input.convolution_work(len(poles))
+    inputs = np.empty((len(poles), input.components), complex)
+    for own in batches(len(poles), len(allowed) * input.components):
+        swings = np.concatenate(list(input.convolutions(poles[own])))
+        swings = swings + input.derivatives[:, :1] / poles[own, None]
+        strengths = (np.abs(swings) * np.abs(residues[own]).sum(axis=1)).sum(axis=2)
+        when = (strengths / allowed[:, None]).argmax(axis=0)
+        inputs[own] = swings[when, np.arange(len(when))] / allowed[when, None]
+    return inputs
+
+
+def _with_starts(input: Input, allowed: np.ndarray) -> tuple[Input, np.ndarray]:
+    """With a time at the start of each piece, where waves arise, held to the next report."""
+    starts = input.g.edges + margin(np.abs(input.g.edges).max())
+    times = np.union1d(input.times, starts[starts < input.times[-1]])
+    return replace(input, times=times), allowed[np.searchsorted(input.times, times)]
 
 
 def _sizes(space: TrialSpace, H: np.ndarray, inputs: np.ndarray) -> np.ndarray:

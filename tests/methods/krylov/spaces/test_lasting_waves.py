@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from references import excess
+from references import excess, relaxation
 from scipy import sparse
 
 from skfem_frac import Caputo, Convolution, FractionalPower, Krylov, evolve
 
 RTOL = 1e-5
+UNITS = [(0, 1, 1), (-3, 0.07, 1e-8), (5e3, 3e3, 1e6)]
 
 
 def spectrum(speed, spread, height):
@@ -52,7 +53,7 @@ def damped(w, heights, t, one):
     return {"lhs": lhs, "u0": heights, "v0": 0}, exact
 
 
-@pytest.mark.parametrize(("start", "scale", "unit"), [(0, 1, 1), (-3, 0.07, 1e-8), (5e3, 3e3, 1e6)])
+@pytest.mark.parametrize(("start", "scale", "unit"), UNITS)
 @pytest.mark.parametrize("band", [(400, 8, 1e-3), (900, 20, 3e-4)])
 @pytest.mark.parametrize("equation", [free, loaded, schroedinger, power, damped, viscoelastic])
 def test_the_band_stays_in_phase(equation, band, start, scale, unit):
@@ -61,6 +62,20 @@ def test_the_band_stays_in_phase(equation, band, start, scale, unit):
     sol = evolve(**call, t=start + scale * t, rtol=RTOL, atol=0, method=Krylov())
     assert sol.stats.steps < 1000
     assert excess(sol.u[1:] / unit, [heights * shape], RTOL, 0) <= 1
+
+
+@pytest.mark.parametrize(("start", "scale", "unit"), UNITS)
+@pytest.mark.parametrize(
+    ("order", "band"),
+    [(1.9811, (900, 20, 2e-3)), (1.9745, (2000, 40, 8)), (1.9363, (400, 20, 0.04))],
+    ids=str,
+)
+def test_a_band_that_has_faded_to_a_few_tolerances(order, band, start, scale, unit):
+    (w, heights), t = spectrum(*band), np.array([0, 0.3])
+    lhs = Caputo(order, scale**order * sparse.identity(len(w))) + sparse.diags(w**order)
+    call = {"u0": unit * heights, "v0": 0, "t": start + scale * t, "rtol": RTOL, "atol": 0}
+    sol = evolve(lhs, **call, method=Krylov())
+    assert excess(sol.u[1:] / unit, heights * relaxation(order, w**order, t[1:]), RTOL, 0) <= 1
 
 
 @pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
