@@ -6,10 +6,11 @@ from numpy.linalg import LinAlgError
 
 from ..equation.failures import BadData, StepFailure, Unresolved
 from ..equation.task import Task
+from ..inputs import warn
 from ..linalg.layouts import SINGULAR
 from ..solution import Stats
 from .krylov.input.snapshots import UserFailure
-from .krylov.limits import NeedsSteps
+from .krylov.limits import FullSpace, NeedsSteps
 from .krylov.stepper import KrylovState, obstacle
 from .krylov_or_radau import PATIENCE, KrylovOrRadau
 from .protocol import Method, Stepper
@@ -32,8 +33,9 @@ class Krylov(Method):
     The data are sampled once, as piecewise polynomials in a few directions. Solves with a real
     shifted matrix σ^a M + K build a rational Krylov space (Ruhe, Linear Algebra Appl. 58, 1984)
     that holds the whole trajectory, and the Galerkin equations there are solved by their Laplace
-    transform. The result stands only if the solution in a smaller space agrees with it. Where
-    that transform cannot be inverted, or only with far more work, it takes the steps of `Radau`.
+    transform. The result stands only if the solution in a smaller space agrees with it. Where no
+    such space is found, or that transform cannot be inverted, or only with far more work, it takes
+    the steps of `Radau`.
 
     Examples
     --------
@@ -50,7 +52,7 @@ class Krylov(Method):
 
 
 class _KrylovByName(KrylovOrRadau):
-    """Steps only stand in for the inverse transform. Any other failure of Krylov is an error."""
+    """Steps stand in where Krylov asks for them. Any other failure of Krylov is an error."""
 
     resumes = {"Krylov": KrylovState}
 
@@ -74,6 +76,12 @@ class _KrylovByName(KrylovOrRadau):
     def _drop_krylov(self, error: Exception) -> None:
         if not isinstance(error, NeedsSteps):
             raise _explained(error) from None
+        if isinstance(error, FullSpace):
+            warn(
+                "Krylov does not converge, and takes the steps of Radau, which can damp fast waves "
+                "that are about as small as the tolerance; use method=Radau(), and compare with a "
+                "tighter tolerance."
+            )
         super()._drop_krylov(error)
 
 

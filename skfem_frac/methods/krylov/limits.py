@@ -13,8 +13,12 @@ SHARE = 0.4
 
 
 class NoConvergence(Unresolved):
-    """This space cannot hold the solution, or its reduced model cannot be solved."""
+    """This space gives no solution. If that grows without bound, steps might miss its seed."""
 
 
 class NeedsSteps(NoConvergence):
     """The reduced model cannot be inverted, a penalty is no constraint, or u jumps at an event."""
+
+
+class FullSpace(NeedsSteps):
+    """The solution needs more vectors than a space may have."""

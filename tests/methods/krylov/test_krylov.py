@@ -6,7 +6,7 @@ from references import excess, inverse_laplace, relaxation, square, velocity_for
 from scipy import sparse
 from scipy.linalg import expm
 
-from skfem_frac import Caputo, Krylov, Radau, SolverError, TimeDependent, evolve
+from skfem_frac import Caputo, FractionalPower, Krylov, Radau, SolverError, TimeDependent, evolve
 
 TIMES = {"even": np.linspace(0, 1, 21), "early": np.r_[0, np.geomspace(1e-6, 1, 7)]}
 
@@ -91,11 +91,16 @@ def test_rough_waves_go_to_their_modes_or_to_radau(n, method):
     assert excess(sol.u[1:], [exact], 1e-4, 1e-9) <= 1
 
 
-def test_krylov_by_name_does_not_fall_back(monkeypatch):
+@pytest.mark.parametrize(("n", "is_power"), [(2000, False), (30, True)])
+def test_krylov_by_name_warns_and_takes_steps_once_its_space_is_full(monkeypatch, n, is_power):
     monkeypatch.setattr("skfem_frac.methods.krylov.projector._MOST_VECTORS", 20)
-    lhs = Caputo(1, sparse.identity(2000)) + sparse.diags(1j * np.linspace(0, 500, 2000))
-    with pytest.raises(SolverError, match="does not converge.*Radau"):
-        evolve(lhs, u0=np.ones(2000), t=[0, 1], method=Krylov())
+    monkeypatch.setattr("skfem_frac.methods.krylov.spaces.eigenspace._MOST_VECTORS", 0)
+    speeds, one = np.linspace(1, n / 30 + 3, n), sparse.identity(n)
+    K = FractionalPower(0.5, sparse.diags(speeds**4), one) if is_power else sparse.diags(speeds**2)
+    with pytest.warns(UserWarning, match="does not converge.*steps of Radau"):
+        sol = evolve(Caputo(2, one) + K, u0=np.ones(n), v0=0, t=[0, 1], rtol=1e-4, method=Krylov())
+    assert sol.stats.steps > 0
+    assert excess(sol.u[1:], [np.cos(speeds)], 1e-4, 0) <= 1
 
 
 @pytest.mark.parametrize("order", [0.5, 1.5])

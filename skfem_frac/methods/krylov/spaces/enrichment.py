@@ -9,7 +9,7 @@ from ....algebra import Vector, Vectors
 from ...work import CALL, DEAR, STAGE, Work, solve_work
 from ..input.signal import Input
 from ..input.snapshots import widened
-from ..limits import NoConvergence
+from ..limits import FullSpace
 from ..structure import Structure
 from .subspace import Subspace
 from .time_scales import TimeScales
@@ -126,7 +126,7 @@ class KrylovSpace(Subspace):
     def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> None:
         """By solves on this time scale, with mixes of these residuals."""
         if self.size + self._width > self.capacity:
-            raise NoConvergence(f"the projection does not converge with {self.size} vectors")
+            raise FullSpace
         mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
