@@ -111,12 +111,13 @@ def _excitations(
     """∫ exp(pole (t - τ)) dg(τ) / pole over what is allowed, at the time t when that matters most.
     It is the response to g without the part that merely follows g."""
     yield STAGE + input.convolution_work(len(poles))
-    inputs = np.empty((len(poles), input.components), complex)
+    # Each residue is its mode times a row, in which the components of g may cancel.
+    rows = residues[np.arange(len(poles)), np.abs(residues).sum(axis=2).argmax(axis=1)]
+    inputs = np.empty_like(rows)
     for own in batches(len(poles), len(allowed) * input.components):
         swings = np.concatenate(list(input.convolutions(poles[own])))
         swings = swings + input.derivatives[:, :1] / poles[own, None]
-        strengths = (np.abs(swings) * np.abs(residues[own]).sum(axis=1)).sum(axis=2)
-        when = (strengths / allowed[:, None]).argmax(axis=0)
+        when = (np.abs((swings * rows[own]).sum(axis=2)) / allowed[:, None]).argmax(axis=0)
         inputs[own] = swings[when, np.arange(len(when))] / allowed[when, None]
     return inputs
 

@@ -78,6 +78,18 @@ def test_a_band_that_has_faded_to_a_few_tolerances(order, band, start, scale, un
     assert excess(sol.u[1:] / unit, heights * relaxation(order, w**order, t[1:]), RTOL, 0) <= 1
 
 
+@pytest.mark.parametrize(("start", "scale", "unit"), UNITS)
+@pytest.mark.parametrize(("order", "band"), [(2, (900, 20, 3e-4)), (1.9363, (400, 20, 0.04))])
+def test_a_band_that_a_load_holds_still_until_it_ends(order, band, start, scale, unit):
+    w, heights = spectrum(*band)
+    lhs = Caputo(order, scale**order * sparse.identity(len(w))) + sparse.diags(w**order)
+    force, t = unit * heights * (w > 100) * w**order, start + scale * np.array([0, 0.2, 0.5])
+    call = {"u0": unit * heights, "v0": 0, "t": t[::2], "rtol": RTOL, "atol": 0, "method": Krylov()}
+    sol = evolve(lhs, lambda now: (now < t[1]) * force, **call)
+    slow, fast = relaxation(order, w**order, [0.5, 0.3])
+    assert excess(sol.u[1:] / unit, [heights * np.where(w > 100, fast, slow)], RTOL, 0) <= 1
+
+
 @pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
 @pytest.mark.parametrize("at_rest", [False, True])
 def test_a_band_that_a_later_load_excites(at_rest, method):
