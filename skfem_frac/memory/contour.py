@@ -11,7 +11,7 @@ from .exponentials import ExponentialSum, tail_interpolation, tail_nodes, tail_w
 from .kernel import Kernel
 
 # The hyperbola's centre, times the span. It clears singularities within half of 1 / span of zero.
-_CENTRE = 2.0
+CENTRE = 2.0
 # The share of the sector that the quadrature counts on; at its edge the function is unbounded.
 _MARGIN = 0.9
 # A tall contour is straight up to about this u, which adds about half to the nodes of a usual one.
@@ -56,7 +56,7 @@ class Contour:
         c, straight = tall * _STRIP / (_MARGIN * angle), tall * _STRAIGHT
         count = ceil((straight + acosh(max(reach * span, 2.0))) / spacing) + 2
         u, bend = spacing * (np.arange(count) + 0.5 * (not staggered)), exp(-straight)
-        nodes = (_CENTRE + 1j * c * u + bend * np.sin(1j * u - angle)) / span
+        nodes = (CENTRE + 1j * c * u + bend * np.sin(1j * u - angle)) / span
         # A node on the real axis is its own conjugate.
         shares = np.where(u > 0, 1.0, 0.5)
         return cls(nodes, shares * spacing * (c + bend * np.cos(1j * u - angle)) / (2 * pi * span))
@@ -133,7 +133,7 @@ def exponentials_of(
 
 def check_points(span: float, highest: float) -> np.ndarray:
     """Points in the right half plane, clear of any such contour, four a decade up to `highest`."""
-    lowest = 4 * _CENTRE / span
+    lowest = 4 * CENTRE / span
     count = max(8, ceil(4 * log(highest / lowest, 10)) + 1)
     sizes = lowest * max(highest / lowest, 2) ** (np.arange(count) / (count - 1))
     return sizes * np.exp(1j * pi / 3)

@@ -120,3 +120,28 @@ def test_consolidation(cells, order):
         return solve(*condense(s**order * M + K, f / s**2, x=0j * f, D=D))
 
     assert excess(sol.u[1:], [inverse_laplace(transform, t) for t in T[1:]], 1e-6, 1e-9) <= 1
+
+
+def dependent_rows(seed):
+    """A stable pencil with a complex pair of modes, whose M has two rows that are parallel."""
+    random, M = np.random.default_rng(seed), np.eye(5)
+    M[:2] += 0.3 * random.normal(size=(2, 5))
+    M[2], M[3] = 0, random.normal() * M[4]
+    K = np.diag([10.0, 10, 14, 18, 6]) + 0.5 * random.normal(size=(5, 5))
+    K[0, 1], K[1, 0] = -4, 4
+    return M, K, random.normal(size=5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("unit", [1, 1e-7])
+def test_the_modes_of_a_real_pencil_come_in_conjugate_pairs(seed, unit):
+    """An infinite eigenvalue that rounding has made finite magnifies any imaginary part."""
+    M, K, f = dependent_rows(seed)
+    masses = sparse.block_diag([M, sparse.identity(200)], "csr")
+    lhs = Caputo(1, unit * masses) + sparse.block_diag([K, sparse.diags(np.linspace(1, 50, 200))])
+    load, call = np.r_[f, np.full(200, 0.3)], {"rtol": 1e-4, "method": Krylov()}
+    sol = evolve(lhs, lambda t: (t / unit) ** 2 * load, u0=0, t=unit * T, **call)
+    expected = [
+        inverse_laplace(lambda s: np.linalg.solve(s * M + K, 2 * f / s**3), t) for t in T[1:]
+    ]
+    assert excess(sol.u[1:, :5], expected, 1e-6, 1e-9) <= 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ....memory.contour import check_points
+from ....memory.contour import CENTRE, check_points
 from ....memory.kernel import TermMemory
 from ..input.signal import Input
 from ..limits import EPSILON, ROUNDING, SHARE
@@ -62,7 +62,7 @@ def has_modes(memories: Sequence[TermMemory]) -> bool:
 def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
     """Unless the eigenvectors are too dependent for this tolerance."""
     (memory,), (mass, stiffness) = model.memories, model.matrices
-    shift = float(memory.symbol(2 / input.span))
+    shift = float(memory.symbol(CENTRE / input.span))
     # Fast waves need digits too, for their phases; a shift amid the spectrum shares the loss.
     masses, forces = np.abs(mass.diagonal()), np.abs(stiffness.diagonal())
     fastest = (forces[masses > 0] / masses[masses > 0]).max(initial=0.0)
@@ -115,4 +115,9 @@ def _general(mass: np.ndarray, shifted: np.ndarray) -> _Eigensystem:
     units = np.abs(vectors).max(axis=1)
     lengths = np.linalg.norm(vectors / units[:, None], axis=0)
     condition = float((np.linalg.norm(inverse * units, axis=1) * lengths).max())
-    return values, vectors, np.linalg.solve(shifted.T, inverse.T).T, condition
+    inverse = np.linalg.solve(shifted.T, inverse.T).T
+    if not np.iscomplexobj(shifted):
+        # The rows of conjugate values must be conjugate, since a fast pole magnifies the rest.
+        partners = np.arange(len(values)) + np.sign(values.imag).astype(int)
+        inverse = (inverse + inverse[partners].conj()) / 2
+    return values, vectors, inverse, condition
