@@ -1,4 +1,4 @@
-"""Whether what a step leaves unresolved will fade by itself."""
+"""The modes that swing or grow: what a step leaves unresolved of them does not fade."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -10,6 +10,8 @@ from scipy.linalg import eig
 
 from ..algebra import Matrix, Solve
 from ..linalg.orthogonal import OrthonormalBasis
+from ..linalg.pencil import Pencil
+from ..memory.contour import CENTRE
 from ..memory.kernel import TermMemory
 from .problem import Problem
 
@@ -45,6 +47,18 @@ def can_swing(memory: TermMemory, frequency: float) -> np.ndarray:
     return _TURNING * orders > pi / 2
 
 
+def feeding_rows(problem: Problem, pencil: Pencil, span: float) -> np.ndarray:
+    """Marks the rows whose sum feeds energy in, fast enough for growth within the span. The
+    modes of an unstable reaction lie there."""
+    shifts = [term.memory.symbol(CENTRE / span) for term in problem.terms]
+    inertia = problem.inertia(shifts, ones := 1.0 * ~problem.algebraic_rows)
+    sums = sum((A @ ones for A in problem.stiffness), inertia)
+    rounding = _ROUNDING * np.abs(problem.coefficients(shifts)) @ pencil.row_sizes()
+    marks = (inertia.conj() * sums).real < -abs(inertia) * rounding
+    marks[problem.unknowns.fixed] = False
+    return marks
+
+
 def fastest_lasting_mode(
     problem: Problem,
     stiffness: Sequence[Matrix],
@@ -62,13 +76,41 @@ def fastest_lasting_mode(
     than exp(-least_decay t), and grows or turns faster than it decays. The search for the
     mode of a general symbol begins at `frequency`.
     """
+    pairs = permutations(_ritz_terms(problem, stiffness, shifted, unresolved), 2)
+    speed, angle = np.hstack([_balance(*pair, frequency) for pair in pairs])
+    lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)
+    return float(problem.ranks.max(speed[lasting].max(initial=0.0)))
+
+
+def fastest_growing_mode(
+    problem: Problem, pencil: Pencil, shifted: tuple[Sequence[Any], Solve], span: float
+) -> float:
+    """Likewise for the modes that the feeding rows make grow within the span. All time terms hold
+    a mode back, so its s is about the least that it would have with one of them alone."""
+    rows = feeding_rows(problem, pencil, span)
+    if problem.ranks.all(~rows) or not problem.has_energy_norm:
+        return 0.0
+    stiffness, *terms = _ritz_terms(problem, problem.stiffness, shifted, 1.0 * rows)
+    speeds, angles = np.stack([_balance(stiffness, term, 1 / span) for term in terms], axis=1)
+    least = np.where(angles == angles, speeds, np.inf).argmin(axis=0), np.arange(speeds.shape[1])
+    grows = speeds[least] * np.cos(np.minimum(angles[least], pi)) * span > 1
+    return float(problem.ranks.max(speeds[least][grows].max(initial=0.0)))
+
+
+def _ritz_terms(
+    problem: Problem,
+    stiffness: Sequence[Matrix],
+    shifted: tuple[Sequence[Any], Solve],
+    start: np.ndarray,
+) -> list[_Term]:
+    """The stiffness and the time terms, on the Ritz vectors of the space from this start."""
     shifts, solve = shifted
     # The terms are weighed as in the derivative by s, so that those of different orders are told
     # apart even where there is no stiffness.
     slopes = [shift * term.memory.order for shift, term in zip(shifts, problem.terms, strict=True)]
-    basis = _krylov_basis(problem, (slopes, solve), unresolved)
+    basis = _krylov_basis(problem, (slopes, solve), start)
     if not len(basis):
-        return 0.0
+        return [(None, np.empty(0))] * 2
     tests = basis
     if not problem.has_definite_mass:
         # (v, M v) may then vanish for a wave, so the equations are tested with M v instead.
@@ -91,34 +133,26 @@ def fastest_lasting_mode(
         values = np.sum(vectors.conj() * (matrix @ vectors), axis=0)
         return np.where(np.abs(values) > _ROUNDING * np.abs(matrix).max(), values, np.nan)
 
-    terms: list[_Term] = [(None, quotients(K))] + [
-        (term.memory, quotients(mass)) for term, mass in zip(problem.terms, masses, strict=True)
-    ]
-    speeds = [
-        _lasting_speed(lower, upper, frequency, least_decay)
-        for lower, upper in permutations(terms, 2)
-    ]
-    return float(problem.ranks.max(max(speeds)))
+    memories = [None, *(term.memory for term in problem.terms)]
+    return list(zip(memories, map(quotients, [K, *masses]), strict=True))
 
 
-def _lasting_speed(lower: _Term, upper: _Term, frequency: float, least_decay: float) -> float:
-    """The largest |s| that lasts, of those at which `upper` outgrows `lower` and cancels it."""
+def _balance(lower: _Term, upper: _Term, frequency: float) -> np.ndarray:
+    """|s| and |arg s| at which `upper` outgrows `lower` and cancels it; or a NaN as angle."""
     speed = np.full(len(lower[1]), frequency)
     for _ in range(_REFINEMENTS if any(x and x.is_general for x, _ in (lower, upper)) else 1):
         (low, weak), (high, strong) = (
             x.likeness(speed) if x else (0.0, 1.0) for x, _ in (lower, upper)
         )
         if not np.any(high > low):
-            return 0.0
+            return np.array([speed, np.nan * speed])
         order, power = (
             np.where(high > low, high - low, np.nan),
             -lower[1] * weak / (upper[1] * strong),
         )
         found = np.clip(np.abs(power) ** (1 / order), 1e-150, 1e150)
         speed = np.where(found == found, found, frequency)
-    angle = np.abs(np.angle(power)) / order
-    lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)
-    return float(speed[lasting].max(initial=0.0))
+    return np.array([speed, np.abs(np.angle(power)) / order])
 
 
 def _krylov_basis(

@@ -7,10 +7,9 @@ from numpy.linalg import LinAlgError
 from ..equation.failures import BadData, StepFailure, Unresolved
 from ..equation.task import Task
 from ..inputs import warn
-from ..linalg.layouts import SINGULAR
 from ..solution import Stats
 from .krylov.input.snapshots import UserFailure
-from .krylov.limits import FullSpace, NeedsSteps
+from .krylov.limits import NeedsSteps, NoConvergence
 from .krylov.stepper import KrylovState, obstacle
 from .krylov_or_radau import PATIENCE, KrylovOrRadau
 from .protocol import Method, Stepper
@@ -74,13 +73,14 @@ class _KrylovByName(KrylovOrRadau):
         super()._warn(complaint)
 
     def _drop_krylov(self, error: Exception) -> None:
-        if not isinstance(error, NeedsSteps):
+        # Steps tell whether the equation is singular, or only its projection.
+        if not isinstance(error, NeedsSteps | LinAlgError):
             raise _explained(error) from None
-        if isinstance(error, FullSpace):
+        if isinstance(error, NoConvergence):
             warn(
-                "Krylov does not converge, and takes the steps of Radau, which can damp fast waves "
-                "that are about as small as the tolerance; use method=Radau(), and compare with a "
-                "tighter tolerance."
+                "Krylov does not converge, and takes the steps of Radau, which can damp a fast "
+                "wave or instability that is no larger than the tolerance; use method=Radau(), and "
+                "compare with a tighter tolerance."
             )
         super()._drop_krylov(error)
 
@@ -88,7 +88,5 @@ class _KrylovByName(KrylovOrRadau):
 def _explained(error: Exception) -> BaseException:
     if isinstance(error, UserFailure | BadData):
         return error.__cause__ or error
-    if isinstance(error, LinAlgError):
-        return LinAlgError(str(error).replace("Singular matrix", SINGULAR))
     kind = Unresolved if isinstance(error, Unresolved) else StepFailure
     return kind(f"{str(error).split(';')[0]}; use method=Radau(), or method=None")

@@ -38,7 +38,7 @@ class KrylovOrRadau:
         self._krylov: KrylovStepper | None = KrylovStepper(task)
         self._active: Stepper = self._krylov
         # What the method that is no longer at work has done.
-        self._spent = Stats("")
+        self._spent, self._inversion = Stats(""), self._krylov.projector.inversion
 
     @property
     def time(self) -> float:
@@ -121,6 +121,8 @@ class KrylovOrRadau:
         self._spent, self._active = self.stats, RadauStepper(task, self._complaints.append)
 
     def _step(self, index: int) -> Vector | None:
+        assert isinstance(self._active, RadauStepper)
+        self._active.follow(self._inversion.unstable_pole)
         try:
             found = self._active.advance(index)
         except (StepFailure, LinAlgError):

@@ -7,7 +7,7 @@ from ...equation.nonlinear.linearization import rounding_in_products
 from ..work import DEAR, DENSE, STAGE, Work
 from .dense_output import DenseOutput
 from .input.signal import Input
-from .limits import SHARE
+from .limits import ROUNDING, SHARE, NeedsSteps
 from .reduced.inversion import Inversion
 from .spaces.trial_space import Trajectory, TrialSpace
 from .spaces.waves import follow_waves
@@ -20,14 +20,16 @@ class CoarseInput(Unresolved):
 def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> Work[Trajectory]:
     """The reference solution has a smaller space. What it shares with the solution is checked
     apart: the polynomials, poles outside both contours, penalties, and rounding in K u."""
+    inversion.reset()
     yield from space.enrich(output.input, None)
     allowed_for = 1.0
     while True:
-        found, agrees, growth = yield from _compared(space, inversion, output.input)
+        found, agrees = yield from _compared(space, inversion, output.input)
         # The vectors for a wave say nothing of other errors, so they do not undo a disagreement.
         if (yield from follow_waves(found, output.input)) and agrees:
             continue
         # A mode that outgrows u magnifies what both spaces lack of its seed.
+        growth = np.exp(inversion.unstable_pole.real * output.input.span)
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if agrees:
             space.verify(found)
@@ -41,9 +43,8 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
 
 def _compared(
     space: TrialSpace, inversion: Inversion, input: Input
-) -> Work[tuple[Trajectory, bool, float]]:
-    """The solution, whether the reference agrees or a larger space is needed, and the most that a
-    mode is known to grow."""
+) -> Work[tuple[Trajectory, bool]]:
+    """The solution, and whether the reference agrees or a larger space is needed."""
     (model, smaller), lifted = space.models, input.derivatives[:, 0, space.lifted]
     while model.size:
         H = yield from inversion.expansion(model, input)
@@ -53,20 +54,25 @@ def _compared(
             other = yield from inversion.expansion(smaller, input, reference=True)
             agrees = found.agrees_with(np.hstack([lifted, (yield from other.response(input))]))
             if not agrees and smaller is not model:
-                return found, False, H.growth
+                return found, False
             if input.errors.series.any():
                 errors = input.error.derivatives[:, 0, space.lifted]
                 if not found.allows(np.hstack([errors, (yield from H.input_error(input))])):
                     raise CoarseInput("polynomials do not follow the data to the tolerance")
             if agrees:
-                return found, True, H.growth
+                return found, True
         inversion.tighten(H)
-    return Trajectory(space, input.times, lifted), True, 1.0
+    return Trajectory(space, input.times, lifted), True
 
 
 def _check_rounding(found: Trajectory, span: float, magnified: float) -> None:
     space, (u,), (model, _) = found.space, found.at(found.times[-1:]), found.space.models
+    allowed = found.allowed[-1]
     errors = [rounding_in_products(space.structure.groups[-1], u, x) for x in (np.e, np.pi)]
     moves = model.solve(model.weights(np.array([1 / span])), space.tested(np.array(errors))[None])
-    if not np.all(magnified * found.bound(moves[0].T) <= found.allowed[-1]):
+    # The products of a few large entries may be exact by chance.
+    if not (error := found.bound(moves[0].T).max() + ROUNDING * space.unknowns.norm(u)) <= allowed:
         raise Unresolved("rounding keeps the projection from the tolerance")
+    # Modes mix the rounding of all unknowns into a faint seed, which steps may keep apart.
+    if not magnified * error <= allowed:
+        raise NeedsSteps

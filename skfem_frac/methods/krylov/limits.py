@@ -12,13 +12,9 @@ ROUNDING = 32 * EPSILON
 SHARE = 0.4
 
 
-class NoConvergence(Unresolved):
-    """This space gives no solution. If that grows without bound, steps might miss its seed."""
-
-
-class NeedsSteps(NoConvergence):
+class NeedsSteps(Unresolved):
     """The reduced model cannot be inverted, a penalty is no constraint, or u jumps at an event."""
 
 
-class FullSpace(NeedsSteps):
-    """The solution needs more vectors than a space may have."""
+class NoConvergence(NeedsSteps):
+    """The solution needs more vectors than a space may have, or outgrows all numbers."""

@@ -10,7 +10,7 @@ from ..work import STAGE, Costs, Work
 from .dense_output import DenseOutput
 from .error_control import CoarseInput, converged
 from .input.signal import Input, sample_input
-from .limits import NoConvergence
+from .limits import NeedsSteps
 from .reduced.inversion import Inversion
 from .reduced.modes import has_modes
 from .spaces.eigenspace import Eigenspace, lone_power
@@ -41,6 +41,7 @@ class Projector:
             pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
         self._structure = Structure(problem, pencil, task, self.costs)
         self.pencil = self._power.spectrum.pencil if self._power else pencil
+        self.inversion = Inversion(self._rtol)
         self.input: Input | None = None
 
     @property
@@ -73,7 +74,7 @@ class Projector:
             few = _FEW_MODES if is_diagonalizable and all(structure.hermitian) else _FEW
             if structure.has_multipliers or free > few:
                 space = KrylovSpace(structure, _FEW_MODES, output.input)
-                with suppress(NoConvergence):
-                    return (yield from converged(space, Inversion(self._rtol), output))
+                with suppress(NeedsSteps):
+                    return (yield from converged(space, self.inversion, output))
             space = WholeSpace(structure, output.input)
-        return (yield from converged(space, Inversion(self._rtol), output))
+        return (yield from converged(space, self.inversion, output))

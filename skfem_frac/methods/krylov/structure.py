@@ -9,8 +9,8 @@ from ...algebra import Matrix, Solve, Vector, Vectors
 from ...equation.problem import Problem
 from ...equation.task import Task
 from ...linalg.pencil import Pencil
+from ...memory.contour import CENTRE
 from ..work import Costs
-from .limits import ROUNDING
 
 # A row whose time terms are below this share of its sum holds a penalty.
 _PENALTY = 1e-10
@@ -61,13 +61,6 @@ class Structure:
         masses = self._shifts[:-1] @ own
         return np.where(self.algebraic, np.inf, np.where(masses != 0, masses, self.units))
 
-    def feeding(self) -> np.ndarray:
-        """Marks the rows whose sum feeds energy in, fast enough for growth within the run."""
-        ones = 1.0 * ~self.algebraic[None]
-        sums = np.vstack([self.apply(i, ones) for i in range(len(self.groups))])
-        inertia = self._shifts[:-1] @ sums[:-1]
-        return (inertia.conj() * (inertia + sums[-1])).real < -ROUNDING * abs(inertia) * self.units
-
     def has_factorized(self, scale: float) -> bool:
         return scale in self._solves
 
@@ -94,4 +87,4 @@ class Structure:
         return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
 
     def weights(self, scale: float) -> np.ndarray:
-        return np.array([*(term.memory.symbol(2 / scale) for term in self.problem.terms), 1.0])
+        return np.array([*(term.memory.symbol(CENTRE / scale) for term in self.problem.terms), 1])

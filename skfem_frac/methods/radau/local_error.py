@@ -1,7 +1,7 @@
 """The local error of a step, and how much of it is left at the next reported time."""
 
 from dataclasses import dataclass, replace
-from math import log
+from math import factorial, log
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ...algebra import Vectors
 from ...equation.failures import Unresolved
 from ...equation.jumps import require_repeatable
 from ...equation.lasting_modes import can_swing, fastest_lasting_mode, fastest_possible_wave
-from ...equation.task import Task
+from ...equation.task import DEFAULT_RTOL, Task
 from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
 from .interval import Interval
@@ -77,7 +77,7 @@ class LocalError:
         step, order = trial.output.step, self._problem.highest_order
         decay = -log(NEGLIGIBLE) / (step.length + wait)
         speed = fastest_possible_wave(order, self._systems.linearization.is_hermitian, decay)
-        may_damp = not self._resolves(step.length / 2, speed)
+        may_damp = not self.resolves(step.length / 2, speed)
         # A gap that more than doubles shows what has happened to the reference alone.
         error = max(self._norm(misses), trial.gaps.max() - 2 * trial.gaps[0])
         # The half steps do no better than the whole at what is too fast for them, as a wave may be,
@@ -115,7 +115,7 @@ class LocalError:
         speed = max(self.fastest_mode(step, misses, decay), found.hints.fastest_mode)
         return replace(found, hints=replace(found.hints, fastest_mode=speed))
 
-    def _resolves(self, length: float, speed: float) -> bool:
+    def resolves(self, length: float, speed: float) -> bool:
         return speed * length <= _RESOLVED * self._doubling.rule.stages
 
     def left(self, estimate: Estimate, step: Interval, reports: np.ndarray) -> float:
@@ -126,14 +126,18 @@ class LocalError:
         """
         age, picked_up = step.age + step.length, 1 / (estimate.hints.fastest_mode + 1e-300)
         share = age / max(age, min(age + step.wait(reports), picked_up))
-        return max(estimate.lasting, estimate.fading * share ** (self._doubling.rule.stages + 1))
+        points, speed = self._doubling.rule.stages + 1, estimate.hints.instability or 0.0
+        # The seed of an instability counts as if it were all of u, by Chebyshev's error bound.
+        of_seed = 2 * (speed * step.length / 4) ** points / factorial(points)
+        rtol = self._task.rtol or DEFAULT_RTOL
+        return max(estimate.lasting, estimate.fading * share**points, of_seed / rtol)
 
     def holds_a_wave(self, gap: Gap, step: Interval, wait: float) -> bool:
         """Whether this earlier gap has a mode that was too fast even for the half steps, and that
         lasts until the wait after the present step is over."""
         decay = -log(NEGLIGIBLE) / (max(step.time - gap.step.time, step.length) + wait)
         speed = self.fastest_mode(step, gap.values[None], decay)
-        return not self._resolves(gap.step.length / 2, speed)
+        return not self.resolves(gap.step.length / 2, speed)
 
     def fastest_mode(self, step: Interval, misses: Vectors, least_decay: float) -> float:
         """The largest |s| of the modes in `misses` that swing or grow, and decay more slowly."""

@@ -9,12 +9,14 @@ from numpy.linalg import LinAlgError
 from ...equation.crossing import End
 from ...equation.failures import BadData, RoughData, StepFailure
 from ...equation.jumps import find_bad_data, find_jump_in_data
+from ...equation.lasting_modes import fastest_growing_mode
 from ...equation.task import Task, snap
 from ...memory.grids import rounding_of
 from .controller import Controller
 from .doubling import Doubling, Trial
 from .events import Events, skips_a_transient
-from .global_error import GapReader, tightened
+from .global_error import LONG_RUN, GapReader, tightened
+from .interval import Interval
 from .local_error import Estimate, LocalError
 from .pace import Pace
 from .state import RadauState
@@ -30,6 +32,7 @@ class March:
         self, task: Task, restarts: int, events: Events, complain: Callable[[str], None]
     ) -> None:
         self._task, self._events, self._complain = task, events, complain
+        self._span = float(task.times[-1] - task.times[0])
         tight = tightened(task, restarts)
         stages = _STAGES[0 if tight.rtol >= _LOOSE and task.problem.highest_order <= 1 else 1]
         self._doubling = Doubling(tight, stages)
@@ -50,6 +53,15 @@ class March:
         now = replace(now, step=step, breaks=np.union1d(now.breaks, t))
         return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
+    def following(self, now: RadauState, pole: complex) -> RadauState:
+        """With steps that resolve the mode exp(pole t) too, if it grows within the run and that is
+        not made long by it. If earlier steps may have damped its seed, this asks for a restart."""
+        known, span = now.hints.instability, self._span
+        if known is None or not (pole.real * span > 1 and known < abs(pole) <= LONG_RUN / span):
+            return now
+        now = now.hinted(instability=abs(pole))
+        return now if self._local.resolves(now.hints.longest_step, abs(pole)) else now.restarting()
+
     def attempt(self, now: RadauState) -> tuple[RadauState, End | None]:
         """The next state, and where `until` ends the run."""
         if stall := self._pace.stall(now):
@@ -61,6 +73,8 @@ class March:
 
     def _judged(self, now: RadauState) -> tuple[RadauState, End | None]:
         try:
+            if now.hints.instability is None:
+                now = self.following(now.hinted(instability=0.0), self._instability(now.step))
             trial = self._doubling.trial(now.step, now.solution, now.reference, now.last)
             end = self._events.end_within(trial.output)
             local = self._local.estimate(trial, self._events.times, now.hints)
@@ -74,6 +88,14 @@ class March:
         if is_blind:
             return self._rejected(now, None), None
         return self._checked(now, trial, local, end)
+
+    def _instability(self, step: Interval) -> float:
+        """The |s| of the fastest that the rows of a linear problem show."""
+        problem, pencil = self._task.problem, self.systems.linearization.pencil
+        if not (problem.is_constant and all(term.memory.has_one_order for term in problem.terms)):
+            return 0.0
+        shifted = self.systems.shifted(step.length / 2)
+        return fastest_growing_mode(problem, pencil, shifted, self._span)
 
     def _checked(
         self, now: RadauState, trial: Trial, local: Estimate, end: End | None

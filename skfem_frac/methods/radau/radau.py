@@ -85,13 +85,16 @@ class RadauStepper:
         if last and index < len(times) and times[index] <= self.time:
             return self._reports.at(index, last.rows_at, self.time, len(last.values) ** 2)
         now, self.end = self._march.attempt(self._now)
-        if now.hints.restarts > self._now.hints.restarts:
-            now = self._restarted(now)
-        now = now.hinted(jacobian=self._march.systems.point)
+        now = self._restarted_if_asked(now).hinted(jacobian=self._march.systems.point)
         self._now = replace(now, factorizations=self.stats.factorizations)
         if self.end is None:
             self._saved = self._now
         return None
+
+    def follow(self, pole: complex) -> None:
+        """Resolve a mode that is known from elsewhere, if it is unstable. Call this before each
+        step, since it waits for the search of the first."""
+        self._now = self._restarted_if_asked(self._march.following(self._now, pole))
 
     def forget_data_after(self, t: float) -> bool:
         if self.time != t:
@@ -114,7 +117,9 @@ class RadauStepper:
                 f"factor of {state.worst_miss:.2g} or more."
             )
 
-    def _restarted(self, old: RadauState) -> RadauState:
+    def _restarted_if_asked(self, old: RadauState) -> RadauState:
+        if old.hints.restarts == self._now.hints.restarts:
+            return old
         self._spent = self.stats.factorizations
         self._march = march = March(self._task, old.hints.restarts, self._events, self._complain)
         anchor = self._anchor and march.opened(replace(self._anchor, breaks=old.breaks))

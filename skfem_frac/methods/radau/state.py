@@ -30,6 +30,8 @@ class Hints:
     rejections: int = 0
     # The largest |s| of the modes exp(st) that were found to swing or grow since the origin.
     fastest_mode: float = 0.0
+    # The |s| of an instability that all steps resolve, however faint it is. None before the search.
+    instability: float | None = None
     # The furthest time that a trial from an origin or from u = 0 has reached, and max|u| there.
     time_ahead: float = -np.inf
     size_ahead: float = 0.0
@@ -65,4 +67,5 @@ class RadauState:
 
     def restarting(self) -> "RadauState":
         """One more restart in the hints asks the stepper for it."""
-        return replace(self, hints=Hints(self.hints.restarts + 1))
+        hints = Hints(self.hints.restarts + 1, instability=self.hints.instability)
+        return replace(self, hints=hints)

@@ -149,8 +149,7 @@ def test_a_local_instability_with_a_faint_seed(order, rate, width, sign):
     call = {"u0": np.exp(-width * (x - 0.25) ** 2), "t": np.linspace(0, 1, 11)}
     reference = evolve(lhs, method=Radau(), rtol=1e-8, **call).u
     assert excess(evolve(lhs, **call).u, reference, 1e-6, 1e-9) <= 1
-    with pytest.raises(SolverError, match="rounding keeps.*Radau"):
-        evolve(lhs, method=Krylov(), **call)
+    assert excess(evolve(lhs, method=Krylov(), **call).u, reference, 1e-6, 1e-9) <= 1
 
 
 @pytest.mark.parametrize(("first", "second_term"), [(0.3, 0), (1e-4, 0), (0.3, 0.1)])

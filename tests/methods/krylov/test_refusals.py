@@ -18,13 +18,6 @@ def test_a_phase_that_is_lost_in_the_rounding_of_the_frequency(unit):
         evolve(lhs, u0=[1], v0=0, t=t, method=Krylov())
 
 
-@pytest.mark.parametrize("rate", [1e3, 1e6])
-def test_a_faint_seed_that_grows_beyond_all_numbers(rate):
-    lhs = Caputo(1, np.eye(2)) + np.diag([1, -rate])
-    with pytest.raises(SolverError, match="grows without bound"):
-        evolve(lhs, u0=[1, 1e-30], t=[0, 1], method=Krylov())
-
-
 def test_a_decay_below_the_error_of_the_contour():
     turning, t = np.array([[1, 0.5], [-0.5, 1]]), np.array([0, 33])
     lhs = Caputo(1, np.eye(2) / 2) + Caputo(1, np.eye(2) / 2) + turning

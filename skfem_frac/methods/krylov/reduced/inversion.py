@@ -21,12 +21,16 @@ _MOST_RESIDUES = 2**25
 
 
 class Inversion:
-    """Uses no more accuracy, and no narrower contour, than has turned out to be needed."""
+    """Uses no more accuracy, and no narrower contour, than has turned out to be needed.
+    `unstable_pole` is the one that grows most, as far as the latest model has shown it, or 0."""
 
     def __init__(self, rtol: float) -> None:
-        self._rtol, self._tries_modes = rtol, True
-        self._accuracy, self._sector = max(_ACCURACY * rtol, EPSILON), np.pi / 2
-        self._modes: dict[ReducedModel, Modes | None] = {}
+        self._rtol, self.unstable_pole = rtol, 0j
+        self.reset()
+
+    def reset(self, *, tries_modes: bool = True) -> None:
+        self._accuracy, self._sector = max(_ACCURACY * self._rtol, EPSILON), np.pi / 2
+        self._tries_modes, self._modes = tries_modes, dict[ReducedModel, Modes | None]()
 
     def expansion(
         self, model: ReducedModel, input: Input, *, reference: bool = False
@@ -37,10 +41,7 @@ class Inversion:
             yield STAGE + model.eigenvalue_work + 2 * model.solve_work
             self._modes = {model: modes_of(model, input, self._rtol)}
         if modes := self._modes.get(model):
-            rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
-            each = model.loads.size * (2 * DEAR + DENSE * model.size)
-            yield 2 * STAGE + (each + CALL) * len(rule)
-            return _by_modes(modes.perturbed() if reference else modes, rule, model.is_real)
+            return (yield from self._by_modes(model, modes, input, reference))
         return (yield from self._by_contour(model, input, reference))
 
     def tighten(self, H: PartialFractions) -> None:
@@ -49,18 +50,35 @@ class Inversion:
             self._accuracy = EPSILON
         elif any(self._modes.values()):
             # Skewed or badly scaled modes lose digits that a contour keeps.
-            self._tries_modes, self._modes = False, {}
-            self._accuracy = max(_ACCURACY * self._rtol, EPSILON)
+            self.reset(tries_modes=False)
         elif H.may_lack_poles:
             self._sector /= 2
         else:
             raise NeedsSteps
 
+    def _by_modes(
+        self, model: ReducedModel, modes: Modes, input: Input, reference: bool
+    ) -> Work[PartialFractions]:
+        """The contour takes what the poles leave."""
+        modes = modes.perturbed() if reference else modes
+        poles, residues = modes.poles(input.span)
+        if not reference:
+            self.unstable_pole = complex(np.append(poles, 0).max())
+        rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
+        yield 2 * STAGE + (model.loads.size * (2 * DEAR + DENSE * model.size) + CALL) * len(rule)
+        rest = rule.expansion(
+            lambda s: modes.transfer(s) - sum_of_poles(poles, residues, s), model.is_real
+        )
+        residues = np.concatenate([rest.residues, residues])
+        return replace(rest, poles=np.append(rest.poles, poles), residues=residues)
+
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
         yield 4 * STAGE + model.eigenvalue_work / 2
-        sure, fastest = pole_region(model, input.span)
+        sure, fastest, self.unstable_pole = pole_region(model, input.span)
+        if not (sure or fastest):
+            raise NeedsSteps
         while True:
             sector = sure or self._sector
             rule = Quadrature(input, sector, fastest, self._accuracy, staggered=reference)
@@ -78,12 +96,3 @@ class Inversion:
             if sector * fastest * input.span < 1:
                 raise NeedsSteps
             self._sector /= 2
-
-
-def _by_modes(modes: Modes, rule: Quadrature, is_real: bool) -> PartialFractions:
-    """The contour takes what the poles leave."""
-    poles, residues = modes.poles(rule.input.span)
-    rest = rule.expansion(lambda s: modes.transfer(s) - sum_of_poles(poles, residues, s), is_real)
-    growth = np.exp(poles.real.max(initial=0.0) * rule.input.span)
-    poles, residues = np.append(rest.poles, poles), np.concatenate([rest.residues, residues])
-    return replace(rest, poles=poles, residues=residues, growth=growth)

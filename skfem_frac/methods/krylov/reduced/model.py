@@ -60,7 +60,7 @@ class ReducedModel:
         marks = None if self.multipliers is None else self.multipliers[kept]
         return ReducedModel(self.memories, matrices, given, self.loads[kept], self.lifted, marks)
 
-    def weights(self, s: np.ndarray) -> np.ndarray:
+    def weights(self, s: np.ndarray | float) -> np.ndarray:
         """The w_i, in a row for each s."""
         return np.array([*(memory.symbol(s) for memory in self.memories), np.ones_like(s)]).T
 

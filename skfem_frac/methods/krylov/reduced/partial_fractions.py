@@ -31,8 +31,6 @@ class PartialFractions:
     errors: np.ndarray
     relative_error: float
     may_lack_poles: bool
-    # The most that a mode grows within the run, if the poles are those of the modes.
-    growth: float = 1.0
 
     def response(self, input: Input) -> Work[np.ndarray]:
         """A row of coordinates for each time."""

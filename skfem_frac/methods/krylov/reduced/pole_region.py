@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ....memory.contour import CENTRE
 from ..limits import EPSILON, ROUNDING, NeedsSteps
 from .model import ReducedModel
 
@@ -16,25 +17,25 @@ _SETTLED = 0.01
 _SPLIT = EPSILON**0.25
 
 
-def pole_region(model: ReducedModel, span: float) -> tuple[float, float]:
-    """A sector past the imaginary axis that is sure to be free of poles, and 0; or if that is
-    much too cautious, 0 and an |s| beyond all poles."""
+def pole_region(model: ReducedModel, span: float) -> tuple[float, float, float]:
+    """At most one of these is not 0: a sector past the imaginary axis that is sure to be free of
+    poles; an |s| beyond all poles, if that is much too cautious; and the rate of an instability."""
     if model.multipliers is not None:
         model = model.restricted(np.flatnonzero(~model.multipliers))
     if not model.size:
-        return np.pi / 2, 0.0
+        return np.pi / 2, 0.0, 0.0
     # A power looks the same at all sizes of s, but a general symbol may turn at any.
     stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
     weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
     angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
     sure, widest = _sector(angles, skews), _sector(angles, 0.0)
     if 2 * sure >= widest > 0:
-        return sure, 0.0
+        return sure, 0.0, 0.0
     # The check points would overlook an instability with a faint seed. Above order 1, as in
     # flutter, that does not show at a real s either.
-    if sure < 0 and (_sector(2 * angles, 0.0) < 0 or _grows(model, span)):
-        raise NeedsSteps
-    return 0.0, _fastest_pole(model, span, skews)
+    if sure < 0 and ((rate := _growth_rate(model, span)) or _sector(2 * angles, 0.0) < 0):
+        return 0.0, 0.0, rate
+    return 0.0, _fastest_pole(model, span, skews), 0.0
 
 
 def _sector(angles: np.ndarray, skews: np.ndarray | float) -> float:
@@ -59,13 +60,15 @@ def _skews(model: ReducedModel) -> np.ndarray:
     return skews
 
 
-def _grows(model: ReducedModel, span: float) -> bool:
-    """Whether a mode has turned the sign of the system at a slow real s, and so has a pole beyond
-    it."""
-    weights = model.weights(np.array([2 / span]))[0].real
-    relative = np.linalg.solve(model.system(weights), model.matrices[-1])
-    # An eigenvalue is λ / (w + λ), and a constraint makes it 1.
-    return bool(np.linalg.eigvals(relative).real.max() > 1 + _SPLIT)
+def _growth_rate(model: ReducedModel, span: float) -> float:
+    """The first real s at which no mode has turned the sign of the system, and so has a pole beyond
+    it; 0 if that is the slowest."""
+    for s in (rates := CENTRE * _SIZES / span):
+        relative = np.linalg.solve(model.system(model.weights(s).real), model.matrices[-1])
+        # An eigenvalue is λ / (w + λ), and a constraint makes it 1.
+        if not np.linalg.eigvals(relative).real.max() > 1 + _SPLIT:
+            break
+    return float(s * (s > rates[0]))
 
 
 def _fastest_pole(model: ReducedModel, span: float, skews: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from ....linalg.powers.power_operator import PowerOperator
 from ....linalg.powers.spectrum import RationalSpace
 from ...work import STAGE, Costs, Work
 from ..input.signal import Input
-from ..limits import FullSpace
+from ..limits import NoConvergence
 from ..reduced.model import ReducedModel
 from ..structure import Structure
 from .trial_space import TrialSpace
@@ -66,7 +66,7 @@ class Eigenspace(TrialSpace):
         while len(models) < 2:
             before, costs = len(self._space.basis), self._costs
             if before > _MOST_VECTORS:
-                raise FullSpace
+                raise NoConvergence
             yield 2 * self._round * (STAGE + costs.entries + costs.size * before)
             self._space.grow()
             self._space.grow()

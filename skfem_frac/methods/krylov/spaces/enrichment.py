@@ -6,10 +6,11 @@ from math import ceil, isqrt, log
 import numpy as np
 
 from ....algebra import Vector, Vectors
+from ....equation.lasting_modes import feeding_rows
 from ...work import CALL, DEAR, STAGE, Work, solve_work
 from ..input.signal import Input
 from ..input.snapshots import widened
-from ..limits import FullSpace
+from ..limits import NoConvergence
 from ..structure import Structure
 from .subspace import Subspace
 from .time_scales import TimeScales
@@ -126,7 +127,7 @@ class KrylovSpace(Subspace):
     def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> None:
         """By solves on this time scale, with mixes of these residuals."""
         if self.size + self._width > self.capacity:
-            raise FullSpace
+            raise NoConvergence
         mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
@@ -151,7 +152,8 @@ class KrylovSpace(Subspace):
         """Fast modes hide from shifted solves, but not from products. An instability with a faint
         seed hides from both, so the rows that feed it get a vector, and a solve to bring it out."""
         structure, peaks, size = self.structure, self._input.peaks[-1], self.size
-        self._add_freely(feeding := structure.feeding())
+        feeding = feeding_rows(structure.problem, structure.pencil, self._input.span)
+        self._add_freely(feeding)
         if self.size > size:
             self._add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
         pushed = np.vstack([self._given()[:2], peaks[self.lifted] @ self.lifts])

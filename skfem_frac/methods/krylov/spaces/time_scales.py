@@ -4,11 +4,12 @@ from math import ceil, cos, log, log2, log10, pi
 
 import numpy as np
 
+from ....memory.contour import CENTRE
 from ..input.signal import Input
 
 # The point s that stands for a time scale, times that scale: on Bromwich's line through the centre
 # of a contour. Its frequency is moved at random by so many octaves.
-_POINT, _OCTAVES = 2 + 6j, (-2, 0.5)
+_POINT, _OCTAVES = CENTRE + 6j, (-2, 0.5)
 # What the input does faster than a scale is Π_i s / (s + 2^i a) times it, over so many rates. That
 # leaves a step at about 1 / gain of its height.
 _RATES, _GAIN = 4, 10.0

@@ -87,7 +87,7 @@ class Trajectory:
 
     def __init__(self, space: TrialSpace, times: np.ndarray, y: np.ndarray) -> None:
         if not np.isfinite(space.bound(y)).all():
-            raise NoConvergence("the projected solution grows without bound")
+            raise NoConvergence
         self.space, self.times, self.y = space, times, y
         self.allowed: np.ndarray = space.task.tolerance(space.sizes(y))
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....machine import batches
+from ....memory.contour import CENTRE
 from ....memory.grids import margin
 from ...work import CALL, DENSE, STAGE, Work
 from ..input.signal import Input
@@ -21,7 +22,7 @@ from .trial_space import Trajectory, TrialSpace
 
 # Re s times the span. The first sees errors that arise long after the end, which the second shuts
 # out; but by Bromwich's integral an error there counts exp(Re s span) times as much.
-_ABSCISSAE = 2.0, 8.0
+_ABSCISSAE = CENTRE, 8.0
 # A wave that decays at a greater share of its frequency fades before it can drift.
 _MOST_DAMPING = 1 / 3
 # Enough to bring in the damping, and a stiffness that the frequency changes several times over.
@@ -74,7 +75,7 @@ def _undamped(model: ReducedModel, input: Input) -> Work[Modes | None]:
     if not has_modes([memory]) or (memory.order <= 1 and all(model.hermitian)):
         return None
     is_top = np.arange(len(model.matrices)) == top
-    sums = np.array([is_top, ~is_top * np.abs(model.weights(np.array([2 / input.span]))[0])])
+    sums = np.array([is_top, ~is_top * np.abs(model.weights(CENTRE / input.span))])
     matrices, given = (np.tensordot(sums, x, 1) for x in (model.matrices, model.given))
     yield 2 * STAGE + model.eigenvalue_work + 2 * model.solve_work
     return modes_of(replace(model, memories=[memory], matrices=matrices, given=given), input, 1.0)

@@ -1,0 +1,106 @@
+"""A mode that grows from far below the tolerance is not damped away."""
+
+import warnings
+
+import numpy as np
+import pytest
+from references import excess
+from scipy import sparse
+
+from skfem_frac import Caputo, Krylov, Radau, SolverError, evolve, iterate
+
+AGES = np.array([0, 0.5, 1])
+either_frame = pytest.mark.parametrize(("start", "span", "unit"), [(0, 1, 1), (-4e3, 1e3, 1e-7)])
+
+
+def equation(block, orders, others, span):
+    """Two unknowns with this stiffness, beside so many that decay."""
+    K = sparse.block_diag([block, sparse.diags(np.geomspace(1, 100, others))], "csr")
+    return sum((Caputo(a, span**a * sparse.identity(2 + others)) for a in orders), K)
+
+
+def eigenvalue(pole, orders):
+    return -sum(pole**a for a in orders)
+
+
+def growth(pole, orders):
+    """The residue of the transform at the pole. The rest is no larger than the start."""
+    residue = sum(pole ** (a - 1) for a in orders) / sum(a * pole ** (a - 1) for a in orders)
+    return residue * np.exp(pole * AGES[1:])
+
+
+def error(pole, orders, others, method, start=0, span=1, unit=1):
+    """In tolerances, of a mode that turns and grows from 1e-10 or less."""
+    own, seed = eigenvalue(pole, orders), min(np.exp(-pole.real), 1e-10)
+    lhs = equation([[own.real, -own.imag], [own.imag, own.real]], orders, others, span)
+    u0, t = unit * np.r_[seed, 0, np.ones(others)], start + span * AGES
+    sol, exact = evolve(lhs, u0=u0, t=t, atol=0, method=method), seed * growth(pole, orders)
+    assert sol.stats.steps < 2000
+    u = sol.u[1:] / unit
+    return excess(u, np.c_[exact.real, exact.imag, u[:, 2:]], 1e-6, 0)
+
+
+@pytest.mark.parametrize("method", [None, Radau()], ids=repr)
+@pytest.mark.parametrize("pole", [120 + 0j, 60 + 200j, 20 + 300j])
+@pytest.mark.parametrize("orders", [[1], [0.6], [1, 0.3]], ids=str)
+@pytest.mark.parametrize("others", [1, 300])
+@either_frame
+def test_in_rows_that_feed_energy_in(start, span, unit, others, orders, pole, method):
+    assert error(pole, orders, others, method, start, span, unit) <= 1
+
+
+@either_frame
+def test_rounding_seeds_a_mode_even_if_the_products_are_exact(start, span, unit, monkeypatch):
+    sample = "skfem_frac.methods.krylov.error_control.rounding_in_products"
+    monkeypatch.setattr(sample, lambda matrices, u, factor: 0 * u)
+    assert error(60 + 20j, [0.4], 50, Krylov(), start, span, unit) <= 1
+
+
+@pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
+@pytest.mark.parametrize("orders", [[1], [0.6], [1, 0.3]], ids=str)
+@either_frame
+def test_in_the_modes_alone(start, span, unit, orders, method):
+    """The sum of the two unknowns decays, so no row shows that their difference grows."""
+    own, seed = eigenvalue(120, orders), np.exp(-120)
+    lhs = equation(np.array([[1 + own, 1 - own], [1 - own, 1 + own]]) / 2, orders, 1, span)
+    u0, t = unit * np.array([seed, -seed, 1]), start + span * AGES
+    sol, exact = evolve(lhs, u0=u0, t=t, atol=0, method=method), seed * growth(120, orders)
+    assert excess(sol.u[1:, :2] / unit, np.c_[exact, -exact], 1e-6, 1e-9) <= 1
+
+
+def test_steps_begin_again_if_krylov_finds_it_late(monkeypatch):
+    def budget(self, krylov):
+        return np.inf if self.time > 0.3 else -1
+
+    monkeypatch.setattr("skfem_frac.methods.krylov_or_radau.KrylovOrRadau._budget", budget)
+    lhs, seed = equation([[-59.5, 60.5], [60.5, -59.5]], [1, 1], 1, 1), np.exp(-60)
+    sol = evolve(lhs, u0=[seed, -seed, 1], t=[0, 1])
+    assert sol.stats.method == "Radau"
+    assert sol.u[1] == pytest.approx([1, -1, np.exp(-1 / 2)], rel=1e-6)
+
+
+@pytest.mark.parametrize("method", [None, Krylov(), Radau()], ids=repr)
+@pytest.mark.parametrize("rate", [1e3, 2e4])
+def test_beyond_all_numbers(rate, method):
+    lhs = Caputo(1, np.eye(2)) + np.diag([1, -rate])
+    with warnings.catch_warnings(), pytest.raises(SolverError, match="blows up"):
+        warnings.filterwarnings("ignore", "Krylov does not converge")
+        evolve(lhs, u0=[1, 1e-30], t=[0, 1], method=method)
+
+
+@pytest.mark.parametrize("method", [None, Radau()], ids=repr)
+@either_frame
+def test_a_penalty_of_the_wrong_sign_is_too_fast_to_follow(start, span, unit, method):
+    lhs = Caputo(1, span * np.eye(2)) + np.array([[2, -1], [-1, -1e20]])
+    sol = evolve(lhs, u0=[unit, 0], t=[start, start + span], atol=0, method=method)
+    assert sol.u[1] / unit == pytest.approx([np.exp(-2), 0], rel=1e-6)
+    assert sol.stats.steps < 100
+
+
+def test_a_resumed_run_still_follows_it(tmp_path):
+    lhs, path = Caputo(1, np.eye(2)) + np.diag([1, -120]), tmp_path / "run.npz"
+    call = {"u0": [1, np.exp(-120)], "t": [0, 0.1, 1], "method": Radau(), "checkpoint": path}
+    for t, _ in iterate(lhs, **call):
+        if t:
+            break
+    assert evolve(lhs, **call).u[-1] == pytest.approx([1 / np.e, 1], rel=1e-6)
