@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from .input.fitting import GRADING
 from .input.signal import Input
-from .limits import SHARE
+from .limits import SAFETY, SHARE
 from .spaces.trial_space import Trajectory
 
 # A solution is analytic after each edge of the input. So between two ages in the ratio GRADING,
@@ -44,7 +44,7 @@ class DenseOutput:
         # Where u dips between the points, they were held to too loose a tolerance.
         least = np.array([found.allowed[own].min() for own in self._panels])
         tails = solved.space.bound(np.abs(series[:, -2:]).sum(axis=1))
-        fits = (tails <= SHARE * least) & (2 * least >= solved.allowed[rows].min(axis=1))
+        fits = (tails <= SHARE * least) & (SAFETY * least >= solved.allowed[rows].min(axis=1))
         parts = map(np.array_split, self._panels, np.where(fits, 1, GRADING))
         self._use(chain.from_iterable(parts))
         return found if fits.all() else None

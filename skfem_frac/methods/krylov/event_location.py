@@ -11,7 +11,7 @@ from ...equation.task import Task
 from ...memory.grids import margin
 from ..work import Work
 from .input.fitting import GRADING
-from .limits import EPSILON, SHARE, NeedsSteps
+from .limits import EPSILON, SAFETY, SHARE, NeedsSteps
 from .projector import Projector
 from .spaces.trial_space import Trajectory
 
@@ -35,7 +35,7 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
         marks = projector.breaks[:, None] + after * _blur(projector.breaks, t)[:, None]
         if len(more := np.setdiff1d(marks[marks < t[-1]], t)):
             continue
-        is_instant = np.diff(t) < 2 * _WITHIN * _blur(t[1:], t)
+        is_instant = np.diff(t) < SAFETY * _WITHIN * _blur(t[1:], t)
         u = partial(_sample, task, found)
         sees_all = is_instant[0] or _follows_the_start(task, u)
         i = len(values := until.before_change(t if sees_all else t[:1], u)) - 1
@@ -55,7 +55,8 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
 def _dips(values: np.ndarray) -> np.ndarray:
     """The local minima of their sizes that lie nearer to zero than to a neighbour."""
     left, own, right = np.abs([values[:-2], values[1:-1], values[2:]])
-    return 1 + np.flatnonzero((own < left) & (own <= right) & (2 * own < np.maximum(left, right)))
+    is_low = SAFETY * own < np.maximum(left, right)
+    return 1 + np.flatnonzero((own < left) & (own <= right) & is_low)
 
 
 def _around(t: np.ndarray, dips: list[int]) -> np.ndarray:
@@ -87,4 +88,4 @@ def _is_straight(task: Task, t: np.ndarray, u: Callable[[int], Vector], i: int) 
 
 def _blur(t: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The rounding of t, or near zero that of the span."""
-    return np.maximum(margin(t), EPSILON * np.ptp(times) / (2 * _WITHIN))
+    return np.maximum(margin(t), EPSILON * np.ptp(times) / (SAFETY * _WITHIN))

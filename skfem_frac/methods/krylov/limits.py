@@ -10,6 +10,8 @@ ROUNDING = 32 * EPSILON
 # The share of the tolerance for each estimate of an error. Those of the projection and the
 # inversion are the errors of the reference solution, which is much the worse.
 SHARE = 0.4
+# One size is clearly above another by this factor.
+SAFETY = 2
 
 
 class NeedsSteps(Unresolved):

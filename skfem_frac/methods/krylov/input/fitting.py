@@ -11,7 +11,7 @@ from ....equation.jumps import find_jump, find_kinks, require_repeatable
 from ....equation.task import Task, snap
 from ....memory.grids import margin
 from ...work import DEAR, STAGE, Work
-from ..limits import EPSILON, ROUNDING
+from ..limits import EPSILON, ROUNDING, SAFETY
 from .piecewise import PiecewisePolynomial, chopped, interpolation
 from .snapshots import Snapshots, UserFailure, widened
 
@@ -108,7 +108,7 @@ class Fitting:
         report = np.searchsorted(self._times, left, side="right")
         waits, sizes = (self._times[report] - left) / (right - left), self._sizes()[report - 1]
         blur = margin(np.abs(pieces).max(axis=1)) / (right - left)
-        rounding = 2 * ROUNDING * terms.max(axis=1) + terms[:, 1:].sum(axis=1) * blur
+        rounding = SAFETY * ROUNDING * terms.max(axis=1) + terms[:, 1:].sum(axis=1) * blur
         # That of large data after a report is no excuse at the report.
         is_dwarfed = (waits < 1) & (terms.max(axis=1) > sizes)
         rounding[is_dwarfed] *= sizes[is_dwarfed] / terms[is_dwarfed].max(axis=1)

@@ -9,8 +9,11 @@ from numpy.linalg import LinAlgError
 from ....memory.contour import CENTRE, check_points
 from ....memory.kernel import TermMemory
 from ..input.signal import Input
-from ..limits import EPSILON, ROUNDING, SHARE
+from ..limits import EPSILON, SAFETY, SHARE
 from .model import ReducedModel
+
+# The reference moves a value by more than the rounding on the way to its pole would undo.
+_LEAST_MOVE = 8 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,7 @@ class Modes:
     noise: float
 
     def perturbed(self) -> "Modes":
-        # By more than the rounding on the way to the poles, which would undo it.
-        change = np.maximum(self.noise, ROUNDING / 4 * np.abs(self.values))
+        change = np.maximum(self.noise, _LEAST_MOVE * np.abs(self.values))
         return replace(self, values=self.values + change * (self.values != 0))
 
     def poles(self, span: float) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +74,7 @@ def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
         values, vectors, inverse, condition = found or _general(mass, shift * mass + stiffness)
     except LinAlgError:
         return None
-    noise, least = 2 * EPSILON * condition * float(np.abs(values).max()), np.argsort(abs(values))
+    noise, least = SAFETY * EPSILON * condition * float(abs(values).max()), np.argsort(abs(values))
     algebraic = max(np.sum(~mass.any(axis=axis)) for axis in (0, 1))
     lost = [j for j in least[algebraic:] if abs(values[j]) <= noise]
     # Those that are too fast to be told from algebraic unknowns show in the reference, if at all.

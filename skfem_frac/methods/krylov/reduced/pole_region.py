@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from ....memory.contour import CENTRE
-from ..limits import EPSILON, ROUNDING, NeedsSteps
+from ..limits import EPSILON, ROUNDING, SAFETY, NeedsSteps
 from .model import ReducedModel
 
 # Poles are looked for at these sizes of s times the span, and at these angles.
@@ -29,7 +29,7 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float, float]:
     weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
     angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
     sure, widest = _sector(angles, skews), _sector(angles, 0.0)
-    if 2 * sure >= widest > 0:
+    if SAFETY * sure >= widest > 0:
         return sure, 0.0, 0.0
     # The check points would overlook an instability with a faint seed. Above order 1, as in
     # flutter, that does not show at a real s either.
@@ -89,7 +89,7 @@ def _fastest_pole(model: ReducedModel, span: float, skews: np.ndarray) -> float:
         low, high = sorted(pair, key=lambda i: slopes[-1, i])
         gaps = slopes[:, high] - slopes[:, low] - _SETTLED
         can_cancel = (gaps[-1] > 0) & (np.pi * abs(gaps) + skews[low] + skews[high] > np.pi)
-        balanced |= can_cancel & (least[:, high] <= 2 * most[:, low])
+        balanced |= can_cancel & (least[:, high] <= SAFETY * most[:, low])
     if balanced[-1]:
         raise NeedsSteps
     return float(s[np.flatnonzero(balanced).max(initial=-1) + 1])

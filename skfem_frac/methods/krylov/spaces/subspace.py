@@ -7,7 +7,7 @@ from ....linalg.orthogonal import combinations, gram_schmidt, inner_products
 from ....machine import require_memory
 from ..input.signal import Input
 from ..input.snapshots import widened
-from ..limits import EPSILON, SHARE, NeedsSteps
+from ..limits import EPSILON, SAFETY, SHARE, NeedsSteps
 from ..reduced.model import ReducedModel
 from ..structure import Structure
 from .trial_space import Trajectory, TrialSpace
@@ -100,7 +100,7 @@ class Subspace(TrialSpace):
         purify = self._purified if structure.has_algebraic and not multipliers else None
         # A solve with a Galerkin residual is orthogonal already, so an overlap saves most passes.
         norms = self.unknowns.row_norms
-        block = gram_schmidt(block, self._vectors[:size], shares, norms, 1 / 2, purify)
+        block = gram_schmidt(block, self._vectors[:size], shares, norms, 1 / SAFETY, purify)
         if len(block):
             self._is_multiplier[size : size + len(block)] = multipliers
             forces = last[0][-1] / structure.units if multipliers else block
