@@ -90,6 +90,21 @@ def test_a_band_that_a_load_holds_still_until_it_ends(order, band, start, scale,
     assert excess(sol.u[1:] / unit, [heights * np.where(w > 100, fast, slow)], RTOL, 0) <= 1
 
 
+@pytest.mark.parametrize(("start", "scale", "unit"), UNITS)
+def test_a_band_that_meets_a_stiffer_material_than_the_run_does(start, scale, unit):
+    """A spring in series with a damper, which yields within a tenth of the run."""
+    (w, heights), t, rate = spectrum(400, 8, 0.03), np.array([0, 0.3]), 30
+    spring = Convolution(lambda s: s / (s + rate / scale), sparse.diags(w**2))
+    lhs, v = (
+        Caputo(2, scale**2 * sparse.identity(len(w))) + spring,
+        np.sqrt(w**2 - rate**2 / 4 + 0j),
+    )
+    call = {"u0": unit * heights, "v0": 0, "t": start + scale * t, "rtol": RTOL, "atol": 0}
+    sol = evolve(lhs, **call, method=Krylov())
+    swing = np.cos(v * t[1]) + rate / 2 * t[1] * np.sinc(v * t[1] / np.pi)
+    assert excess(sol.u[1:] / unit, [heights * np.exp(-rate / 2 * t[1]) * swing.real], RTOL, 0) <= 1
+
+
 @pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
 @pytest.mark.parametrize("at_rest", [False, True])
 def test_a_band_that_a_later_load_excites(at_rest, method):
