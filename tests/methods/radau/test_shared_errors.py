@@ -170,7 +170,8 @@ def test_restarts_go_on_until_a_growing_mode_is_followed():
 @pytest.mark.parametrize("tolerances", [2, 3])
 def test_a_fast_instability_a_few_tolerances_high(tolerances):
     call = {"u0": [1, 1e-3 * tolerances], "t": [0, 1], "rtol": 1e-3, "method": Radau()}
-    sol = evolve(Caputo(1, np.eye(2)) + np.diag([0, -300]), **call)
+    # A constant matrix would be searched for it.
+    sol = evolve(Caputo(1, np.eye(2)) + TimeDependent(lambda t: np.diag([0, -300])), **call)
     assert sol.u[1, 1] == pytest.approx(1e-3 * tolerances * np.exp(300), rel=1e-3)
 
 
