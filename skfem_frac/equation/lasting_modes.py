@@ -13,6 +13,7 @@ from ..linalg.orthogonal import OrthonormalBasis
 from ..linalg.pencil import Pencil
 from ..memory.contour import CENTRE
 from ..memory.kernel import TermMemory
+from .nonlinear.linearization import Linearization
 from .problem import Problem
 
 # The more there are, the fainter and faster a wave that shows beside diffusion. Each is one solve.
@@ -21,6 +22,9 @@ _VECTORS = 12
 _TURNING = 0.75 * pi
 # A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.
 _REFINEMENTS = 4
+# A Ritz pair has converged below this relative residual. At ten times as much, some stable waves
+# in first-order form seem to grow.
+_CONVERGED = 1e-3
 # Below this share of the largest, a number is rounding error.
 _ROUNDING = 1e-13
 
@@ -76,24 +80,26 @@ def fastest_lasting_mode(
     than exp(-least_decay t), and grows or turns faster than it decays. The search for the
     mode of a general symbol begins at `frequency`.
     """
-    pairs = permutations(_ritz_terms(problem, stiffness, shifted, unresolved), 2)
+    pairs = permutations(_ritz_terms(problem, stiffness, shifted, unresolved)[0], 2)
     speed, angle = np.hstack([_balance(*pair, frequency) for pair in pairs])
     lasting = (angle < _TURNING) & (speed * np.cos(angle) > -least_decay)
     return float(problem.ranks.max(speed[lasting].max(initial=0.0)))
 
 
 def fastest_growing_mode(
-    problem: Problem, pencil: Pencil, shifted: tuple[Sequence[Any], Solve], span: float
+    problem: Problem, matrices: Linearization, shifted: tuple[Sequence[Any], Solve], span: float
 ) -> float:
     """Likewise for the modes that the feeding rows make grow within the span. All time terms hold
     a mode back, so its s is about the least that it would have with one of them alone."""
-    rows = feeding_rows(problem, pencil, span)
+    rows = feeding_rows(problem, matrices.pencil, span)
     if problem.ranks.all(~rows) or not problem.has_energy_norm:
         return 0.0
-    stiffness, *terms = _ritz_terms(problem, problem.stiffness, shifted, 1.0 * rows)
+    (stiffness, *terms), residuals = _ritz_terms(problem, problem.stiffness, shifted, 1.0 * rows)
     speeds, angles = np.stack([_balance(stiffness, term, 1 / span) for term in terms], axis=1)
     least = np.where(angles == angles, speeds, np.inf).argmin(axis=0), np.arange(speeds.shape[1])
     grows = speeds[least] * np.cos(np.minimum(angles[least], pi)) * span > 1
+    # A Ritz value bounds an eigenvalue of Hermitian matrices, but of others only once it converges.
+    grows &= matrices.is_hermitian | (residuals < _CONVERGED)
     return float(problem.ranks.max(speeds[least][grows].max(initial=0.0)))
 
 
@@ -102,15 +108,16 @@ def _ritz_terms(
     stiffness: Sequence[Matrix],
     shifted: tuple[Sequence[Any], Solve],
     start: np.ndarray,
-) -> list[_Term]:
-    """The stiffness and the time terms, on the Ritz vectors of the space from this start."""
+) -> tuple[list[_Term], np.ndarray]:
+    """The stiffness and the time terms, on the Ritz vectors of the space from this start; and
+    about their relative residuals, which go with their shares of the last basis vector."""
     shifts, solve = shifted
     # The terms are weighed as in the derivative by s, so that those of different orders are told
     # apart even where there is no stiffness.
     slopes = [shift * term.memory.order for shift, term in zip(shifts, problem.terms, strict=True)]
     basis = _krylov_basis(problem, (slopes, solve), start)
     if not len(basis):
-        return [(None, np.empty(0))] * 2
+        return [(None, np.empty(0))] * 2, np.empty(0)
     tests = basis
     if not problem.has_definite_mass:
         # (v, M v) may then vanish for a wave, so the equations are tested with M v instead.
@@ -126,7 +133,7 @@ def _ritz_terms(
         for own in (shifts, slopes)
     )
     K = sum(map(projected, stiffness), np.zeros_like(total))
-    vectors = eig(K + total, slope, check_finite=False)[1]
+    values, vectors = eig(K + total, slope, check_finite=False)
 
     def quotients(matrix: np.ndarray) -> np.ndarray:
         """Rayleigh quotients, and NaN where the matrix does not act."""
@@ -134,7 +141,9 @@ def _ritz_terms(
         return np.where(np.abs(values) > _ROUNDING * np.abs(matrix).max(), values, np.nan)
 
     memories = [None, *(term.memory for term in problem.terms)]
-    return list(zip(memories, map(quotients, [K, *masses]), strict=True))
+    terms = list(zip(memories, map(quotients, [K, *masses]), strict=True))
+    residuals = np.abs(vectors[-1] * values) / np.abs(values).min()
+    return terms, residuals * (len(basis) == _VECTORS)
 
 
 def _balance(lower: _Term, upper: _Term, frequency: float) -> np.ndarray:

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from references import excess
 from scipy import sparse
+from scipy.linalg import expm
+from skfem import Basis, ElementLineP1, MeshLine
+from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Krylov, Radau, SolverError, evolve, iterate
 
@@ -52,7 +55,7 @@ def test_in_rows_that_feed_energy_in(start, span, unit, others, orders, pole, me
 @either_frame
 def test_rounding_seeds_a_mode_even_if_the_products_are_exact(start, span, unit, monkeypatch):
     sample = "skfem_frac.methods.krylov.error_control.rounding_in_products"
-    monkeypatch.setattr(sample, lambda matrices, u, factor: 0 * u)
+    monkeypatch.setattr(sample, lambda matrices, u: 0 * u)
     assert error(60 + 20j, [0.4], 50, Krylov(), start, span, unit) <= 1
 
 
@@ -66,6 +69,15 @@ def test_in_the_modes_alone(start, span, unit, orders, method):
     u0, t = unit * np.array([seed, -seed, 1]), start + span * AGES
     sol, exact = evolve(lhs, u0=u0, t=t, atol=0, method=method), seed * growth(120, orders)
     assert excess(sol.u[1:, :2] / unit, np.c_[exact, -exact], 1e-6, 1e-9) <= 1
+
+
+@either_frame
+def test_an_absolute_tolerance_does_not_count_the_growth_twice(start, span, unit):
+    lhs, exact = Caputo(1, span * np.eye(2)) + np.diag([1, -24]), np.exp(np.outer(AGES, [-1, 24]))
+    call = {"t": start + span * AGES, "rtol": 0, "atol": 1e-8 * unit * exact.max()}
+    sol = evolve(lhs, u0=[unit, unit], **call, method=Krylov())
+    assert sol.stats.steps == 0
+    assert excess(sol.u / unit, exact, 0, 1e-8 * exact.max()) <= 1
 
 
 def test_steps_begin_again_if_krylov_finds_it_late(monkeypatch):
@@ -95,6 +107,30 @@ def test_a_penalty_of_the_wrong_sign_is_too_fast_to_follow(start, span, unit, me
     sol = evolve(lhs, u0=[unit, 0], t=[start, start + span], atol=0, method=method)
     assert sol.u[1] / unit == pytest.approx([np.exp(-2), 0], rel=1e-6)
     assert sol.stats.steps < 100
+
+
+@pytest.mark.parametrize("method", [None, Radau()], ids=repr)
+@either_frame
+def test_nothing_is_resolved_until_there_is_a_seed(start, span, unit, method):
+    lhs, late = Caputo(1, span * np.eye(2)) + np.diag([1, -1000]), start + 0.995 * span
+    call = {"u0": [unit, 0], "t": start + span * AGES, "breaks": [late], "atol": 0}
+    sol = evolve(lhs, lambda t: [0, 1000 * unit * (t > late)], **call, method=method)
+    assert excess(sol.u[2:] / unit, [[1 / np.e, np.expm1(5)]], 1e-6, 0) <= 1
+    assert sol.stats.steps < 100
+
+
+@pytest.mark.parametrize("cells", [20, 39, 100])
+@either_frame
+def test_a_stable_wave_in_first_order_form_is_not_taken_for_one(start, span, unit, cells):
+    basis = Basis(MeshLine(np.linspace(0, 1, cells + 1)), ElementLineP1())
+    M, K, x = mass.assemble(basis), laplace.assemble(basis), basis.doflocs[0]
+    A, B = 20 * sparse.bmat([[None, -M], [K + M, M]]), sparse.block_diag([M, M])
+    u0 = np.r_[np.cos(np.pi * x), 0 * x]
+    call = {"u0": unit * u0, "t": [start, start + span], "atol": 1e-9 * unit, "method": Radau()}
+    sol = evolve(Caputo(1, span * B) + A, **call)
+    exact = expm(-np.linalg.solve(B.toarray(), A.toarray())) @ u0
+    assert excess(sol.u[1:] / unit, [exact], 1e-6, 1e-9) <= 1
+    assert sol.stats.steps < 300
 
 
 def test_a_resumed_run_still_follows_it(tmp_path):

@@ -80,9 +80,9 @@ class Linearization:
         return rounding_in_products(self.stiffness, u) + signs * np.spacing(np.abs(load))
 
 
-def rounding_in_products(matrices: list[Matrix], u: Vector, factor: float = 3.0) -> np.ndarray:
+def rounding_in_products(matrices: list[Matrix], u: Vector) -> np.ndarray:
     """A sample of the rounding in Σ K u, from two ways to compute it."""
-    return sum(((K @ (factor * u)) / factor - K @ u for K in matrices), np.zeros_like(u))
+    return sum(((K @ (3 * u)) / 3 - K @ u for K in matrices), np.zeros_like(u))
 
 
 def jacobian_is_wrong(problem: Problem, t: float, u: Vector) -> bool:

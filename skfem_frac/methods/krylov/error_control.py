@@ -7,7 +7,7 @@ from ...equation.nonlinear.linearization import rounding_in_products
 from ..work import DEAR, DENSE, STAGE, Work
 from .dense_output import DenseOutput
 from .input.signal import Input
-from .limits import ROUNDING, SHARE, NeedsSteps
+from .limits import ROUNDING, SAFETY, SHARE, NeedsSteps
 from .reduced.inversion import Inversion
 from .spaces.trial_space import Trajectory, TrialSpace
 from .spaces.waves import follow_waves
@@ -33,7 +33,7 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if agrees:
             space.verify(found)
-            _check_rounding(found, output.input.span, magnified)
+            _check_rounding(found, output.input.span, inversion.unstable_pole.real)
         if not agrees or SHARE * magnified > allowed_for:
             allowed_for = magnified
             yield from space.enrich(output.input, found.allowed / magnified)
@@ -65,14 +65,16 @@ def _compared(
     return Trajectory(space, input.times, lifted), True
 
 
-def _check_rounding(found: Trajectory, span: float, magnified: float) -> None:
+def _check_rounding(found: Trajectory, span: float, growth_rate: float) -> None:
+    """A projection mixes the rounding of all unknowns, which steps may keep apart."""
     space, (u,), (model, _) = found.space, found.at(found.times[-1:]), found.space.models
-    allowed = found.allowed[-1]
-    errors = [rounding_in_products(space.structure.groups[-1], u, x) for x in (np.e, np.pi)]
-    moves = model.solve(model.weights(np.array([1 / span])), space.tested(np.array(errors))[None])
-    # The products of a few large entries may be exact by chance.
-    if not (error := found.bound(moves[0].T).max() + ROUNDING * space.unknowns.norm(u)) <= allowed:
-        raise Unresolved("rounding keeps the projection from the tolerance")
-    # Modes mix the rounding of all unknowns into a faint seed, which steps may keep apart.
-    if not magnified * error <= allowed:
+    # The products with a constant u may be exact, but those with the basis are not.
+    samples = u * (1 + space.unknowns.ranks.probes(len(u)) / SAFETY)
+    errors = np.array([rounding_in_products(space.structure.groups[-1], x) for x in samples])
+    moves = model.solve(model.weights(np.array([1 / span])), space.tested(errors)[None])
+    error = found.bound(moves[0].T).max() + ROUNDING * space.unknowns.norm(u)
+    # That before each time is smaller by as much as u is, but has longer to grow with a mode.
+    growths = np.exp(growth_rate * np.append(span, found.times[-1] - found.times[:-1]))
+    shares = np.minimum(1, found.sizes / (found.sizes[-1] or 1))
+    if not error * (growths * shares).max(where=shares > 0, initial=1) <= found.allowed[-1]:
         raise NeedsSteps

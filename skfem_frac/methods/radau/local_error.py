@@ -1,6 +1,7 @@
 """The local error of a step, and how much of it is left at the next reported time."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import factorial, log
 
 import numpy as np
@@ -8,7 +9,12 @@ import numpy as np
 from ...algebra import Vectors
 from ...equation.failures import Unresolved
 from ...equation.jumps import require_repeatable
-from ...equation.lasting_modes import can_swing, fastest_lasting_mode, fastest_possible_wave
+from ...equation.lasting_modes import (
+    can_swing,
+    fastest_lasting_mode,
+    fastest_possible_wave,
+    feeding_rows,
+)
 from ...equation.task import DEFAULT_RTOL, Task
 from .defect import Defect
 from .doubling import DenseOutput, Doubling, Trial
@@ -37,6 +43,8 @@ class Estimate:
     rounding: float
     lost: float
     hints: Hints
+    # The |s| of an instability that has a seed.
+    seeded: float = 0.0
 
 
 class LocalError:
@@ -70,7 +78,16 @@ class LocalError:
         fading = max(own - ABOVE_ROUNDING * rounding, at_once) / tolerance
         lasting = max((kept - lost) / impulse_tolerance, min(swinging / tolerance, fading))
         found = Estimate(fading, lasting, max(size, expected), rounding, lost * later, hints)
+        if hints.instability and self._norm(trial.output.values * self._unstable_rows):
+            found = replace(found, seeded=hints.instability)
         return self._with_modes(found, step, reports, misses)
+
+    @cached_property
+    def _unstable_rows(self) -> np.ndarray | bool:
+        """Those that feed energy in, or all if none does."""
+        span = float(np.ptp(self._task.times))
+        rows = feeding_rows(self._problem, self._systems.linearization.pencil, span)
+        return self._problem.ranks.all(~rows) or rows
 
     def _own_error(self, trial: Trial, misses: Vectors, wait: float) -> tuple[float, float]:
         """What the half steps miss of u itself, and how much of that may be a hidden wave."""
@@ -126,10 +143,9 @@ class LocalError:
         """
         age, picked_up = step.age + step.length, 1 / (estimate.hints.fastest_mode + 1e-300)
         share = age / max(age, min(age + step.wait(reports), picked_up))
-        points, speed = self._doubling.rule.stages + 1, estimate.hints.instability or 0.0
+        points, rtol = self._doubling.rule.stages + 1, self._task.rtol or DEFAULT_RTOL
         # The seed of an instability counts as if it were all of u, by Chebyshev's error bound.
-        of_seed = 2 * (speed * step.length / 4) ** points / factorial(points)
-        rtol = self._task.rtol or DEFAULT_RTOL
+        of_seed = 2 * (estimate.seeded * step.length / 4) ** points / factorial(points)
         return max(estimate.lasting, estimate.fading * share**points, of_seed / rtol)
 
     def holds_a_wave(self, gap: Gap, step: Interval, wait: float) -> bool:

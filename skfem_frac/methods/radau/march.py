@@ -91,11 +91,11 @@ class March:
 
     def _instability(self, step: Interval) -> float:
         """The |s| of the fastest that the rows of a linear problem show."""
-        problem, pencil = self._task.problem, self.systems.linearization.pencil
+        problem = self._task.problem
         if not (problem.is_constant and all(term.memory.has_one_order for term in problem.terms)):
             return 0.0
         shifted = self.systems.shifted(step.length / 2)
-        return fastest_growing_mode(problem, pencil, shifted, self._span)
+        return fastest_growing_mode(problem, self.systems.linearization, shifted, self._span)
 
     def _checked(
         self, now: RadauState, trial: Trial, local: Estimate, end: End | None

@@ -5,7 +5,16 @@ import pytest
 from _common import inverse_laplace
 from references import excess, power_response, relaxation, square
 from scipy import sparse
-from skfem import Basis, BilinearForm, ElementTriP1, MeshTri, condense, solve
+from skfem import (
+    Basis,
+    BilinearForm,
+    ElementLineP1,
+    ElementTriP1,
+    MeshLine,
+    MeshTri,
+    condense,
+    solve,
+)
 from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Krylov, evolve
@@ -70,3 +79,14 @@ def test_a_load_in_many_directions_where_every_row_is_a_penalty(method):
     lhs = Caputo(1, sparse.eye(200)) + sparse.diags(rates)
     sol = evolve(lhs, lambda t: rates * (t**powers @ shapes), u0=0, t=TIMES, method=method)
     assert excess(sol.u[1:], TIMES[1:, None] ** powers @ shapes, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("size", range(10, 40, 3))
+@pytest.mark.parametrize("penalty", [1e20, 1e30])
+def test_rounding_does_not_turn_a_penalty_into_an_instability(penalty, size, method):
+    basis = Basis(MeshLine(np.linspace(0, 1, size)), ElementLineP1())
+    M, K, u0 = mass.assemble(basis), laplace.assemble(basis), np.sin(np.pi * basis.doflocs[0])
+    ends = sparse.diags(np.r_[penalty, np.zeros(size - 2), penalty])
+    sol = evolve(Caputo(1, M) + K + ends, u0=u0, t=[0, 0.1], method=method)
+    assert sol.stats.steps == 0
+    assert excess(sol.u[1:], [u0 * np.exp(-0.1 * (u0 @ K @ u0) / (u0 @ M @ u0))], 1e-6, 1e-9) <= 1

@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 from ....memory.contour import CENTRE, check_points
 from ....memory.kernel import TermMemory
 from ..input.signal import Input
-from ..limits import EPSILON, SAFETY, SHARE
+from ..limits import EPSILON, ROUNDING, SAFETY, SHARE
 from .model import ReducedModel
 
 # The reference moves a value by more than the rounding on the way to its pole would undo.
@@ -20,17 +20,16 @@ _LEAST_MOVE = 8 * EPSILON
 class Modes:
     """With S = shift M + K and S⁻¹ M vectors = vectors diag(values), mode j is row j of the sources
     of `model` over 1 + (symbol(s) - shift) values[j]. This form needs no regular M, and keeps the
-    digits of the slow modes. Rounding may have changed the values by `noise`."""
+    digits of the slow modes. Rounding may have changed each value by its `noise`."""
 
     model: ReducedModel
     shift: float
     values: np.ndarray
     vectors: np.ndarray
-    noise: float
+    noise: np.ndarray
 
     def perturbed(self) -> "Modes":
-        change = np.maximum(self.noise, _LEAST_MOVE * np.abs(self.values))
-        return replace(self, values=self.values + change * (self.values != 0))
+        return replace(self, values=self.values + self.noise * (self.values != 0))
 
     def poles(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         """With their residues. The rest of the transfer function is analytic off the negative axis,
@@ -69,19 +68,23 @@ def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
     masses, forces = np.abs(mass.diagonal()), np.abs(stiffness.diagonal())
     fastest = (forces[masses > 0] / masses[masses > 0]).max(initial=0.0)
     shift *= float(np.sqrt(np.clip(fastest / shift, 1, 1 / np.sqrt(EPSILON))))
+    shifted = shift * mass + stiffness
     try:
-        found = _hermitian(mass, shift * mass + stiffness) if all(model.hermitian) else None
-        values, vectors, inverse, condition = found or _general(mass, shift * mass + stiffness)
+        found = _hermitian(mass, shifted) if all(model.hermitian) else None
+        values, vectors, inverse, condition = found or _general(mass, shifted)
     except LinAlgError:
         return None
-    noise, least = SAFETY * EPSILON * condition * float(abs(values).max()), np.argsort(abs(values))
+    scale, least = condition * float(abs(values).max()), np.argsort(abs(values))
     algebraic = max(np.sum(~mass.any(axis=axis)) for axis in (0, 1))
-    lost = [j for j in least[algebraic:] if abs(values[j]) <= noise]
+    lost = [j for j in least[algebraic:] if abs(values[j]) <= ROUNDING * scale]
     # Those that are too fast to be told from algebraic unknowns show in the reference, if at all.
-    values[least[:algebraic]], values[lost] = 0, noise
+    values[least[:algebraic]], values[lost] = 0, (noise := SAFETY * EPSILON * scale)
+    # The stiff entries of S cancel on a slow mode, but their rounding does not.
+    shares = EPSILON * np.einsum("ij,ji->i", abs(inverse) @ abs(shifted), abs(vectors))
+    moves = np.maximum(noise, np.maximum(shares, _LEAST_MOVE) * abs(values))
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
     vectors = vectors if model.output is None else model.output @ vectors
-    modes = Modes(modal, shift, values, vectors, noise)
+    modes = Modes(modal, shift, values, vectors, moves)
     return modes if found or _agree(modes, model, input, rtol) else None
 
 

@@ -88,8 +88,8 @@ class Trajectory:
     def __init__(self, space: TrialSpace, times: np.ndarray, y: np.ndarray) -> None:
         if not np.isfinite(space.bound(y)).all():
             raise NoConvergence
-        self.space, self.times, self.y = space, times, y
-        self.allowed: np.ndarray = space.task.tolerance(space.sizes(y))
+        self.space, self.times, self.y, self.sizes = space, times, y, space.sizes(y)
+        self.allowed: np.ndarray = space.task.tolerance(self.sizes)
 
     def at(self, times: np.ndarray) -> Vectors:
         """u at some of its times."""
