@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from references import excess, mittag_leffler
-from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import brentq
+from skfem import Basis, ElementLineP1, MeshLine
+from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, Krylov, SolverError, evolve
 
@@ -20,21 +21,16 @@ def test_a_phase_that_is_lost_in_the_rounding_of_the_frequency(unit):
 
 
 @pytest.mark.parametrize("method", [None, Krylov()], ids=repr)
-@pytest.mark.parametrize(("cells", "span"), [(8, 1e8), (32, 1e8), (64, 1e6), (256, 1e6)])
+@pytest.mark.parametrize(("cells", "span"), [(8, 1e8), (32, 1e8), (64, 1e6), (128, 3e7)])
 @pytest.mark.parametrize("unit", [1, 2.0**-30])
 def test_a_null_space_in_a_long_run(cells, span, unit, method):
     """The rows of K add up to exactly 0, but those of a shifted sum are rounded."""
-    slopes = sparse.diags([-1.0, 1], [0, 1], (cells, cells + 1))
-    K, M = cells * slopes.T @ slopes, sparse.identity(cells + 1) / (3 * cells)
-    call = {
-        "u0": np.full(cells + 1, unit),
-        "t": [0, span * unit],
-        "rtol": 1e-8,
-        "atol": 0,
-        "method": method,
-    }
-    sol = evolve(Caputo(1, unit * M) + K, unit * M.diagonal(), **call)
-    assert sol.u[1] / unit == pytest.approx(np.full(cells + 1, 1 + span), rel=1e-8)
+    basis = Basis(MeshLine(np.linspace(0, 1, cells + 1)), ElementLineP1())
+    M, K = mass.assemble(basis), laplace.assemble(basis)
+    K.data, u0 = K.data.round(), np.exp(-20 * basis.doflocs[0] ** 2)
+    call = {"u0": unit * u0, "t": [0, span * unit], "rtol": 1e-8, "atol": 0, "method": method}
+    sol = evolve(Caputo(1, unit * M) + K, unit * (M @ np.ones(basis.N)), **call)
+    assert sol.u[1] / unit == pytest.approx(np.full(basis.N, (M @ u0).sum() + span), rel=1e-8)
 
 
 def test_a_decay_below_the_error_of_the_contour():
