@@ -133,7 +133,7 @@ def _ritz_terms(
         for own in (shifts, slopes)
     )
     K = sum(map(projected, stiffness), np.zeros_like(total))
-    values, vectors = eig(K + total, slope, check_finite=False)
+    eigenvalues, vectors = eig(K + total, slope, check_finite=False)
 
     def quotients(matrix: np.ndarray) -> np.ndarray:
         """Rayleigh quotients, and NaN where the matrix does not act."""
@@ -142,7 +142,7 @@ def _ritz_terms(
 
     memories = [None, *(term.memory for term in problem.terms)]
     terms = list(zip(memories, map(quotients, [K, *masses]), strict=True))
-    residuals = np.abs(vectors[-1] * values) / np.abs(values).min()
+    residuals = np.abs(vectors[-1] * eigenvalues) / np.abs(eigenvalues).min()
     return terms, residuals * (len(basis) == _VECTORS)
 
 

@@ -54,8 +54,8 @@ class March:
         return now.hinted(fastest_mode=0.0, rejections=0, time_ahead=t)
 
     def following(self, now: RadauState, pole: complex) -> RadauState:
-        """With steps that resolve the mode exp(pole t) too, if it grows within the run and that is
-        not made long by it. If earlier steps may have damped its seed, this asks for a restart."""
+        """With steps that resolve the mode exp(pole t) too, if it grows within the run, unless
+        they would be too many. If earlier ones may have damped its seed, it asks for a restart."""
         known, span = now.hints.instability, self._span
         if known is None or not (pole.real * span > 1 and known < abs(pole) <= LONG_RUN / span):
             return now
@@ -90,7 +90,7 @@ class March:
         return self._checked(now, trial, local, end)
 
     def _instability(self, step: Interval) -> float:
-        """The |s| of the fastest that the rows of a linear problem show."""
+        """The |s| of the fastest growing mode that the rows of a linear problem show."""
         problem = self._task.problem
         if not (problem.is_constant and all(term.memory.has_one_order for term in problem.terms)):
             return 0.0

@@ -76,7 +76,9 @@ class Inversion:
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
         yield 4 * STAGE + model.eigenvalue_work / 2
-        sure, fastest, self.unstable_pole = pole_region(model, input.span)
+        sure, fastest, rate = pole_region(model, input.span)
+        if not reference:
+            self.unstable_pole = rate
         if not (sure or fastest):
             raise NeedsSteps
         while True:
