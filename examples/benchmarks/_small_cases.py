@@ -440,11 +440,11 @@ def unstable_root(order, random):
 
 
 def faint_instability(order, random):
-    """It starts two or three tolerances high, and is far too fast for a first step."""
-    rates, t = np.array([0, random.uniform(250, 300)]), np.array([0, 1.0])
-    exact = [1, random.uniform(0.002, 0.003)] * np.exp(np.outer(t, rates))
-    # A constant matrix would be searched for it.
-    lhs = Caputo(order, np.eye(2)) + TimeDependent(lambda t: np.diag(-rates))
+    """It starts two or three tolerances high, and is far too fast for a first step. It lies in the
+    difference of two unknowns, so that no row shows it."""
+    rate, mode, t = random.uniform(250, 300), np.array([1, -1]), np.array([0, 1.0])
+    exact = 1 + random.uniform(0.002, 0.003) * np.outer(np.exp(rate * t), mode)
+    lhs = Caputo(order, np.eye(2)) + np.outer(mode, mode) * (-rate / 2)
     call = {"lhs": lhs, "u0": exact[0], "t": t}
     return Case(call, lambda: exact, (1e-3,), singular_in="u")
 

@@ -169,9 +169,10 @@ def test_restarts_go_on_until_a_growing_mode_is_followed():
 
 @pytest.mark.parametrize("tolerances", [2, 3])
 def test_a_fast_instability_a_few_tolerances_high(tolerances):
-    call = {"u0": [1, 1e-3 * tolerances], "t": [0, 1], "rtol": 1e-3, "method": Radau()}
-    # A constant matrix would be searched for it.
-    sol = evolve(Caputo(1, np.eye(2)) + TimeDependent(lambda t: np.diag([0, -300])), **call)
+    """It lies in the difference of the unknowns, so that no row shows it."""
+    mode, call = np.array([-1, 1]), {"t": [0, 1], "rtol": 1e-3, "method": Radau()}
+    lhs = Caputo(1, np.eye(2)) + -150 * np.outer(mode, mode)
+    sol = evolve(lhs, u0=1 + 1e-3 * tolerances * mode, **call)
     assert sol.u[1, 1] == pytest.approx(1e-3 * tolerances * np.exp(300), rel=1e-3)
 
 
