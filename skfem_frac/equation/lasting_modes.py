@@ -87,11 +87,14 @@ def fastest_lasting_mode(
 
 
 def fastest_growing_mode(
-    problem: Problem, matrices: Linearization, shifted: tuple[Sequence[Any], Solve], span: float
+    problem: Problem,
+    matrices: Linearization,
+    shifted: tuple[Sequence[Any], Solve],
+    rows: np.ndarray,
+    span: float,
 ) -> float:
-    """Likewise for the modes that the feeding rows make grow within the span. All time terms hold
-    a mode back, so its s is about the least that it would have with one of them alone."""
-    rows = feeding_rows(problem, matrices.pencil, span)
+    """Likewise for the modes that the feeding `rows` make grow within the span. All time terms
+    hold a mode back, so its s is about the least that it would have with one of them alone."""
     if problem.ranks.all(~rows) or not problem.has_energy_norm:
         return 0.0
     (stiffness, *terms), residuals = _ritz_terms(problem, problem.stiffness, shifted, 1.0 * rows)

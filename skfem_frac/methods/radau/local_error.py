@@ -83,11 +83,14 @@ class LocalError:
         return self._with_modes(found, step, reports, misses)
 
     @cached_property
+    def feeding(self) -> np.ndarray:
+        span = float(np.ptp(self._task.times))
+        return feeding_rows(self._problem, self._systems.linearization.pencil, span)
+
+    @cached_property
     def _unstable_rows(self) -> np.ndarray | bool:
         """Those that feed energy in, or all if none does."""
-        span = float(np.ptp(self._task.times))
-        rows = feeding_rows(self._problem, self._systems.linearization.pencil, span)
-        return self._problem.ranks.all(~rows) or rows
+        return self._problem.ranks.all(~self.feeding) or self.feeding
 
     def _own_error(self, trial: Trial, misses: Vectors, wait: float) -> tuple[float, float]:
         """What the half steps miss of u itself, and how much of that may be a hidden wave."""

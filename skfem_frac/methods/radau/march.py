@@ -94,8 +94,8 @@ class March:
         problem = self._task.problem
         if not (problem.is_constant and all(term.memory.has_one_order for term in problem.terms)):
             return 0.0
-        shifted = self.systems.shifted(step.length / 2)
-        return fastest_growing_mode(problem, self.systems.linearization, shifted, self._span)
+        shifted, rows = self.systems.shifted(step.length / 2), self._local.feeding
+        return fastest_growing_mode(problem, self.systems.linearization, shifted, rows, self._span)
 
     def _checked(
         self, now: RadauState, trial: Trial, local: Estimate, end: End | None
