@@ -100,6 +100,12 @@ def test_beyond_all_numbers(rate, method):
         evolve(lhs, u0=[1, 1e-30], t=[0, 1], method=method)
 
 
+def test_krylov_warns_of_one_that_is_too_fast_for_the_steps():
+    lhs = Caputo(1, np.eye(2)) + np.diag([1, -1e6])
+    with pytest.warns(UserWarning, match="Krylov does not converge.*instability"):
+        evolve(lhs, u0=[1, 1e-30], t=[0, 1], method=Krylov())
+
+
 @pytest.mark.parametrize("method", [None, Radau()], ids=repr)
 @either_frame
 def test_a_penalty_of_the_wrong_sign_is_too_fast_to_follow(start, span, unit, method):
