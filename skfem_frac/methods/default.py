@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from numpy.linalg import LinAlgError
 
 from ..equation.failures import BadData, StepFailure, Unresolved
+from ..equation.problem import Problem
 from ..equation.task import Task
 from ..inputs import warn
 from ..solution import Stats
 from .krylov.input.snapshots import UserFailure
 from .krylov.limits import NeedsSteps, NoConvergence
-from .krylov.stepper import KrylovState, obstacle
+from .krylov.stepper import KrylovState
 from .krylov_or_radau import PATIENCE, KrylovOrRadau
 from .protocol import Method, Stepper
 from .radau.pace import CRAWL
@@ -21,7 +22,7 @@ class Default(Method):
     """Krylov for a linear problem, with Radau to fall back on; otherwise Radau."""
 
     def _stepper(self, task: Task) -> Stepper:
-        return RadauStepper(task) if obstacle(task.problem) else KrylovOrRadau(task)
+        return RadauStepper(task) if _obstacle(task.problem) else KrylovOrRadau(task)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Krylov(Method):
     """
 
     def _stepper(self, task: Task) -> Stepper:
-        if cause := obstacle(task.problem):
+        if cause := _obstacle(task.problem):
             raise ValueError(f"Krylov cannot take {cause}; use method=Radau().")
         return _KrylovByName(task, PATIENCE)
 
@@ -83,6 +84,15 @@ class _KrylovByName(KrylovOrRadau):
                 "compare with a tighter tolerance."
             )
         super()._drop_krylov(error)
+
+
+def _obstacle(problem: Problem) -> str:
+    """What keeps `Krylov` from this problem, in the user's words; empty if nothing."""
+    if problem.varying:
+        return "TimeDependent or Nonlinear terms"
+    if not all(term.memory.has_one_order for term in problem.terms):
+        return "an array or a function as order"
+    return "" if problem.is_constant else "a function as M"
 
 
 def _explained(error: Exception) -> BaseException:

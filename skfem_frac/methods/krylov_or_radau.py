@@ -13,7 +13,6 @@ from ..inputs import warn
 from ..solution import Stats
 from .krylov.input.signal import Input
 from .krylov.stepper import KrylovState, KrylovStepper
-from .protocol import Stepper
 from .radau.radau import RadauStepper
 from .radau.state import RadauState
 
@@ -36,9 +35,9 @@ class KrylovOrRadau:
     def __init__(self, task: Task, patience: int = 1) -> None:
         self._task, self._patience, self._complaints = task, patience, list[str]()
         self._krylov: KrylovStepper | None = KrylovStepper(task)
-        self._active: Stepper = self._krylov
+        self._active: KrylovStepper | RadauStepper = self._krylov
         # What the method that is no longer at work has done.
-        self._spent, self._inversion = Stats(""), self._krylov.projector.inversion
+        self._spent, self._unstable_pole = Stats(""), 0j
 
     @property
     def time(self) -> float:
@@ -83,8 +82,8 @@ class KrylovOrRadau:
 
     def forget_data_after(self, t: float) -> bool:
         task, krylov = self._task, self._krylov
-        if krylov and krylov.is_ready and krylov.projector.input and t in task.breaks:
-            self._replay(krylov.projector.input, t)
+        if krylov and krylov.is_ready and krylov.input and t in task.breaks:
+            self._replay(krylov.input, t)
         if self._active is not krylov:
             self._krylov = None
         return self._active.forget_data_after(t)
@@ -95,10 +94,11 @@ class KrylovOrRadau:
     def restore(self, state: KrylovState | RadauState) -> None:
         if isinstance(state, RadauState):
             self._krylov, self._active = None, RadauStepper(self._task)
-        elif state.index:
+            self._active.restore(state)
+        elif self._krylov and state.index:
             # It has got done before.
             self._patience = PATIENCE
-        self._active.restore(state)
+            self._krylov.restore(state)
 
     def _replay(self, input: Input, t: float) -> None:
         """Step up to t through the polynomials, since the functions no longer tell the past."""
@@ -110,7 +110,7 @@ class KrylovOrRadau:
             self._step(len(task.times))
 
     def _budget(self, krylov: KrylovStepper) -> float:
-        task, costs, done = self._task, krylov.projector.costs, self._active.stats
+        task, costs, done = self._task, krylov.structure.costs, self._active.stats
         budget = costs.short_run(task)
         if self._active is krylov:
             return budget
@@ -122,7 +122,7 @@ class KrylovOrRadau:
 
     def _step(self, index: int) -> Vector | None:
         assert isinstance(self._active, RadauStepper)
-        self._active.follow(self._inversion.unstable_pole)
+        self._active.follow(self._unstable_pole)
         try:
             found = self._active.advance(index)
         except (StepFailure, LinAlgError):
@@ -149,6 +149,7 @@ class KrylovOrRadau:
             krylov.prepare(patience * self._budget(krylov))
         except (StepFailure, LinAlgError) as error:
             self._drop_krylov(error)
+        self._unstable_pole = krylov.structure.unstable_pole
         if self._active is not krylov:
             self._spent = self._active.stats if krylov.is_ready else krylov.stats
         if krylov.is_ready:

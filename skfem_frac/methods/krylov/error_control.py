@@ -17,10 +17,10 @@ class CoarseInput(Unresolved):
     """The polynomials must be more accurate."""
 
 
-def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> Work[Trajectory]:
+def converged(space: TrialSpace, output: DenseOutput) -> Work[Trajectory]:
     """The reference solution has a smaller space. What it shares with the solution is checked
     apart: the polynomials, poles outside both contours, penalties, and rounding in K u."""
-    inversion.reset()
+    inversion, structure = Inversion(space.structure), space.structure
     yield from space.enrich(output.input, None)
     allowed_for = 1.0
     while True:
@@ -29,11 +29,11 @@ def converged(space: TrialSpace, inversion: Inversion, output: DenseOutput) -> W
         if (yield from follow_waves(found, output.input)) and agrees:
             continue
         # A mode that outgrows u magnifies what both spaces lack of its seed.
-        growth = np.exp(inversion.unstable_pole.real * output.input.span)
+        growth = np.exp(structure.unstable_pole.real * output.input.span)
         magnified = max(1.0, growth * min(1, found.allowed[0] / found.allowed[-1]))
         if agrees:
             space.verify(found)
-            _check_rounding(found, output.input.span, inversion.unstable_pole.real)
+            _check_rounding(found)
         if not agrees or SHARE * magnified > allowed_for:
             allowed_for = magnified
             yield from space.enrich(output.input, found.allowed / magnified)
@@ -65,9 +65,10 @@ def _compared(
     return Trajectory(space, input.times, lifted), True
 
 
-def _check_rounding(found: Trajectory, span: float, growth_rate: float) -> None:
+def _check_rounding(found: Trajectory) -> None:
     """A projection mixes the rounding of all unknowns, which steps may keep apart."""
     space, (u,), (model, _) = found.space, found.at(found.times[-1:]), found.space.models
+    span, growth_rate = space.input.span, space.structure.unstable_pole.real
     # The products with a constant u may be exact, but those with the basis are not.
     samples = u * (1 + space.unknowns.ranks.probes(len(u)) / SAFETY)
     errors = np.array([rounding_in_products(space.structure.groups[-1], x) for x in samples])

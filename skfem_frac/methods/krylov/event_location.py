@@ -12,7 +12,6 @@ from ...memory.grids import margin
 from ..work import Work
 from .input.fitting import GRADING
 from .limits import EPSILON, SAFETY, SHARE, NeedsSteps
-from .projector import Projector
 from .spaces.trial_space import Trajectory
 
 # The run is sampled at so many times besides the reported ones and the breaks, and an interval
@@ -20,7 +19,9 @@ from .spaces.trial_space import Trajectory
 _SAMPLES, _WITHIN = 256, 64
 
 
-def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Trajectory, End | None]]:
+def locate(
+    task: Task, until: Until, solve: Callable[[np.ndarray], Work[Trajectory]]
+) -> Work[tuple[Trajectory, End | None]]:
     """Solve at ever more times, until u is straight between the two that hold the event, and
     wherever `until` has turned back close to zero before."""
     t = np.union1d(task.times, task.breaks)
@@ -31,8 +32,8 @@ def locate(projector: Projector, task: Task, until: Until) -> Work[tuple[Traject
     # u may peak at a jump in the data, or jump with it and soon fall back.
     after = np.arange(3 if task.problem.can_jump else 1) * _WITHIN
     while True:
-        found = yield from projector.solve(t := np.union1d(t, more))
-        marks = projector.breaks[:, None] + after * _blur(projector.breaks, t)[:, None]
+        found = yield from solve(t := np.union1d(t, more))
+        marks = (jumps := found.space.input.jumps[:, None]) + after * _blur(jumps, t)
         if len(more := np.setdiff1d(marks[marks < t[-1]], t)):
             continue
         is_instant = np.diff(t) < SAFETY * _WITHIN * _blur(t[1:], t)

@@ -1,28 +1,24 @@
 """Rational Krylov projection, in stages that can be paused."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...algebra import Vector
 from ...equation.crossing import End
-from ...equation.problem import Problem
 from ...equation.task import Task
 from ...solution import Stats
 from ..reports import Reports
-from ..work import Work
+from ..work import STAGE, Work
+from .error_control import CoarseInput
 from .event_location import locate
-from .projector import Projector
+from .input.signal import Input, sample_input
+from .projector import projected
 from .spaces.trial_space import Trajectory
+from .structure import Structure
 
-
-def obstacle(problem: Problem) -> str:
-    """What keeps `Krylov` from this problem, in the user's words; empty if nothing."""
-    if problem.varying:
-        return "TimeDependent or Nonlinear terms"
-    if not all(term.memory.has_one_order for term in problem.terms):
-        return "an array or a function as order"
-    return "" if problem.is_constant else "a function as M"
+# The accuracy of the polynomials relative to rtol, at each attempt.
+_INPUT_SHARES = (1e-3, 1e-7, 1e-11)
 
 
 @dataclass(frozen=True)
@@ -35,12 +31,9 @@ class KrylovState:
 class KrylovStepper:
     """Does all its work in `prepare`, and then reads off the reported times."""
 
-    resumes = {"Krylov": KrylovState}
-    settings: dict[str, np.ndarray] = {}
-    stays_on_grid = False
-
     def __init__(self, task: Task) -> None:
-        self._task, self.projector = task, Projector(task)
+        self._task, self.structure = task, Structure(task)
+        self.input: Input | None = None
         self._stages, self._work = self._projection(), 0.0
         self._trajectory: Trajectory | None = None
         self._reports, self._index, self.current = Reports(task), 0, task.u0
@@ -56,8 +49,7 @@ class KrylovStepper:
 
     @property
     def edges(self) -> np.ndarray:
-        input = self.projector.input
-        return self._task.breaks if input is None else input.g.edges
+        return self._task.breaks if self.input is None else self.input.g.edges
 
     @property
     def fraction_done(self) -> float:
@@ -65,7 +57,8 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        return Stats("Krylov", factorizations=self.projector.pencil.factorizations)
+        own = self.structure.power.spectrum if self.structure.power else self.structure
+        return Stats("Krylov", factorizations=own.pencil.factorizations)
 
     @property
     def is_ready(self) -> bool:
@@ -91,8 +84,20 @@ class KrylovStepper:
         self._index = state.index
 
     def _projection(self) -> Work[None]:
-        task, projector = self._task, self.projector
-        if task.until is None:
-            self._trajectory = yield from projector.solve(task.times)
+        if (until := self._task.until) is None:
+            self._trajectory = yield from self._solve(self._task.times)
         else:
-            self._trajectory, self.end = yield from locate(projector, task, task.until)
+            self._trajectory, self.end = yield from locate(self._task, until, self._solve)
+
+    def _solve(self, times: np.ndarray) -> Work[Trajectory]:
+        """At these times but the first; they begin and end as those of the task."""
+        breaks = self._task.breaks if self.input is None else self.input.jumps
+        task, structure = replace(self._task, times=times, breaks=breaks), self.structure
+        yield STAGE
+        for share in _INPUT_SHARES:
+            self.input = yield from sample_input(task, structure.units, structure.rtol, share)
+            try:
+                return (yield from projected(structure, self.input))
+            except CoarseInput as error:
+                failure = error
+        raise failure

@@ -1,5 +1,6 @@
 """The matrices of a linear problem, their shifted sums, and the rows that have no derivative."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from ...algebra import Matrix, Solve, Vector, Vectors
 from ...equation.problem import Problem
-from ...equation.task import Task
-from ...linalg.pencil import Pencil
+from ...equation.task import DEFAULT_RTOL, Task
+from ...linalg.powers.power_operator import PowerOperator
 from ...memory.contour import CENTRE
 from ..work import Costs
 
@@ -18,12 +19,23 @@ _PENALTY = 1e-10
 
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness. They
-    are those of `problem`, which may stand in for that of the `task`."""
+    are those of `problem`, in which K stands in for the `power`, since its products are cheap.
+    `unstable_pole` is the one that grows most, as far as the latest model has shown it, or 0."""
 
-    def __init__(self, problem: Problem, pencil: Pencil, task: Task, costs: Costs) -> None:
-        self.problem, self.pencil, self.task, self.costs = problem, pencil, task, costs
+    def __init__(self, task: Task) -> None:
+        self.task, self.rtol, problem = task, task.rtol or DEFAULT_RTOL, task.problem
+        self.costs = Costs.of(problem, pencil := problem.pencil(task.solve_accuracy))
+        self.power, self.unstable_pole = _lone_power(problem), 0j
+        if self.power is not None:
+            plain = [self.power.spectrum.K if A is self.power else A for A in problem.stiffness]
+            pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
+        self.problem, self.pencil, self.memories = (
+            problem,
+            pencil,
+            [t.memory for t in problem.terms],
+        )
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
-        self._row_sizes, self._solves = self.pencil.row_sizes(), dict[float, Solve]()
+        self._row_sizes, self.solves = pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
         self._shifts = np.abs(self.weights(span))
         units = np.array(problem.coefficients(self._shifts[:-1])) @ self._row_sizes
@@ -61,15 +73,12 @@ class Structure:
         masses = self._shifts[:-1] @ own
         return np.where(self.algebraic, np.inf, np.where(masses != 0, masses, self.units))
 
-    def has_factorized(self, scale: float) -> bool:
-        return scale in self._solves
-
     def factorized(self, scale: float) -> Solve:
         """The solve with the sum of the groups for this time scale."""
-        if scale not in self._solves:
+        if scale not in self.solves:
             shifts = self.weights(scale)[:-1]
-            self._solves[scale] = self.pencil.factorize(self.problem.coefficients(shifts))
-        return self._solves[scale]
+            self.solves[scale] = self.pencil.factorize(self.problem.coefficients(shifts))
+        return self.solves[scale]
 
     def apply(self, group: int, rows: Vectors) -> Vectors:
         """The products of this group's sum with each row."""
@@ -87,4 +96,13 @@ class Structure:
         return [all(map(test, group, sizes[i:])) for i, group in enumerate(self.groups)]
 
     def weights(self, scale: float) -> np.ndarray:
-        return np.array([*(term.memory.symbol(CENTRE / scale) for term in self.problem.terms), 1])
+        return np.array([*(memory.symbol(CENTRE / scale) for memory in self.memories), 1])
+
+
+def _lone_power(problem: Problem) -> PowerOperator | None:
+    """The `FractionalPower` of an equation whose other matrices are sums of its M and K."""
+    powers = [A for A in problem.stiffness if isinstance(A, PowerOperator)]
+    if len(powers) != 1:
+        return None
+    others = [A for A in problem.matrices if A is not powers[0]]
+    return powers[0] if all(powers[0].spectrum.combination(A) is not None for A in others) else None

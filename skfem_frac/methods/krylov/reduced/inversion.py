@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 from ...work import CALL, DEAR, DENSE, STAGE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NeedsSteps
+from ..structure import Structure
 from .model import ReducedModel
 from .modes import Modes, has_modes, modes_of
 from .partial_fractions import PartialFractions, Quadrature, sum_of_poles
@@ -21,23 +22,20 @@ _MOST_RESIDUES = 2**25
 
 
 class Inversion:
-    """Uses no more accuracy, and no narrower contour, than has turned out to be needed.
-    `unstable_pole` is the one that grows most, as far as the latest model has shown it, or 0."""
+    """Uses no more accuracy, and no narrower contour, than has turned out to be needed."""
 
-    def __init__(self, rtol: float) -> None:
-        self._rtol, self.unstable_pole = rtol, 0j
-        self.reset()
-
-    def reset(self, *, tries_modes: bool = True) -> None:
-        self._accuracy, self._sector = max(_ACCURACY * self._rtol, EPSILON), np.pi / 2
-        self._tries_modes, self._modes = tries_modes, dict[ReducedModel, Modes | None]()
+    def __init__(self, structure: Structure) -> None:
+        self._structure, self._rtol, self._sector = structure, structure.rtol, np.pi / 2
+        self._accuracy = self._first_accuracy = max(_ACCURACY * self._rtol, EPSILON)
+        self._tries_modes = has_modes(structure.memories)
+        self._modes: dict[ReducedModel, Modes | None] = {}
 
     def expansion(
         self, model: ReducedModel, input: Input, *, reference: bool = False
     ) -> Work[PartialFractions]:
         """That of a `reference` errs otherwise: its nodes lie between those of the other, and its
         eigenvalues are moved by their rounding."""
-        if self._tries_modes and has_modes(model.memories) and model not in self._modes:
+        if self._tries_modes and model not in self._modes:
             yield STAGE + model.eigenvalue_work + 2 * model.solve_work
             self._modes = {model: modes_of(model, input, self._rtol)}
         if modes := self._modes.get(model):
@@ -50,7 +48,7 @@ class Inversion:
             self._accuracy = EPSILON
         elif any(self._modes.values()):
             # Skewed or badly scaled modes lose digits that a contour keeps.
-            self.reset(tries_modes=False)
+            self._tries_modes, self._modes, self._accuracy = False, {}, self._first_accuracy
         elif H.may_lack_poles:
             self._sector /= 2
         else:
@@ -63,7 +61,7 @@ class Inversion:
         modes = modes.perturbed() if reference else modes
         poles, residues = modes.poles(input.span)
         if not reference:
-            self.unstable_pole = complex(np.append(poles, 0).max())
+            self._structure.unstable_pole = complex(np.append(poles, 0).max())
         rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
         yield 2 * STAGE + (model.loads.size * (2 * DEAR + DENSE * model.size) + CALL) * len(rule)
         rest = rule.expansion(
@@ -78,7 +76,7 @@ class Inversion:
         yield 4 * STAGE + model.eigenvalue_work / 2
         sure, fastest, rate = pole_region(model, input.span)
         if not reference:
-            self.unstable_pole = rate
+            self._structure.unstable_pole = rate
         if not (sure or fastest):
             raise NeedsSteps
         while True:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from ....algebra import Vectors
-from ....equation.problem import Problem
 from ....linalg.powers.power_operator import PowerOperator
 from ....linalg.powers.spectrum import RationalSpace
 from ...work import STAGE, Costs, Work
@@ -20,15 +19,6 @@ from ..structure import Structure
 from .trial_space import TrialSpace
 
 _MOST_VECTORS = 900
-
-
-def lone_power(problem: Problem) -> PowerOperator | None:
-    """The power of such an equation."""
-    powers = [A for A in problem.stiffness if isinstance(A, PowerOperator)]
-    if len(powers) != 1:
-        return None
-    others = [A for A in problem.matrices if A is not powers[0]]
-    return powers[0] if all(powers[0].spectrum.combination(A) is not None for A in others) else None
 
 
 class Eigenspace(TrialSpace):
@@ -55,17 +45,10 @@ class Eigenspace(TrialSpace):
         self._watch(self.lifts)
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
-        yield from self._grow([] if allowed is None else [self.models[0]])
-
-    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
-        """Its shifts span the whole spectrum already."""
-        yield from self._grow([self.models[0]])
-
-    def _grow(self, models: list[ReducedModel]) -> Work[None]:
-        """By two rounds of solves, so that the reference is far behind."""
+        """By two rounds of solves with shifts all over the spectrum, so the reference lags far."""
+        models, costs = [*self.models[:1]] if len(self._space.basis) else [], self._costs
         while len(models) < 2:
-            before, costs = len(self._space.basis), self._costs
-            if before > _MOST_VECTORS:
+            if (before := len(self._space.basis)) > _MOST_VECTORS:
                 raise NoConvergence
             yield 2 * self._round * (STAGE + costs.entries + costs.size * before)
             self._space.grow()
@@ -90,4 +73,4 @@ class Eigenspace(TrialSpace):
         quotients = np.power(values, power - 1, where=values > 0, out=np.zeros_like(values))
         given[-2] += quotients[:, None] * given[-1]
         matrices = np.concatenate([given[:-1], diagonals[:, None] * np.eye(len(values))], axis=2)
-        return replace(self._model(matrices, self.tested(self.loads)), output=self._turns)
+        return replace(self._model(matrices, self.tested(self.input.loads)), output=self._turns)

@@ -26,7 +26,7 @@ class KrylovSpace(Subspace):
     method of Druskin, Simoncini and Zaslavsky (2014)."""
 
     def __init__(self, structure: Structure, capacity: int, input: Input) -> None:
-        self._input, self._scales = input, TimeScales(input, structure.problem.highest_order)
+        self._scales = TimeScales(input, structure.problem.highest_order)
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
@@ -45,7 +45,7 @@ class KrylovSpace(Subspace):
             yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
         else:
-            allowed = np.interp(self._input.times, input.times, allowed)
+            allowed = np.interp(self.input.times, input.times, allowed)
             yield from self._enrich_to(allowed, 1 / _GAIN)
             # The reference has the last probes by now, so Arnoldi's next ones must test it.
             self._add_forces(self._forces(self._probes))
@@ -54,11 +54,11 @@ class KrylovSpace(Subspace):
     def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
         """With a shift as fast as s, as in the adaptive method of Druskin and Simoncini (2011)."""
         scale, inputs = self._scales.shift_for(s, float(self._shifts[-1])), direction[None, :, None]
-        if not self.structure.has_factorized(scale):
+        if scale not in self.structure.solves:
             yield self.structure.costs.factorization
         self._reference = self.size
         for _ in range(self._turns):
-            yield 2 * CALL + solve_work(self.size, self.components) + self._extension_work
+            yield 2 * CALL + solve_work(self.size, self.input.components) + self._extension_work
             self._extend(scale, inputs, self._galerkin(np.array([s]), inputs)[1])
         self._update_models()
 
@@ -71,7 +71,7 @@ class KrylovSpace(Subspace):
         directions, goal = self._scales.directions(allowed), None
         changes = np.zeros((len(directions), 0))
         while True:
-            yield len(directions) * (2 * CALL + solve_work(self.size, self.components))
+            yield len(directions) * (2 * CALL + solve_work(self.size, self.input.components))
             y, of_rows = self._galerkin(self._scales.points(self._random), directions)
             # The most at any points so far, or the first that happen to be easy would end this.
             changes = np.maximum(np.abs(y).max(axis=2), widened(changes, self.size))
@@ -136,7 +136,7 @@ class KrylovSpace(Subspace):
 
     def _guessed_sizes(self) -> np.ndarray:
         """The solution's norm at each time t, roughly: at s = 1 / t, from a first vector."""
-        input, g = self._input, self._input.derivatives[:, 0]
+        input, g = self.input, self.input.derivatives[:, 0]
         strongest = g[np.linalg.norm(g[:, 1:], axis=1).argmax()]
         inputs = np.zeros((len(self._nearest), input.components, 1), complex)
         inputs[0, :, 0] = strongest
@@ -151,13 +151,13 @@ class KrylovSpace(Subspace):
     def _add_probes(self) -> None:
         """Fast modes hide from shifted solves, but not from products. An instability with a faint
         seed hides from both, so the rows that feed it get a vector, and a solve to bring it out."""
-        structure, peaks, size = self.structure, self._input.peaks[-1], self.size
-        feeding = feeding_rows(structure.problem, structure.pencil, self._input.span)
+        structure, peaks, size = self.structure, self.input.peaks[-1], self.size
+        feeding = feeding_rows(structure.problem, structure.pencil, self.input.span)
         self._add_freely(feeding)
         if self.size > size:
             self._add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
         pushed = np.vstack([self._given()[:2], peaks[self.lifted] @ self.lifts])
-        self._add_forces([*self._forces(pushed), peaks[: len(self.loads)] @ self.loads])
+        self._add_forces([*self._forces(pushed), peaks[: len(self.input.loads)] @ self.input.loads])
 
     def _forces(self, rows: Vectors) -> Vectors:
         return self.structure.apply(-1 if self.task.problem.stiffness else -2, rows)

@@ -44,7 +44,7 @@ class Subspace(TrialSpace):
         for i in groups:
             self._images[i][: self._first] = structure.apply(i, given)
         self._projected = np.zeros((len(groups), capacity, len(self._rows)), dtype)
-        self._loads = np.zeros((capacity, len(self.loads)), dtype)
+        self._loads = np.zeros((capacity, len(self.input.loads)), dtype)
 
     def model(self) -> ReducedModel:
         matrices = self._projected[:, : self.size, : self._first + self.size]
@@ -72,7 +72,7 @@ class Subspace(TrialSpace):
         are the given vectors and then ours."""
         flat = of_rows.reshape(-1, of_rows.shape[2])
         vectors = combinations(flat, self._rows[: flat.shape[1]]).reshape(*of_rows.shape[:2], -1)
-        residuals = combinations(of_loads[:, : len(self.loads)], self.loads)
+        residuals = combinations(of_loads[:, : len(self.input.loads)], self.input.loads)
         for i, rows in enumerate(vectors):
             residuals -= self.structure.apply(i, rows)
         # The lifts meet the algebraic rows, so what is left there is rounding.
@@ -124,9 +124,9 @@ class Subspace(TrialSpace):
     def _settle_lifts(self) -> None:
         """Every component gets a lift that meets the algebraic rows under its load."""
         if (structure := self.structure).has_algebraic:
-            lifts = np.zeros((self.components, self.unknowns.size), self.unknowns.dtype)
+            lifts = np.zeros((self.input.components, self.unknowns.size), self.unknowns.dtype)
             lifts[self.lifted] = self.lifts
-            defects = structure.apply(-1, lifts) - widened(self.loads, *lifts.shape)
+            defects = structure.apply(-1, lifts) - widened(self.input.loads, *lifts.shape)
             if self.unknowns.norm(defects := defects * structure.algebraic):
                 lifts[:] = lifts - structure.pencil.solve_rows(self._solve, defects)
             self.lifted, self.lifts = np.arange(len(lifts)), lifts
@@ -158,6 +158,6 @@ class Subspace(TrialSpace):
             else:
                 self._images[i][places] = images[i]
             projected[new, :known] = self._dots(self._images[i][:known], tests).conj().T
-        self._loads[new] = self._dots(self.loads, tests).conj().T
+        self._loads[new] = self._dots(self.input.loads, tests).conj().T
         self.size = new.stop
         self._watch(block)

@@ -25,9 +25,8 @@ class TrialSpace(ABC):
     models: tuple[ReducedModel, ReducedModel]
 
     def __init__(self, structure: Structure, input: Input) -> None:
-        self.structure, self.task = structure, structure.task
-        self.unknowns = structure.problem.unknowns
-        self.loads, self.components, self.lifted = input.loads, input.components, input.lifted
+        self.structure, self.task, self.input = structure, structure.task, input
+        self.unknowns, self.lifted = structure.problem.unknowns, input.lifted
         self.lifts = np.zeros((len(self.lifted), self.unknowns.size), self.unknowns.dtype)
         self.lifts[:, self.unknowns.fixed] = input.values
         self._peaks = np.empty(0)
@@ -37,9 +36,9 @@ class TrialSpace(ABC):
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """At first; or after the reference has missed what is `allowed` at each time."""
 
-    @abstractmethod
     def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
         """After the reference has missed the response at s to the input in this direction."""
+        yield from self.enrich(self.input, None)
 
     @abstractmethod
     def tested(self, rows: Vectors) -> np.ndarray:
@@ -77,9 +76,9 @@ class TrialSpace(ABC):
         self, matrices: np.ndarray, loads: np.ndarray, multipliers: np.ndarray | None = None
     ) -> ReducedModel:
         """`matrices` have the columns of the given vectors first."""
-        given, memories = 2 + len(self.lifts), [term.memory for term in self.task.problem.terms]
-        parts = matrices[:, :, given:], matrices[:, :, :given], widened(loads, self.components)
-        return ReducedModel(memories, *parts, self.lifted, multipliers)
+        given, loads = 2 + len(self.lifts), widened(loads, self.input.components)
+        parts = matrices[:, :, given:], matrices[:, :, :given], loads
+        return ReducedModel(self.structure.memories, *parts, self.lifted, multipliers)
 
 
 class Trajectory:

@@ -20,13 +20,10 @@ class WholeSpace(TrialSpace):
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
         # The factorisation is what tells a singular matrix.
         structure.factorized(input.span)
-        whole = self._model(products, self.tested(self.loads))
+        whole = self._model(products, self.tested(input.loads))
         self.models = whole, whole
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
-        yield 0.0
-
-    def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
         yield 0.0
 
     def tested(self, rows: Vectors) -> np.ndarray:
