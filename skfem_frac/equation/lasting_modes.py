@@ -95,7 +95,7 @@ def fastest_growing_mode(
 ) -> float:
     """Likewise for the modes that the feeding `rows` make grow within the span. All time terms
     hold a mode back, so its s is about the least that it would have with one of them alone."""
-    if problem.ranks.all(~rows) or not problem.has_energy_norm:
+    if problem.ranks.all(~rows) or not matrices.has_energy_norm:
         return 0.0
     (stiffness, *terms), residuals = _ritz_terms(problem, problem.stiffness, shifted, 1.0 * rows)
     speeds, angles = np.stack([_balance(stiffness, term, 1 / span) for term in terms], axis=1)

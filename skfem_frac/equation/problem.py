@@ -109,14 +109,6 @@ class Problem:
         return self.ranks.all(signs[np.any(self._row_scales, axis=0)] > 0)
 
     @cached_property
-    def has_energy_norm(self) -> bool:
-        """Whether the time terms are Hermitian and definite, as far as they show it. Otherwise a
-        Ritz vector may grow where nothing feeds energy in."""
-        ranks, masses = self.ranks, [term.matrix for term in self.terms]
-        is_hermitian = all(ranks.is_hermitian(M, ranks.row_sizes(M)) for M in masses)
-        return is_hermitian and self.has_definite_mass and ranks.all(~self.algebraic_rows)
-
-    @cached_property
     def _row_scales(self) -> list[Vector]:
         sizes = (self.ranks.row_sizes(term.matrix) for term in self.terms)
         scales = [1 / np.where(own > 0, own, np.inf) for own in sizes]

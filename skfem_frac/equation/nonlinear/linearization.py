@@ -57,11 +57,23 @@ class Linearization:
     @property
     def is_hermitian(self) -> bool:
         """Whether every matrix is, and the mass is definite, so that the eigenvalues are real."""
+        return self._problem.has_definite_mass and all(self._tested().values())
+
+    @property
+    def has_energy_norm(self) -> bool:
+        """Whether the time terms are Hermitian and definite, as far as they show it. Otherwise a
+        Ritz vector may grow where nothing feeds energy in."""
+        problem, tested = self._problem, self._tested()
+        is_hermitian = all(tested[k] for k in range(len(problem.terms)))
+        is_regular = problem.ranks.all(~problem.algebraic_rows)
+        return is_hermitian and problem.has_definite_mass and is_regular
+
+    def _tested(self) -> dict[int, bool]:
         ranks = self._problem.ranks
         while self._untested:
             k, matrix = self._untested.popitem()
             self._hermitian[k] = ranks.is_hermitian(matrix, ranks.row_sizes(matrix))
-        return self._problem.has_definite_mass and all(self._hermitian.values())
+        return self._hermitian
 
     @cached_property
     def cost(self) -> float:
