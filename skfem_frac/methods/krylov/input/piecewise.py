@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from math import ceil, log
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 
 from ....machine import batches
 from ..limits import EPSILON
@@ -98,7 +98,8 @@ def _moments(w: np.ndarray, exp_w: np.ndarray, count: int) -> np.ndarray:
     """m_n = ∫_0^1 exp(w (1 - x)) P_n(2x - 1) dx along a new last axis, for n < count.
 
     By parts, m_(n+1) = m_(n-1) + 2 (2n + 1) m_n / w. That magnifies rounding by exp(n² / |w|),
-    which the decay of a series outweighs unless |w| is small. There a Gauss rule serves.
+    which the decay of a series outweighs unless |w| is small. There m_n is read off the Legendre
+    series of the exponential.
     """
     least = max(1.0, (count - 1) ** 2 / _MAGNIFIED)
     small = np.abs(w) < least
@@ -109,7 +110,8 @@ def _moments(w: np.ndarray, exp_w: np.ndarray, count: int) -> np.ndarray:
         rows.append(rows[n - 1] + 2 * (2 * n + 1) * inverse * rows[n])
     moments = np.stack(rows[:count], axis=-1)
     # The Legendre series of exp(wx) fades once it has |w| / 2 terms.
-    nodes, table = _gauss_rule(ceil((count + least - log(EPSILON) / 2) / 2), count)
+    nodes, to_series = interpolation(count + ceil((least - log(EPSILON) / 2) / 2))
+    table = to_series[:count].T / (2 * np.arange(count) + 1)
     moments[small] = np.exp(w[small][:, None] * (1 - nodes)) @ table
     return moments
 
@@ -120,10 +122,3 @@ def interpolation(count: int) -> tuple[np.ndarray, np.ndarray]:
     2 count + 1 points, every second is one of these."""
     nodes = np.sin(np.pi / 2 * (np.arange(1, count + 1) / (count + 1))) ** 2
     return nodes, np.linalg.inv(legvander(2 * nodes - 1, count - 1))
-
-
-@cache
-def _gauss_rule(points: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes in (0, 1), and the matrix from values of f there to ∫ f P_n(2x - 1) dx, n < count."""
-    nodes, weights = leggauss(points)
-    return (nodes + 1) / 2, legvander(nodes, count - 1) * weights[:, None] / 2
