@@ -55,8 +55,6 @@ class PiecewisePolynomial:
 
     def refined(self, edges: np.ndarray) -> "PiecewisePolynomial":
         """The same function, on edges that include the present ones."""
-        if len(edges) == len(self.edges):
-            return self
         pieces = self.pieces_at(edges[1:])
         series = self.series[pieces]
         is_cut = (np.bincount(pieces)[pieces] > 1) & (self.counts[pieces] > 1)
