@@ -56,14 +56,10 @@ class Eigenspace(TrialSpace):
             self._watch(self._space.basis.vectors[before:])
             models.append(self._ritz_model())
         self.models = models[1], models[0]
+        self._rows = np.vstack([self._given(), self._space.basis.vectors])
 
     def tested(self, rows: Vectors) -> np.ndarray:
         return self._turns.conj().T @ self._space.basis.tested(rows)
-
-    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
-        lifted, own = np.hsplit(y, [len(self.lifts)])
-        vectors = self._space.basis.vectors[: own.shape[1], entries]
-        return lifted @ self.lifts[:, entries] + own @ vectors
 
     def _ritz_model(self) -> ReducedModel:
         (values, self._turns), power = self._space.modes(), self._power.power

@@ -20,9 +20,10 @@ _ENTRIES = 1000
 class TrialSpace(ABC):
     """u is a combination of the `lifts`, whose coordinates are the components `lifted` of the
     input, and then of vectors that vanish on the fixed unknowns. Its `models` are on all of
-    them, and for reference on the first."""
+    them, and for reference on the first. `_rows` has u0, v0, the lifts and the vectors."""
 
     models: tuple[ReducedModel, ReducedModel]
+    _rows: Vectors
 
     def __init__(self, structure: Structure, input: Input) -> None:
         self.structure, self.task, self.input = structure, structure.task, input
@@ -44,9 +45,9 @@ class TrialSpace(ABC):
     def tested(self, rows: Vectors) -> np.ndarray:
         """Right-hand sides of the whole equation as those of the reduced model, in columns."""
 
-    @abstractmethod
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         """These entries of u, for rows of coordinates y."""
+        return y @ self._rows[2 : 2 + y.shape[1], entries]
 
     def verify(self, found: "Trajectory") -> None:
         """Raise NeedsSteps if this solution belies what the space has assumed."""

@@ -15,8 +15,8 @@ class WholeSpace(TrialSpace):
     def __init__(self, structure: Structure, input: Input) -> None:
         super().__init__(structure, input)
         self._free = free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
-        columns = np.hstack([self._given().T, np.arange(self.unknowns.size)[:, None] == free])
-        groups = structure.groups
+        self._rows = np.vstack([self._given(), free[:, None] == np.arange(self.unknowns.size)])
+        groups, columns = structure.groups, self._rows.T
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
         # The factorisation is what tells a singular matrix.
         structure.factorized(input.span)
@@ -28,11 +28,6 @@ class WholeSpace(TrialSpace):
 
     def tested(self, rows: Vectors) -> np.ndarray:
         return rows[:, self._free].T
-
-    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
-        u = y[:, : len(self.lifts)] @ self.lifts
-        u[:, self._free] += y[:, len(self.lifts) :]
-        return u[:, entries]
 
     def bound(self, y: np.ndarray) -> np.ndarray:
         lifted, own = np.hsplit(np.abs(y), [len(self.lifts)])
