@@ -33,9 +33,9 @@ class TrialSpace(ABC):
         self._peaks = np.empty(0)
         self._watched = np.arange(0, self.unknowns.size, 1 + self.unknowns.size // _ENTRIES)
 
-    @abstractmethod
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         """At first; or after the reference has missed what is `allowed` at each time."""
+        yield 0.0
 
     def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
         """After the reference has missed the response at s to the input in this direction."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ....algebra import Vectors
-from ...work import Work
 from ..input.signal import Input
 from ..structure import Structure
 from .trial_space import TrialSpace
@@ -22,9 +21,6 @@ class WholeSpace(TrialSpace):
         structure.factorized(input.span)
         whole = self._model(products, self.tested(input.loads))
         self.models = whole, whole
-
-    def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
-        yield 0.0
 
     def tested(self, rows: Vectors) -> np.ndarray:
         return rows[:, self._free].T
