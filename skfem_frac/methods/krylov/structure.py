@@ -29,11 +29,8 @@ class Structure:
         if self.power is not None:
             plain = [self.power.spectrum.K if A is self.power else A for A in problem.stiffness]
             pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
-        self.problem, self.pencil, self.memories = (
-            problem,
-            pencil,
-            [t.memory for t in problem.terms],
-        )
+        self.problem, self.pencil = problem, pencil
+        self.memories = [term.memory for term in problem.terms]
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
         self._row_sizes, self.solves = pencil.row_sizes(), dict[float, Solve]()
         first, span = task.times[[1, -1]] - task.times[0]
