@@ -41,7 +41,7 @@ class KrylovSpace(Subspace):
         if allowed is None:
             yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
-                self._add_freely(start)
+                self.add(start[None])
             yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
             self._add_probes()
         else:
@@ -153,9 +153,9 @@ class KrylovSpace(Subspace):
         seed hides from both, so the rows that feed it get a vector, and a solve to bring it out."""
         structure, peaks, size = self.structure, self.input.peaks[-1], self.size
         feeding = feeding_rows(structure.problem, structure.pencil, self.input.span)
-        self._add_freely(feeding)
+        self.add(feeding[None])
         if self.size > size:
-            self._add_freely(self._solve(structure.apply(0, 1.0 * feeding[None])[0]))
+            self.add(self._solve(structure.apply(0, 1.0 * feeding[None])[0])[None])
         pushed = np.vstack([self._given()[:2], peaks[self.lifted] @ self.lifts])
         self._add_forces([*self._forces(pushed), peaks[: len(self.input.loads)] @ self.input.loads])
 
@@ -165,11 +165,5 @@ class KrylovSpace(Subspace):
     def _add_forces(self, forces: Iterable[Vector]) -> None:
         first, masses = self.size, self.structure.masses()
         for force in forces:
-            self._add_freely(force / masses)
+            self.add(force[None] / masses)
         self._probes = self._vectors[first : self.size]
-
-    def _add_freely(self, w: Vector) -> None:
-        w = w.astype(self.unknowns.dtype)
-        w[self.unknowns.fixed] = 0
-        if 0 < self.unknowns.norm(w) < np.inf:
-            self.add(w[None])

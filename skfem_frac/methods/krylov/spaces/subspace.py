@@ -76,7 +76,9 @@ class Subspace(TrialSpace):
         return residuals * ~self.structure.algebraic if self.structure.has_algebraic else residuals
 
     def add(self, block: Vectors) -> None:
-        """Extend the space by vectors that vanish on the fixed unknowns, as far as they are new."""
+        """Extend the space by what is new in these vectors, off the fixed unknowns."""
+        block = block.astype(self.unknowns.dtype)
+        block[:, self.unknowns.fixed] = 0
         if self.structure.has_multipliers:
             self._add(block * ~self.structure.multipliers, multipliers=False)
             block = block * self.structure.multipliers
