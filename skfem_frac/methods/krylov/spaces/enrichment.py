@@ -136,15 +136,12 @@ class KrylovSpace(Subspace):
 
     def _guessed_sizes(self) -> np.ndarray:
         """The solution's norm at each time t, roughly: at s = 1 / t, from a first vector."""
-        input, g = self.input, self.input.derivatives[:, 0]
-        strongest = g[np.linalg.norm(g[:, 1:], axis=1).argmax()]
-        inputs = np.zeros((len(self._nearest), input.components, 1), complex)
-        inputs[0, :, 0] = strongest
+        # An input that passes through zero leaves a solution behind.
+        input, peaks = self.input, self.input.peaks
+        inputs = np.tile(peaks[-1, :, None], (len(self._nearest), 1, 1))
         _, of_rows = self._galerkin(self._scales.points(self._random), inputs)
         self._extend_by_shift(0, inputs, of_rows)
-        # An input that passes through zero leaves a solution behind.
-        model, peaks = self.model(), input.peaks
-        H = model.transfer(1 / (input.times - self.task.times[0]) + 0j)
+        H = (model := self.model()).transfer(1 / (input.times - self.task.times[0]) + 0j)
         y = np.einsum("tjc,tc->tj", H.real if model.is_real else H, peaks)
         return self.sizes(np.hstack([peaks[:, self.lifted], y]))
 
