@@ -86,11 +86,9 @@ class Inversion:
             if len(rule) * entries > _MOST_RESIDUES:
                 raise NeedsSteps
             yield 2 * STAGE + (2 - model.is_real) * len(rule) * (DEAR * entries + model.solve_work)
-            if sure:
-                return rule.expansion(model.transfer, model.is_real)
             with suppress(LinAlgError):
                 found = rule.expansion(model.transfer, model.is_real)
-                if found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
+                if sure or found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:
                     return found
             # Then it has passed the fastest pole many times over, so rounding is at fault.
             if sector * fastest * input.span < 1:
