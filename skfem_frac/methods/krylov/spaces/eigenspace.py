@@ -54,12 +54,12 @@ class Eigenspace(TrialSpace):
             self._space.grow()
             self._space.grow()
             self._watch(self._space.basis.vectors[before:])
+            self._rows = np.vstack([self._given(), self._space.basis.vectors])
             models.append(self._ritz_model())
         self.models = models[1], models[0]
-        self._rows = np.vstack([self._given(), self._space.basis.vectors])
 
     def tested(self, rows: Vectors) -> np.ndarray:
-        return self._turns.conj().T @ self._space.basis.tested(rows)
+        return self._turns.conj().T @ super().tested(rows)
 
     def _ritz_model(self) -> ReducedModel:
         (values, self._turns), power = self._space.modes(), self._power.power

@@ -1,10 +1,9 @@
 """What all spaces for a solution have in common, and a solution in one."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
 from ....algebra import Vectors
+from ....linalg.orthogonal import inner_products
 from ....machine import batches
 from ...work import Work
 from ..input.signal import Input
@@ -17,7 +16,7 @@ from ..structure import Structure
 _ENTRIES = 1000
 
 
-class TrialSpace(ABC):
+class TrialSpace:
     """u is a combination of the `lifts`, whose coordinates are the components `lifted` of the
     input, and then of vectors that vanish on the fixed unknowns. Its `models` are on all of
     them, and for reference on the first. `_rows` has u0, v0, the lifts and the vectors."""
@@ -41,9 +40,9 @@ class TrialSpace(ABC):
         """After the reference has missed the response at s to the input in this direction."""
         yield from self.enrich(self.input, None)
 
-    @abstractmethod
     def tested(self, rows: Vectors) -> np.ndarray:
         """Right-hand sides of the whole equation as those of the reduced model, in columns."""
+        return inner_products(self.unknowns.ranks, self._rows[2 + len(self.lifts) :], rows)
 
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         """These entries of u, for rows of coordinates y."""

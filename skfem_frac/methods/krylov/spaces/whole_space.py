@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ....algebra import Vectors
 from ..input.signal import Input
 from ..structure import Structure
 from .trial_space import TrialSpace
@@ -13,7 +12,7 @@ class WholeSpace(TrialSpace):
 
     def __init__(self, structure: Structure, input: Input) -> None:
         super().__init__(structure, input)
-        self._free = free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
+        free = np.delete(np.arange(self.unknowns.size), self.unknowns.fixed)
         self._rows = np.vstack([self._given(), free[:, None] == np.arange(self.unknowns.size)])
         groups, columns = structure.groups, self._rows.T
         products = np.array([sum((A @ columns for A in own), 0 * columns)[free] for own in groups])
@@ -21,9 +20,6 @@ class WholeSpace(TrialSpace):
         structure.factorized(input.span)
         whole = self._model(products, self.tested(input.loads))
         self.models = whole, whole
-
-    def tested(self, rows: Vectors) -> np.ndarray:
-        return rows[:, self._free].T
 
     def bound(self, y: np.ndarray) -> np.ndarray:
         lifted, own = np.hsplit(np.abs(y), [len(self.lifts)])
