@@ -38,13 +38,13 @@ class PowerOperator(LinearOperator):
             return rows.T
         self._products += len(rows)
         if self._products <= _SINGLE_PRODUCTS:
-            total = np.array([spectrum.applied(self._quotient, row) for row in rows])
+            total = np.array([spectrum.applied(self.quotient, row) for row in rows])
         else:
             parts = (w * spectrum.pencil.solve_rows(solve, rows) for w, solve in self._fractions)
             total = sum(parts, 0 * rows)
         return (spectrum.M @ total.T) * spectrum.mask[:, None]
 
-    def _quotient(self, values: np.ndarray) -> np.ndarray:
+    def quotient(self, values: np.ndarray) -> np.ndarray:
         return np.power(values, self.power - 1, where=values > 0, out=np.zeros_like(values))
 
     @cached_property

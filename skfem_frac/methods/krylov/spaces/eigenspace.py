@@ -62,11 +62,10 @@ class Eigenspace(TrialSpace):
         return self._turns.conj().T @ super().tested(rows)
 
     def _ritz_model(self) -> ReducedModel:
-        (values, self._turns), power = self._space.modes(), self._power.power
+        values, self._turns = self._space.modes()
         diagonals = self._shares @ [np.ones_like(values), values]
-        diagonals[-1] += values**power
+        diagonals[-1] += values**self._power.power
         given = np.array([self.tested(rows) for rows in self._images])
-        quotients = np.power(values, power - 1, where=values > 0, out=np.zeros_like(values))
-        given[-2] += quotients[:, None] * given[-1]
+        given[-2] += self._power.quotient(values)[:, None] * given[-1]
         matrices = np.concatenate([given[:-1], diagonals[:, None] * np.eye(len(values))], axis=2)
         return replace(self._model(matrices, self.tested(self.input.loads)), output=self._turns)
