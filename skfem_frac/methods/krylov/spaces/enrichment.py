@@ -39,10 +39,10 @@ class KrylovSpace(Subspace):
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
-            yield 2 * STAGE + len(self._shifts) * self.structure.costs.factorization
+            yield STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
                 self.add(start[None])
-            yield from self._enrich_to(self.task.tolerance(self._guessed_sizes()), 1.0)
+            yield from self._enrich_to(self.task.tolerance((yield from self._guessed_sizes())), 1.0)
             self._add_probes()
         else:
             allowed = np.interp(self.input.times, input.times, allowed)
@@ -58,8 +58,8 @@ class KrylovSpace(Subspace):
             yield self.structure.costs.factorization
         self._reference = self.size
         for _ in range(self._turns):
-            yield 2 * CALL + solve_work(self.size, self.input.components) + self._extension_work
-            self._extend(scale, inputs, self._galerkin(np.array([s]), inputs)[1])
+            _, of_rows = yield from self._galerkin(np.array([s]), inputs)
+            yield from self._extend(scale, inputs, of_rows)
         self._update_models()
 
     def _update_models(self) -> None:
@@ -71,8 +71,7 @@ class KrylovSpace(Subspace):
         directions, goal = self._scales.directions(allowed), None
         changes = np.zeros((len(directions), 0))
         while True:
-            yield len(directions) * (2 * CALL + solve_work(self.size, self.input.components))
-            y, of_rows = self._galerkin(self._scales.points(self._random), directions)
+            y, of_rows = yield from self._galerkin(self._scales.points(self._random), directions)
             # The most at any points so far, or the first that happen to be easy would end this.
             changes = np.maximum(np.abs(y).max(axis=2), widened(changes, self.size))
             error = self._choose_reference(changes)
@@ -80,8 +79,7 @@ class KrylovSpace(Subspace):
                 goal = min(1.0, reduction * error)
             elif error <= goal:
                 return
-            yield self._extension_work
-            self._extend_by_shift(self._choose_shift(changes), directions, of_rows)
+            yield from self._extend_by_shift(self._choose_shift(changes), directions, of_rows)
 
     def _choose_reference(self, changes: np.ndarray) -> float:
         """And estimate its error by what the later vectors add, on the scale where that is most."""
@@ -102,45 +100,42 @@ class KrylovSpace(Subspace):
                 errors[shift] = own.sum(axis=1).max(initial=0.0)
         return int(errors.argmax())
 
-    def _galerkin(self, s: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _galerkin(self, s: np.ndarray, inputs: np.ndarray) -> Work[tuple[np.ndarray, np.ndarray]]:
         """For each s and each column of its `inputs`: the coordinates, and the combination of all
         rows on which each matrix acts."""
+        yield len(s) * (2 * CALL + solve_work(self.size, self.input.components))
         model = self.model()
         factors = model.factors(s, weights := model.weights(s))
         y = model.solve(weights, model.sources(factors) @ inputs)
         parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
         return y, np.concatenate(parts, axis=2)
 
-    @property
-    def _extension_work(self) -> float:
-        costs = self.structure.costs
-        passes = self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
-        return STAGE + passes
-
-    def _extend_by_shift(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> None:
+    def _extend_by_shift(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> Work[None]:
         """For the scales that this shift serves."""
         own = (self._nearest == shift)[:, None, None]
         self._sizes.append(self.size)
         self._sizes_by_shift[shift].append(self.size)
-        self._extend(float(self._shifts[shift]), own * inputs, own[:, None] * of_rows)
+        yield from self._extend(float(self._shifts[shift]), own * inputs, own[:, None] * of_rows)
 
-    def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> None:
+    def _extend(self, scale: float, inputs: np.ndarray, of_rows: np.ndarray) -> Work[None]:
         """By solves on this time scale, with mixes of these residuals."""
         if self.size + self._width > self.capacity:
             raise NoConvergence
+        costs = self.structure.costs
+        yield STAGE + self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
         mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)
         solve = self.structure.factorized(scale)
         self.add(self.structure.pencil.solve_rows(solve, self.residuals(*parts)))
 
-    def _guessed_sizes(self) -> np.ndarray:
+    def _guessed_sizes(self) -> Work[np.ndarray]:
         """The solution's norm at each time t, roughly: at s = 1 / t, from a first vector."""
         # An input that passes through zero leaves a solution behind.
         input, peaks = self.input, self.input.peaks
         inputs = np.tile(peaks[-1, :, None], (len(self._nearest), 1, 1))
-        _, of_rows = self._galerkin(self._scales.points(self._random), inputs)
-        self._extend_by_shift(0, inputs, of_rows)
+        _, of_rows = yield from self._galerkin(self._scales.points(self._random), inputs)
+        yield from self._extend_by_shift(0, inputs, of_rows)
         H = (model := self.model()).transfer(1 / (input.times - self.task.times[0]) + 0j)
         y = np.einsum("tjc,tc->tj", H.real if model.is_real else H, peaks)
         return self.sizes(np.hstack([peaks[:, self.lifted], y]))
