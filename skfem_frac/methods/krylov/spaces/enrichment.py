@@ -30,9 +30,8 @@ class KrylovSpace(Subspace):
         self._shifts, self._nearest = self._scales.shifts()
         super().__init__(structure, input, float(self._shifts[0]), capacity)
         self._random, self._reference = np.random.default_rng(0), 0
-        # The size of the space before each solve, and before those with each shift. The solves for
-        # a wave do not count, since they say nothing of other errors.
-        self._sizes: list[int] = []
+        # For each shift, the size of the space before each of its solves. Those for a wave do not
+        # count, since they say nothing of other errors.
         self._sizes_by_shift: list[list[int]] = [[] for _ in self._shifts]
         # An error may stay as it is until a shift has had a solve for each matrix.
         self._width, self._turns = isqrt(input.components), len(structure.groups)
@@ -83,11 +82,12 @@ class KrylovSpace(Subspace):
 
     def _choose_reference(self, changes: np.ndarray) -> float:
         """And estimate its error by what the later vectors add, on the scale where that is most."""
-        solves, largest = len(self._sizes), np.fmax(changes.max(initial=0.0), _GAIN)
+        sizes = sorted(size for own in self._sizes_by_shift for size in own)
+        solves, largest = len(sizes), np.fmax(changes.max(initial=0.0), _GAIN)
         lag = max(self._turns * len(self._shifts), ceil(solves / (1 + log(largest, _GAIN))))
         if lag >= solves:
             return np.inf
-        self._reference = self._sizes[-lag]
+        self._reference = sizes[-lag]
         return float(changes[:, self._reference :].sum(axis=1).max())
 
     def _choose_shift(self, changes: np.ndarray) -> int:
@@ -113,7 +113,6 @@ class KrylovSpace(Subspace):
     def _extend_by_shift(self, shift: int, inputs: np.ndarray, of_rows: np.ndarray) -> Work[None]:
         """For the scales that this shift serves."""
         own = (self._nearest == shift)[:, None, None]
-        self._sizes.append(self.size)
         self._sizes_by_shift[shift].append(self.size)
         yield from self._extend(float(self._shifts[shift]), own * inputs, own[:, None] * of_rows)
 
