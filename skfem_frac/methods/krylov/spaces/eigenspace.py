@@ -27,8 +27,7 @@ class Eigenspace(TrialSpace):
     def __init__(self, structure: Structure, power: PowerOperator, input: Input) -> None:
         super().__init__(structure, input)
         self._power, spectrum, problem = power, power.spectrum, self.task.problem
-        plain = [[term.matrix] for term in problem.terms]
-        plain.append([A for A in problem.stiffness if A is not power])
+        plain = [*structure.groups[:-1], [A for A in problem.stiffness if A is not power]]
         # Each group as a combination of M and K, and what it and K make of the given vectors.
         shares = ([np.asarray(spectrum.combination(A)) for A in own] for own in plain)
         self._shares = np.array([sum(own, np.zeros(2)) for own in shares])
