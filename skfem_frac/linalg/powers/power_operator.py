@@ -45,6 +45,7 @@ class PowerOperator(LinearOperator):
         return (spectrum.M @ total.T) * spectrum.mask[:, None]
 
     def quotient(self, values: np.ndarray) -> np.ndarray:
+        """λ^(power-1) for these eigenvalues, and 0 on the null space."""
         return np.power(values, self.power - 1, where=values > 0, out=np.zeros_like(values))
 
     @cached_property

@@ -29,7 +29,8 @@ def locate(
     # Even samples would take a swing of about their spacing for a slow one.
     uneven = even + (even[1] - t[0]) * np.random.default_rng(0).uniform(-1, 1, _SAMPLES) / GRADING
     more = np.delete(uneven, np.rint((t - t[0]) / (even[1] - t[0])).astype(int))
-    # u may peak at a jump in the data, or jump with it and soon fall back.
+    # u may peak at a jump in the data, or jump with it and soon fall back. It takes three samples
+    # to see that it is straight there.
     after = np.arange(3 if task.problem.can_jump else 1) * _WITHIN
     while True:
         found = yield from solve(t := np.union1d(t, more))

@@ -24,7 +24,8 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float, float]:
         model = model.restricted(np.flatnonzero(~model.multipliers))
     if not model.size:
         return np.pi / 2, 0.0, 0.0
-    # A power looks the same at all sizes of s, but a general symbol may turn at any.
+    # A power looks the same at all sizes of s, so the ends and the middle do for it. A general
+    # symbol may turn at any.
     stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
     weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
     angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
@@ -54,7 +55,8 @@ def _skews(model: ReducedModel) -> np.ndarray:
     skews = np.where(values[:, 0] > -np.sqrt(EPSILON), 0.0, np.pi)
     for i in np.flatnonzero(~np.array(model.hermitian) & (skews == 0)):
         # Where the Hermitian part is lost in rounding, any skew part makes a right angle.
-        root = vectors[i] / np.sqrt(np.maximum(values[i] - ROUNDING * values[i, -1], EPSILON**4))
+        known = np.maximum(values[i] - ROUNDING * values[i, -1], np.sqrt(np.finfo(float).tiny))
+        root = vectors[i] / np.sqrt(known)
         skew = root.conj().T @ (scaled[i] - scaled[i].conj().T) @ root / 2
         skews[i] = np.arctan(np.linalg.norm(skew, 2))
     return skews
@@ -62,7 +64,7 @@ def _skews(model: ReducedModel) -> np.ndarray:
 
 def _growth_rate(model: ReducedModel, span: float) -> float:
     """The first real s at which no mode has turned the sign of the system, and so has a pole beyond
-    it; 0 if that is the slowest."""
+    it; 0 if that is the slowest. It is never paused, since steps must know of an instability."""
     for s in (rates := CENTRE * _SIZES / span):
         relative = np.linalg.solve(model.system(model.weights(s).real), model.matrices[-1])
         # An eigenvalue is λ / (w + λ), and a constraint makes it 1.

@@ -41,7 +41,8 @@ class KrylovSpace(Subspace):
             yield STAGE + len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
                 self.add(start[None])
-            yield from self._enrich_to(self.task.tolerance((yield from self._guessed_sizes())), 1.0)
+            sizes = yield from self._guessed_sizes()
+            yield from self._enrich_to(self.task.tolerance(sizes), 1.0)
             self._add_probes()
         else:
             allowed = np.interp(self.input.times, input.times, allowed)

@@ -37,7 +37,8 @@ class TrialSpace:
         yield 0.0
 
     def enrich_at(self, s: complex, direction: np.ndarray) -> Work[None]:
-        """After the reference has missed the response at s to the input in this direction."""
+        """After the reference has missed the response at s to the input in this direction. A space
+        that cannot aim at s grows as it did at first."""
         yield from self.enrich(self.input, None)
 
     def tested(self, rows: Vectors) -> np.ndarray:
