@@ -53,12 +53,16 @@ class Eigenspace(TrialSpace):
             self._space.grow()
             self._space.grow()
             self._watch(self._space.basis.vectors[before:])
-            self._rows = np.vstack([self._given(), self._space.basis.vectors])
             models.append(self._ritz_model())
         self.models = models[1], models[0]
 
     def tested(self, rows: Vectors) -> np.ndarray:
-        return self._turns.conj().T @ super().tested(rows)
+        return self._turns.conj().T @ self._space.basis.tested(rows)
+
+    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
+        lifted, own = np.hsplit(y, [len(self.lifts)])
+        vectors = self._space.basis.vectors[: own.shape[1], entries]
+        return lifted @ self.lifts[:, entries] + own @ vectors
 
     def _ritz_model(self) -> ReducedModel:
         values, self._turns = self._space.modes()

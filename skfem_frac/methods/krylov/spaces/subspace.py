@@ -53,6 +53,9 @@ class Subspace(TrialSpace):
     def tested(self, rows: Vectors) -> np.ndarray:
         return self._dots(self._tests[: self.size], rows)
 
+    def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
+        return y @ self._rows[2 : 2 + y.shape[1], entries]
+
     def verify(self, found: Trajectory) -> None:
         """The time terms in the rows of a penalty matter if it leaves a direction free, or if u has
         fallen far below its start."""

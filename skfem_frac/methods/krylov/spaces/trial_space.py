@@ -1,9 +1,10 @@
 """What all spaces for a solution have in common, and a solution in one."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from ....algebra import Vectors
-from ....linalg.orthogonal import inner_products
 from ....machine import batches
 from ...work import Work
 from ..input.signal import Input
@@ -16,13 +17,12 @@ from ..structure import Structure
 _ENTRIES = 1000
 
 
-class TrialSpace:
+class TrialSpace(ABC):
     """u is a combination of the `lifts`, whose coordinates are the components `lifted` of the
     input, and then of vectors that vanish on the fixed unknowns. Its `models` are on all of
-    them, and for reference on the first. `_rows` has u0, v0, the lifts and the vectors."""
+    them, and for reference on the first."""
 
     models: tuple[ReducedModel, ReducedModel]
-    _rows: Vectors
 
     def __init__(self, structure: Structure, input: Input) -> None:
         self.structure, self.task, self.input = structure, structure.task, input
@@ -41,13 +41,13 @@ class TrialSpace:
         that cannot aim at s grows as it did at first."""
         yield from self.enrich(self.input, None)
 
+    @abstractmethod
     def tested(self, rows: Vectors) -> np.ndarray:
         """Right-hand sides of the whole equation as those of the reduced model, in columns."""
-        return inner_products(self.unknowns.ranks, self._rows[2 + len(self.lifts) :], rows)
 
+    @abstractmethod
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         """These entries of u, for rows of coordinates y."""
-        return y @ self._rows[2 : 2 + y.shape[1], entries]
 
     def verify(self, found: "Trajectory") -> None:
         """Raise NeedsSteps if this solution belies what the space has assumed."""
