@@ -14,8 +14,8 @@ from ..equation.task import Task
 from ..linalg.pencil import Pencil
 
 _Result = TypeVar("_Result")
-# A computation that yields the work of each of its stages before it does it. It yields the
-# negative for work that it had set aside, or that Radau has turned out to need as well.
+# A computation that yields the work of each of its stages before it does it, without the STAGE that
+# each costs. It yields the negative for work that Radau has turned out to need as well.
 Work: TypeAlias = Generator[float, None, _Result]
 
 # The interpreter's part in a stage of some hundred NumPy calls, and in a call of a user's function.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...equation.failures import Unresolved
 from ...equation.nonlinear.linearization import rounding_in_products
-from ..work import DEAR, DENSE, STAGE, Work
+from ..work import DEAR, DENSE, Work
 from .dense_output import DenseOutput
 from .input.signal import Input
 from .limits import ROUNDING, SAFETY, SHARE, NeedsSteps
@@ -49,7 +49,7 @@ def _compared(
     while model.size:
         H = yield from inversion.expansion(model, input)
         y = np.hstack([lifted, (yield from H.response(input))])
-        yield STAGE + DENSE * y.size * space.unknowns.most_owned / DEAR
+        yield DENSE * y.size * space.unknowns.most_owned / DEAR
         if (found := Trajectory(space, input.times, y)).allows(H.error(input)):
             other = yield from inversion.expansion(smaller, input, reference=True)
             agrees = found.agrees_with(np.hstack([lifted, (yield from other.response(input))]))

@@ -67,7 +67,7 @@ class KrylovStepper:
     def prepare(self, budget: float) -> None:
         """Work on, as long as all work with the next stage is within this."""
         while self._trajectory is None and self._work <= budget:
-            self._work += next(self._stages, 0.0)
+            self._work += STAGE + next(self._stages, 0.0)
 
     def advance(self, index: int) -> Vector:
         assert self._trajectory is not None
@@ -93,7 +93,6 @@ class KrylovStepper:
         """At these times but the first; they begin and end as those of the task."""
         breaks = self._task.breaks if self.input is None else self.input.jumps
         task, structure = replace(self._task, times=times, breaks=breaks), self.structure
-        yield STAGE
         for share in _INPUT_SHARES:
             self.input = yield from sample_input(task, structure.units, structure.rtol, share)
             try:

@@ -10,7 +10,7 @@ from ....equation.failures import BadData, StepFailure
 from ....equation.jumps import find_jump, find_kinks, require_repeatable
 from ....equation.task import Task, snap
 from ....memory.grids import margin
-from ...work import DEAR, STAGE, Work
+from ...work import DEAR, Work
 from ..limits import EPSILON, ROUNDING, SAFETY
 from .piecewise import PiecewisePolynomial, chopped, interpolation
 from .snapshots import Snapshots, UserFailure, widened
@@ -53,7 +53,7 @@ class Fitting:
             count = min(self._waiting)
             if len(pieces := np.concatenate(self._waiting.pop(count))):
                 yield from self._samples.take(self._points(pieces, count))
-                yield 2 * STAGE + len(pieces) * count**2 * DEAR
+                yield len(pieces) * count**2 * DEAR
                 yield from self._settle(pieces, count)
             events = len(self._times) + sum(map(len, self._jumps))
             if len(self._samples.t) > _MOST_SAMPLES + _LEAST_SAMPLES * events:
@@ -124,7 +124,7 @@ class Fitting:
             # Radau has to close in on each: a double step gains GRADING² at a kink.
             excess = np.clip(self._floor * misses[i] / allowed[i], 1, 1 / EPSILON)
             steps = len(breaks) * (np.log(excess) // np.log(GRADING**2))
-            yield STAGE - steps * self._samples.costs.double_step
+            yield -steps * self._samples.costs.double_step
 
     def _sizes(self) -> np.ndarray:
         """For each report, the size of the data there or their mean until then."""

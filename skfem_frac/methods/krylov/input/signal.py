@@ -8,7 +8,7 @@ import numpy as np
 
 from ....algebra import Vector, Vectors
 from ....equation.task import Task
-from ...work import CALL, DEAR, Work
+from ...work import DEAR, Work
 from ..limits import ROUNDING
 from .fitting import Fitting
 from .piecewise import PiecewisePolynomial
@@ -102,8 +102,8 @@ class Input:
 
     def convolution_work(self, exponents: int) -> float:
         cut, kinds = self._cut, len(np.unique(np.diff(self._cut.edges)))
-        each = 2 * DEAR * (2 * kinds * (2 + cut.counts.max()) + len(cut.counts) * self.components)
-        return float(exponents * each + CALL / 2 * len(cut.counts))
+        moments, products = DEAR * kinds * cut.counts.max(), len(cut.counts) * self.components
+        return float(DEAR * exponents * (moments + products))
 
     @cached_property
     def _cut(self) -> PiecewisePolynomial:

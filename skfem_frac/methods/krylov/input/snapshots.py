@@ -10,7 +10,7 @@ from ....equation.failures import BadData, StepFailure, fails_again
 from ....equation.unknowns import Unknowns
 from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
 from ....machine import batches
-from ...work import CALL, DENSE, STAGE, Costs, Work
+from ...work import CALL, DENSE, Costs, Work
 from ..limits import EPSILON, ROUNDING
 
 _MOST_DIRECTIONS = 120
@@ -88,7 +88,7 @@ class Snapshots:
         allowed = self._accuracy * np.maximum(sizes, self._floor * self._largest)
         coordinates = [self._removed(samples, self.basis.vectors)]
         while ((missed := self._lengths(samples)) > allowed).any():
-            yield STAGE + 2 * len(samples) * self.costs.size
+            yield len(samples) * self.costs.size
             worst = np.argmax(missed * (missed > allowed))
             if len(self.basis) == _MOST_DIRECTIONS or not self.basis.add(samples[worst]):
                 raise StepFailure("the data point in too many directions")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...work import CALL, DEAR, DENSE, STAGE, Work
+from ...work import DEAR, DENSE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, NeedsSteps
 from ..structure import Structure
@@ -36,7 +36,7 @@ class Inversion:
         """That of a `reference` errs otherwise: its nodes lie between those of the other, and its
         eigenvalues are moved by their rounding."""
         if self._tries_modes and model not in self._modes:
-            yield STAGE + model.eigenvalue_work + 2 * model.solve_work
+            yield model.eigenvalue_work
             self._modes = {model: modes_of(model, input, self._rtol)}
         if modes := self._modes.get(model):
             return (yield from self._by_modes(model, modes, input, reference))
@@ -63,7 +63,7 @@ class Inversion:
         if not reference:
             self._structure.unstable_pole = complex(np.append(poles, 0).max())
         rule = Quadrature(input, np.pi / 2, 0.0, self._accuracy, staggered=reference)
-        yield 2 * STAGE + (model.loads.size * (2 * DEAR + DENSE * model.size) + CALL) * len(rule)
+        yield len(rule) * model.loads.size * (DEAR + DENSE * model.size)
         rest = rule.expansion(
             lambda s: modes.transfer(s) - sum_of_poles(poles, residues, s), model.is_real
         )
@@ -73,7 +73,7 @@ class Inversion:
     def _by_contour(
         self, model: ReducedModel, input: Input, reference: bool
     ) -> Work[PartialFractions]:
-        yield 4 * STAGE + model.eigenvalue_work / 2
+        yield model.eigenvalue_work
         sure, fastest, rate = pole_region(model, input.span)
         if not reference:
             self._structure.unstable_pole = rate
@@ -85,7 +85,7 @@ class Inversion:
             entries = model.loads.size + len(rule.points)
             if len(rule) * entries > _MOST_RESIDUES:
                 raise NeedsSteps
-            yield 2 * STAGE + (2 - model.is_real) * len(rule) * (DEAR * entries + model.solve_work)
+            yield (2 - model.is_real) * len(rule) * (DEAR * entries + model.solve_work)
             with suppress(LinAlgError):
                 found = rule.expansion(model.transfer, model.is_real)
                 if sure or found.relative_error <= np.sqrt(_ACCURACY) * self._rtol:

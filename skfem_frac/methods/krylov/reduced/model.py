@@ -47,7 +47,7 @@ class ReducedModel:
 
     @property
     def eigenvalue_work(self) -> float:
-        return DEAR * solve_work(self.size, 0) / (1 + all(self.hermitian))
+        return DEAR * solve_work(self.size, 0)
 
     @property
     def solve_work(self) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....memory.contour import Contour, check_points
-from ...work import DENSE, STAGE, Work
+from ...work import DENSE, Work
 from ..input.signal import DERIVATIVES, Input
 
 # The check points go this many times further out than the input varies, and the contour that many
@@ -35,7 +35,7 @@ class PartialFractions:
     def response(self, input: Input) -> Work[np.ndarray]:
         """A row of coordinates for each time."""
         products = DENSE * len(input.times) * self.residues.size
-        yield 2 * STAGE + input.convolution_work(len(self.poles)) + products
+        yield input.convolution_work(len(self.poles)) + products
         rows = self.residues.swapaxes(1, 2).reshape(-1, self.residues.shape[1])
         y = np.vstack([x.reshape(-1, len(rows)) @ rows for x in input.convolutions(self.poles)])
         y += np.tensordot(input.derivatives, self.polynomial, ((1, 2), (0, 2)))

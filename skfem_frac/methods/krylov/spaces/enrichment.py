@@ -7,7 +7,7 @@ import numpy as np
 
 from ....algebra import Vector, Vectors
 from ....equation.lasting_modes import feeding_rows
-from ...work import CALL, DEAR, STAGE, Work, solve_work
+from ...work import DEAR, Work
 from ..input.signal import Input
 from ..input.snapshots import widened
 from ..limits import NoConvergence
@@ -38,7 +38,7 @@ class KrylovSpace(Subspace):
 
     def enrich(self, input: Input, allowed: np.ndarray | None) -> Work[None]:
         if allowed is None:
-            yield STAGE + len(self._shifts) * self.structure.costs.factorization
+            yield len(self._shifts) * self.structure.costs.factorization
             for start in self._given()[:2]:
                 self.add(start[None])
             sizes = yield from self._guessed_sizes()
@@ -104,8 +104,7 @@ class KrylovSpace(Subspace):
     def _galerkin(self, s: np.ndarray, inputs: np.ndarray) -> Work[tuple[np.ndarray, np.ndarray]]:
         """For each s and each column of its `inputs`: the coordinates, and the combination of all
         rows on which each matrix acts."""
-        yield len(s) * (2 * CALL + solve_work(self.size, self.input.components))
-        model = self.model()
+        yield len(s) * (model := self.model()).solve_work
         factors = model.factors(s, weights := model.weights(s))
         y = model.solve(weights, model.sources(factors) @ inputs)
         parts = factors @ inputs[:, None], weights[:, :, None, None] * y[:, None]
@@ -122,7 +121,7 @@ class KrylovSpace(Subspace):
         if self.size + self._width > self.capacity:
             raise NoConvergence
         costs = self.structure.costs
-        yield STAGE + self._width * (costs.entries + 2 * DEAR * costs.size) + costs.size * self.size
+        yield self._width * (costs.entries + DEAR * costs.size) + costs.size * self.size
         mix = np.exp(2j * np.pi * self._random.random((len(inputs), inputs.shape[2], self._width)))
         mixed = (inputs @ mix).sum(axis=0).T, (of_rows @ mix[:, None]).sum(axis=0).swapaxes(1, 2)
         parts = (x if self.unknowns.dtype.kind == "c" else x.real.copy() for x in mixed)

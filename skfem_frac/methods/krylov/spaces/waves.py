@@ -12,7 +12,7 @@ import numpy as np
 from ....machine import batches
 from ....memory.contour import CENTRE
 from ....memory.grids import margin
-from ...work import CALL, DENSE, STAGE, Work
+from ...work import DENSE, Work
 from ..input.signal import Input
 from ..limits import EPSILON, SHARE
 from ..reduced.model import ReducedModel
@@ -54,7 +54,7 @@ def _drifting_wave(
         return None
     # Its decay damps what an s shows of it, so that must not count a second time.
     inputs = yield from _excitations(poles, residues, *_with_starts(input, allowed))
-    each = CALL + (DENSE * modes.vectors.size if is_modal else model.solve_work)
+    each = DENSE * modes.vectors.size if is_modal else model.solve_work
     for abscissa in _ABSCISSAE:
         yield len(suspect) * each
         s = abscissa / input.span + 1j * poles[suspect].imag
@@ -77,7 +77,7 @@ def _undamped(model: ReducedModel, input: Input) -> Work[Modes | None]:
     is_top = np.arange(len(model.matrices)) == top
     sums = np.array([is_top, ~is_top * np.abs(model.weights(CENTRE / input.span))])
     matrices, given = (np.tensordot(sums, x, 1) for x in (model.matrices, model.given))
-    yield 2 * STAGE + model.eigenvalue_work + 2 * model.solve_work
+    yield model.eigenvalue_work
     return modes_of(replace(model, memories=[memory], matrices=matrices, given=given), input, 1.0)
 
 
@@ -111,7 +111,7 @@ def _excitations(
 ) -> Work[np.ndarray]:
     """∫ exp(pole (t - τ)) dg(τ) / pole over what is allowed, at the time t when that matters most.
     It is the response to g without the part that merely follows g."""
-    yield STAGE + input.convolution_work(len(poles))
+    yield input.convolution_work(len(poles))
     # Each residue is its mode times a row, in which the components of g may cancel.
     rows = residues[np.arange(len(poles)), np.abs(residues).sum(axis=2).argmax(axis=1)]
     inputs = np.empty_like(rows)
