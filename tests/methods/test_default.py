@@ -115,8 +115,10 @@ def test_a_load_that_is_zero_at_the_only_reported_time_takes_no_steps():
     assert excess(sol.u, case.driven(0.5, t, f, sine_response(0.5, np.pi)), 1e-6, 1e-9) <= 1
 
 
-@pytest.mark.parametrize("refinements", [2, 4])
-def test_a_reported_time_costs_one_call_of_the_load(refinements):
+@pytest.mark.parametrize(("refinements", "batch"), [(2, 2**20), (4, 2**20), (4, 2**15)])
+def test_a_reported_time_costs_one_call_of_the_load(refinements, batch, monkeypatch):
+    # Small batches stand in for a run with many more unknowns or times.
+    monkeypatch.setattr("skfem_frac.machine._BATCH", batch)
     case, calls, t = square(refinements), [], np.linspace(0, 1, 30_001)
     f = case.M @ case.basis.ones()
     sol = evolve(

@@ -16,6 +16,8 @@ from .snapshots import Snapshots
 
 # So many derivatives are known, the value included.
 DERIVATIVES = 6
+# The work of one moment of an exponential: a step of a complex recurrence, or a row of a table.
+_MOMENT = 5 * DEAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +104,8 @@ class Input:
 
     def convolution_work(self, exponents: int) -> float:
         cut, kinds = self._cut, len(np.unique(np.diff(self._cut.edges)))
-        moments, products = DEAR * kinds * cut.counts.max(), len(cut.counts) * self.components
-        return float(DEAR * exponents * (moments + products))
+        moments, products = _MOMENT * kinds * cut.counts.max(), len(cut.counts) * self.components
+        return float(exponents * (moments + DEAR * products))
 
     @cached_property
     def _cut(self) -> PiecewisePolynomial:

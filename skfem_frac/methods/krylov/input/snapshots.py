@@ -10,7 +10,7 @@ from ....equation.failures import BadData, StepFailure, fails_again
 from ....equation.unknowns import Unknowns
 from ....linalg.orthogonal import OrthonormalBasis, combinations, inner_products
 from ....machine import batches
-from ...work import CALL, DENSE, Costs, Work
+from ...work import CALL, DENSE, STAGE, Costs, Work
 from ..limits import EPSILON, ROUNDING
 
 _MOST_DIRECTIONS = 120
@@ -57,7 +57,8 @@ class Snapshots:
         # Every batch is spread over the run, so that the first shows the size and the variety.
         for own in (new[first::count] for first in range(count)):
             projection = CALL + DENSE * len(self.basis) * self.costs.size
-            yield len(own) * max(self.costs.sample, projection)
+            # The budget allows a sample for each report, and nothing for each batch.
+            yield len(own) * max(self.costs.sample, projection) - STAGE
             found.append((own, *(yield from self._absorbed(self._rows(own.tolist())))))
         t, missed = (np.concatenate([part[i] for part in found]) for i in (0, 2))
         # Earlier samples have no part in directions that were found later.
