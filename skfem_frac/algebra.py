@@ -31,7 +31,7 @@ class Matrix(Protocol):
 
 class PowerLike(NamedTuple):
     """An operator is within a small factor of `factor` M (M⁻¹K)^power, and M⁻¹K has its eigenvalues
-    roughly between `lowest` and `highest`."""
+    roughly between `lowest` and `highest`, and at zero if it `is_singular`."""
 
     factor: complex
     power: float
@@ -39,6 +39,7 @@ class PowerLike(NamedTuple):
     M: Any
     lowest: float
     highest: float
+    is_singular: bool = False
 
 
 def difference_steps(values: np.ndarray) -> np.ndarray:

@@ -66,9 +66,9 @@ class Change:
 
     def term(self, term):
         if isinstance(term, Caputo):
-            return Caputo(term._order, self.at_old_t(term._matrix, self.unit**term._order))
+            return Caputo(term._order, self.at_old_t(_mass(term), self.unit**term._order))
         if isinstance(term, Convolution):
-            return Convolution(lambda s: term._symbol(self.unit * s), term._matrix)
+            return Convolution(lambda s: term._symbol(self.unit * s), _mass(term))
         if isinstance(term, TimeDependent):
             return TimeDependent(self.at_old_t(term._matrix))
         if isinstance(term, Nonlinear):
@@ -89,3 +89,7 @@ class Change:
             return self.size * (own * ones + self.level * lift)
 
         return at if callable(load) or moving else at(0.0)
+
+
+def _mass(term):
+    return term._outer or term._masses[0].matrix

@@ -95,7 +95,8 @@ class Sampler:
         for t, u, stored in checks:
             try:
                 with np.errstate(all="ignore"):
-                    same = agree(stored, self._digest.of_functions(float(t), u))
+                    present = self._digest.of_functions(float(t), u)
+                    same = agree(stored, present, self._digest.tolerance)
             except StepFailure:
                 same = False
             if not same:

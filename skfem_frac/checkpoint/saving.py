@@ -50,7 +50,7 @@ class Checkpoint:
             raise TypeError(f"checkpoint is {brief(path)}; pass the path of a file.")
         self._task, self._stepper, self._ranks = task, stepper, task.problem.ranks
         self._files = archive.Files(Path(path).expanduser().absolute(), self._ranks)
-        digest = Digest(task.problem)
+        self._digest = digest = Digest(task.problem)
         self._signature = signature(task, digest) | dict(stepper.settings)
         self._sampler = Sampler(task, stepper, digest)
         self._commit = self._saved = _Commit()
@@ -183,7 +183,8 @@ class Checkpoint:
         if str(arrays.get("method")) not in self._stepper.resumes:
             return "the method"
         for name, value in self._signature.items():
-            if name not in stored or not agree(stored[name], value):
+            allowed = [self._digest.tolerance] * (name == "the matrices")
+            if name not in stored or not agree(stored[name], value, *allowed):
                 return name
         return ""
 

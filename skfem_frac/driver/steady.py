@@ -1,59 +1,141 @@
 """Problems without a time derivative."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from ..algebra import Vector, Vectors
 from ..equation.failures import StepFailure
-from ..equation.nonlinear.implicit import ImplicitSolver
+from ..equation.nonlinear.implicit import SOLVE_ACCURACY, ImplicitSolver
+from ..equation.nonlinear.varying import merged
 from ..equation.problem import Problem
 from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
 from ..equation.singular import idle_unknowns
-from ..inputs import as_vector, warn
+from ..equation.task import DEFAULT_RTOL, warn_of_inexact_powers
+from ..equation.unknowns import is_function
+from ..inputs import as_array, as_vector, warn
+from ..linalg.powers.power_pencil import PowerPencil, UnbalancedLoad
 from ..solution import SolverError
+from ..terms.base import is_distributed
 
 
 def steady(
     lhs: Any, load: Any = None, *, D: Any = None, x: Any = None, solver: Any = None
 ) -> np.ndarray:
-    """Solve lhs = load, with u = x on D. Functions of t are taken at t = 0.
+    """Solve lhs = load, with u = x on D.
 
-    With a `Nonlinear` term, Newton's method starts from x, its entries off D included.
+    Parameters
+    ----------
+    lhs
+        A matrix, a term or a sum, without time terms. Functions of t are taken at t = 0.
+    load
+        A vector, or k ≥ 2 of them in the shape (k, unknowns). They share all set-up.
+    D, x
+        The constrained unknowns and their values. With a `Nonlinear` term, Newton's method starts
+        from x, its entries off D included.
+    solver
+        As for `evolve`.
+
+    Returns
+    -------
+    ndarray
+        The solution, or one in each row. If a `FractionalPower` with no-flux walls leaves its mean
+        open, the load must have mean zero, and so has the solution.
+
+    Examples
+    --------
+    >>> from skfem_frac import FractionalPower, steady
+    >>> power = FractionalPower(1.5, [[4, 0], [0, 1]], [[1, 0], [0, 1]])
+    >>> print(steady(power, [[8, 1], [16, 3]]).round(8))
+    [[1. 1.]
+     [2. 3.]]
     """
+    ranks = ranks_for(lhs)
+    with ranks.together():
+        loads = _several(load)
     given = Statement(lhs=lhs, load=load, D=D, x=x, solver=solver)
-    problem = read_problem(given, ranks_for(lhs), like=x if load is None else load, trial_time=0.0)
+    if loads is not None:
+        given = replace(given, load=np.zeros(loads.shape[1], loads.dtype))
+    try:
+        problem = read_problem(given, ranks, like=x if load is None else given.load, trial_time=0.0)
+    except ValueError as error:
+        if loads is not None and str(error).startswith("load"):
+            error.add_note(f"load has shape {loads.shape}; several loads go in rows, one in each.")
+        raise
     if problem.terms:
         raise ValueError("lhs has a time derivative; leave that term out, or call evolve.")
+    u = _start(problem, D, x)
+    warn_of_inexact_powers(problem, DEFAULT_RTOL)
+    rows = _solutions(problem, u, np.zeros((1, u.size)) if loads is None else loads)
+    if not problem.ranks.all(np.isfinite(rows)):
+        raise SolverError("steady cannot solve: the solution overflows; rescale the equation.")
+    if _data_move(problem):
+        warn("The data depend on t, and steady takes them at t = 0; pass their values instead.")
+    return rows[0] if loads is None else rows
+
+
+def _several(load: Any) -> Vectors | None:
+    """The loads in rows, unless there is only one. A single row or column is one."""
+    if load is None or is_function(load) or is_distributed(load):
+        return None
+    array = as_array("load", load, copy=False)
+    return array if array.ndim == 2 and min(array.shape) > 1 else None
+
+
+def _start(problem: Problem, D: Any, x: Any) -> Vector:
     if D is None and x is not None and not problem.varying.nonlinear:
         raise ValueError("x is given without D; pass D, the unknowns that x constrains.")
     u: np.ndarray = np.zeros(problem.unknowns.size)
     if problem.varying.nonlinear and x is not None and not callable(x):
         u = u + (as_vector("x", x, 1) if np.isscalar(x) else problem.unknowns.vector("x", x))
     settle_dtype(problem, 0.0, u)
-    u = u.astype(problem.unknowns.dtype)
+    return u.astype(problem.unknowns.dtype)
+
+
+def _solutions(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
+    """From the start u, with each of `loads` added to that of the problem."""
     try:
         with np.errstate(all="ignore"):
             u[problem.unknowns.fixed] = problem.forcing.values(0.0)
             problem.varying.domain.start = u
-            u = u + ImplicitSolver(problem).increment(0.0, u, (), ())
+            return u + (_by_newton if problem.varying.nonlinear else _directly)(problem, u, loads)
     except LinAlgError as error:
-        if idle := idle_unknowns(problem, 0.0, u):
-            raise SolverError(f"steady cannot solve: {error}{idle}.") from error
-        start = (
-            ", or pass another start for Newton's method as x" if problem.varying.nonlinear else ""
-        )
-        raise SolverError(
-            f"steady cannot solve: {error}. With periodic or no-flux ends the solution is not "
-            f"unique; constrain an unknown with D, or add a reaction term{start}."
-        ) from error
+        raise SolverError(f"steady cannot solve: {error}{_remedy(problem, u, error)}.") from error
     except StepFailure as error:
         raise SolverError(f"steady cannot solve: {error}.") from None
-    if not problem.ranks.all(np.isfinite(u)):
-        raise SolverError("steady cannot solve: the solution overflows; rescale the equation.")
-    if _data_move(problem):
-        warn("The data depend on t, and steady takes them at t = 0; pass their values instead.")
-    return u
+
+
+def _directly(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
+    matrices = merged(problem.stiffness + problem.varying.matrices(0.0))
+    settings = problem.unknowns.free, problem.solver, SOLVE_ACCURACY
+    pencil = PowerPencil(problem.ranks, matrices, *settings, mean_free=True)
+    residuals = loads + problem.imbalance(0.0, u)
+    return pencil.solve_rows(pencil.factorize([1.0] * len(matrices)), residuals)
+
+
+def _by_newton(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
+    """Each load has its own iteration, since a Jacobian from another could lead to another root."""
+    return np.array([ImplicitSolver(problem).increment(0.0, u, (), (), extra=f) for f in loads])
+
+
+def _remedy(problem: Problem, u: Vector, error: LinAlgError) -> str:
+    if isinstance(error, UnbalancedLoad):
+        return (
+            ", so there is no solution, and otherwise it is not unique. With no-flux walls, take "
+            "the mean out of the load, as in load - m * load.sum() / m.sum() with m = M @ ones, "
+            "to get the solution of mean zero; or add a reaction term. Do not constrain an unknown "
+            "for that, which changes a power everywhere"
+        )
+    if idle := idle_unknowns(problem, 0.0, u):
+        return idle
+    remedy = "constrain an unknown with D, or add a reaction term"
+    if problem.powers:
+        remedy = "add a reaction term, since to constrain an unknown changes a power everywhere"
+    if problem.varying.nonlinear:
+        remedy += ", or pass another start for Newton's method as x"
+    return f". With periodic or no-flux ends the solution is not unique; {remedy}"
 
 
 def _data_move(problem: Problem) -> bool:

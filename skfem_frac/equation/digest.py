@@ -7,6 +7,8 @@ import numpy as np
 from ..algebra import Matrix, Vector
 from .problem import Problem
 
+_ROUNDING = 1e-11
+
 
 class Digest:
     """Sums up a vector: as it is, and relative to the rows of the equation, since rows with a
@@ -17,6 +19,8 @@ class Digest:
         products = [np.abs(A @ probe) for A in problem.matrices for probe in self._probes]
         rows = np.sum(products, axis=0)
         self._rows = np.where(rows > 0, rows, 1.0)
+        # Another release may approximate a power in another way.
+        self.tolerance = max([_ROUNDING, *(10 * power.least_error for power in problem.powers)])
 
     def __call__(self, vector: Vector) -> np.ndarray:
         """Two rows, each with a length and the projections on the probes."""
@@ -45,6 +49,5 @@ def distance(stored: np.ndarray, present: np.ndarray) -> float:
     return float(np.abs(stored / scale - present / scale).max(initial=0.0))
 
 
-def agree(stored: np.ndarray, present: np.ndarray) -> bool:
-    """Equal up to rounding."""
-    return distance(stored, present) <= 1e-11
+def agree(stored: np.ndarray, present: np.ndarray, tolerance: float = _ROUNDING) -> bool:
+    return distance(stored, present) <= tolerance

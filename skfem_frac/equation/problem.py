@@ -10,6 +10,8 @@ import numpy as np
 from ..algebra import Matrix, Vector, Vectors
 from ..linalg.custom import Solver
 from ..linalg.pencil import Pencil
+from ..linalg.powers.power_operator import PowerOperator
+from ..linalg.powers.power_pencil import PowerPencil
 from ..linalg.ranks import Ranks
 from ..memory.kernel import TermMemory
 from .forcing import Forcing
@@ -134,15 +136,24 @@ class Problem:
         moving = [term.memory for term in self.terms if term.memory.varies]
         return [np.broadcast_to(memory.at(t).symbol(np.e), self.unknowns.size) for memory in moving]
 
-    def pencil(self, accuracy: float) -> Pencil:
-        return Pencil(
-            self.ranks,
-            self.matrices,
-            self.unknowns.free,
-            self.solver,
-            accuracy,
-            rough=bool(self.varying.nonlinear),
-        )
+    def pencil(self, accuracy: float, error: float = 0.0) -> Pencil:
+        """Solves with a power may have this relative `error`, if an outer iteration mends it."""
+        free = self.unknowns.free
+        return PowerPencil(self.ranks, self.matrices, free, self.solver, accuracy, error=error)
+
+    @property
+    def powers(self) -> list[PowerOperator]:
+        return [A for A in self.matrices if isinstance(A, PowerOperator)]
+
+    def with_matrices(self, matrices: Sequence[Matrix]) -> "Problem":
+        terms = [replace(term, matrix=A) for term, A in zip(self.terms, matrices, strict=False)]
+        return replace(self, terms=terms, stiffness=list(matrices[len(terms) :]))
+
+    def with_powers(self, change: Callable[[PowerOperator], Matrix]) -> "Problem":
+        """With each power changed so."""
+        changed = {id(A): change(A) for A in dict.fromkeys(self.powers)}
+        matrices = [changed.get(id(A), A) for A in self.matrices]
+        return self.with_matrices(matrices) if changed else self
 
     def coefficients(self, shifts: Iterable[Any]) -> list[Any]:
         """A pencil's coefficients, given those of the time terms."""

@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 from ..algebra import Matrix, Vector
 from ..inputs import require_function, warn
 from ..linalg.powers.power_operator import PowerOperator
+from ..linalg.powers.power_pencil import PowerPencil
 from ..linalg.powers.spectrum import Spectrum
 from ..linalg.ranks import Ranks
 from ..terms.base import (
@@ -29,6 +30,9 @@ from .nonlinear.varying import Varying, merged
 from .problem import Problem, TimeTerm
 from .unknowns import Unknowns
 
+# The relative residual of an iterative solve with K + pole M.
+_POLE_ACCURACY = 1e-12
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Statement:
@@ -43,12 +47,7 @@ class Statement:
 
 def ranks_for(lhs: Any) -> Ranks:
     """Where the unknowns of this equation live."""
-    parts = parts_of(lhs)
-    matrices = [part.matrix for part in parts if isinstance(part, Constant)]
-    matrices += [part._matrix for part in parts if isinstance(part, Derivative) and not part._moves]
-    matrices += [
-        A for part in parts if isinstance(part, FractionalPower) for A in (part._K, part._M)
-    ]
+    matrices = _stored_matrices(parts_of(lhs))
     if not any(map(is_distributed, matrices)):
         return Ranks()
     if not all(map(is_distributed, matrices)):
@@ -67,24 +66,15 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     parts = parts_of(given.lhs)
     with ranks.together():
         _check_support(parts, given.solver, ranks)
-    derivatives = [part for part in parts if isinstance(part, Derivative)]
-    masses = {part: ranks.matrix(part._matrix) for part in derivatives if not part._moves}
-    stiffness = merged([ranks.matrix(part.matrix) for part in parts if isinstance(part, Constant)])
     total = _count_unknowns(parts, like, trial_time)
-    pairs = [
-        (part._power, ranks.matrix(part._K), ranks.matrix(part._M))
-        for part in parts
-        if isinstance(part, FractionalPower)
-    ]
-    size = next(
-        (A.shape[0] for A in [*masses.values(), *stiffness, *(K for _, K, _ in pairs)]), total
-    )
+    size = next((ranks.matrix(A).shape[0] for A in _stored_matrices(parts)), total)
     unknowns = Unknowns(ranks, size, _fixed_rows(given.D, total, ranks))
-    stiffness += [_power(*pair, unknowns, given.solver) for pair in pairs]
+    stiffness = _matrices(parts, unknowns, given.solver)
     terms = [
         term
-        for part in derivatives
-        for term in _time_terms(part, masses.get(part), unknowns, trial_time)
+        for part in parts
+        if isinstance(part, Derivative)
+        for term in _time_terms(part, unknowns, given.solver, trial_time)
     ]
     matrices = [term.matrix for term in terms] + stiffness
     loads = [part._load for part in parts if isinstance(part, Operator)]
@@ -100,11 +90,32 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     )
 
 
-def _power(power: float, K: Matrix, M: Matrix, unknowns: Unknowns, solver: Any) -> Matrix:
-    if power == 1:
+def _with_masses(parts: Sequence[Term]) -> list[Term]:
+    """These parts, and after them the M of each time term."""
+    return [*parts, *(M for part in parts if isinstance(part, Derivative) for M in part._masses)]
+
+
+def _stored_matrices(parts: Sequence[Term]) -> list[Any]:
+    parts = _with_masses(parts)
+    pairs = [A for part in parts if isinstance(part, FractionalPower) for A in (part._K, part._M)]
+    return [part.matrix for part in parts if isinstance(part, Constant)] + pairs
+
+
+def _matrices(parts: Sequence[Term], unknowns: Unknowns, solver: Any) -> list[Matrix]:
+    """Those of the parts that are constant in time."""
+    plain = [unknowns.ranks.matrix(part.matrix) for part in parts if isinstance(part, Constant)]
+    powers = [_power(part, unknowns, solver) for part in parts if isinstance(part, FractionalPower)]
+    return merged(plain) + powers
+
+
+def _power(part: FractionalPower, unknowns: Unknowns, solver: Any) -> Matrix:
+    ranks, free = unknowns.ranks, unknowns.free
+    K, M = ranks.matrix(part._K), ranks.matrix(part._M)
+    if part._power == 1:
         return K
     try:
-        return PowerOperator(power, Spectrum(K, M, unknowns.ranks, unknowns.free, solver))
+        pencil = PowerPencil(ranks, [M, K], free, solver, _POLE_ACCURACY)
+        return PowerOperator(part._power, Spectrum(K, M, ranks, free, pencil))
     except LinAlgError as error:
         raise ValueError(f"FractionalPower cannot solve with K + pole M: {error}.") from error
 
@@ -112,7 +123,7 @@ def _power(power: float, K: Matrix, M: Matrix, unknowns: Unknowns, solver: Any) 
 def _exterior(parts: Sequence[Term], unknowns: Unknowns) -> np.ndarray:
     """Marks those of the fixed unknowns where u must be zero."""
     marks = np.zeros(unknowns.fixed.size, bool)
-    for part in parts:
+    for part in _with_masses(parts):
         if isinstance(part, ZeroOutside):
             if missing := np.setdiff1d(part._boundary, unknowns.fixed).size:
                 raise ValueError(
@@ -124,9 +135,7 @@ def _exterior(parts: Sequence[Term], unknowns: Unknowns) -> np.ndarray:
     return marks
 
 
-def _time_terms(
-    part: Derivative, matrix: Matrix | None, unknowns: Unknowns, t: float
-) -> list[TimeTerm]:
+def _time_terms(part: Derivative, unknowns: Unknowns, solver: Any, t: float) -> list[TimeTerm]:
     with unknowns.ranks.together():
         sizes = {kernel.size for kernel in part._memory.at(t).kernels} - {None}
         if sizes and unknowns.ranks.distributed:
@@ -139,9 +148,9 @@ def _time_terms(
                 f"order has {sizes.pop()} entries; pass one for each of the {unknowns.size} "
                 "unknowns."
             )
-    outer = part._matrix if matrix is None else None
-    matrix = unknowns.matrix_from("M(t)", outer, t) if matrix is None else matrix
-    return [TimeTerm(matrix, memory, outer) for memory in part._memory.apart()]
+    outer = part._outer
+    matrices = _matrices(part._masses, unknowns, solver) or [unknowns.matrix_from("M(t)", outer, t)]
+    return [TimeTerm(M, memory, outer) for M in matrices for memory in part._memory.apart()]
 
 
 def settle_dtype(problem: Problem, t: float, u: Vector, v: Vector | None = None) -> None:
@@ -177,7 +186,8 @@ def _count_unknowns(parts: Sequence[Term], like: Any, trial_time: float) -> int:
             return part._size
     for part in parts:
         if isinstance(part, TimeDependent | Derivative):
-            return shape_of(as_matrix("matrix(t)", part._matrix(trial_time)))[0]
+            function = part._matrix if isinstance(part, TimeDependent) else part._outer
+            return shape_of(as_matrix("matrix(t)", function(trial_time)))[0]
     if like is None or np.isscalar(like):
         raise ValueError("lhs does not tell the number of unknowns; pass load as a vector.")
     return int(np.size(like(trial_time) if callable(like) else like))

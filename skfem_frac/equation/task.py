@@ -87,10 +87,23 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     if until is not None:
         with suppress(StepFailure):
             until(times[0], starts[0])
+    size = problem.unknowns.norm(starts[0])
+    warn_of_inexact_powers(problem, task.rtol or (task.atol / size if size else 1.0))
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
     with suppress(BadData):
         warn_of_lost_steps(problem.frozen(trial_time), jumps, times, task.tolerance)
     return task
+
+
+def warn_of_inexact_powers(problem: Problem, rtol: float) -> None:
+    """The methods take the products as exact, so their estimates do not show this."""
+    least = max((power.least_error for power in problem.powers), default=0.0)
+    if rtol < least:
+        warn(
+            f"FractionalPower is right only to about {least:.1g} of the solution with these "
+            f"matrices, so {rtol:.1g} may be missed. Ask for no more than that, or use a coarser "
+            "mesh if that figure is above 1e-9."
+        )
 
 
 def _constrained(problem: Problem, times: np.ndarray, given: list[Vector]) -> list[Vector]:

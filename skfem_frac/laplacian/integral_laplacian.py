@@ -81,7 +81,11 @@ class Compressed(LinearOperator):
     ) -> None:
         super().__init__(np.result_type(factor), likeness.M.shape)
         self._hierarchy, self._unknowns, self._factor = hierarchy, unknowns, factor
-        self.likeness = likeness
+        self._likeness = likeness
+
+    @property
+    def likeness(self) -> PowerLike:
+        return self._likeness
 
     def _matmat(self, columns: np.ndarray) -> np.ndarray:
         own = np.asarray(columns)[self._unknowns]

@@ -1,7 +1,6 @@
 """The shifted systems Σ c_k A_k that every time method solves."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,14 @@ from scipy.sparse.linalg import aslinearoperator
 from ..algebra import Matrix, Solve, Vectors
 from .custom import Solver
 from .layouts import Layout, SparseLayout
-from .powers.staircase import StaircaseLayout, holds_a_power
 from .ranks import Ranks
-
-# The relative errors of solves with a power.
-_ROUGH, _FINE = 0.03, 1e-10
 
 
 class Pencil:
     """Factorises combinations of matrices, which may be replaced.
 
     Its solves take and return full vectors: rows that are not `free` are ignored and give zero.
-    Iterative solvers stop at the relative residual `accuracy`. If the solves are `rough`, they
-    serve an outer iteration, and those with a power need not be exact.
+    Iterative solvers stop at the relative residual `accuracy`.
     """
 
     def __init__(
@@ -34,10 +28,7 @@ class Pencil:
         free: np.ndarray | None,
         solver: Solver | None,
         accuracy: float,
-        *,
-        rough: bool = False,
     ) -> None:
-        self._rough = rough
         self.factorizations = 0
         self._ranks, self._free, self._solver, self._accuracy = ranks, free, solver, accuracy
         self._matrices = list(matrices)
@@ -76,25 +67,18 @@ class Pencil:
         solve = self._laid_out().factorize(coefficients)
         # Singularity lies in the matrices more than in the shift, so a few checks find it.
         count = self.factorizations
-        is_due = count & (count - 1) == 0 or self._unchecked
-        # An iteration finds that out by itself.
-        if is_due and not isinstance(self._layout, StaircaseLayout):
+        if count & (count - 1) == 0 or self._unchecked:
             self._check_regular(coefficients, solve)
             self._unchecked = False
         return solve
 
     def _laid_out(self) -> Layout:
-        if self._layout is None and holds_a_power(self._matrices):
-            plain = partial(
-                Pencil, self._ranks, free=self._free, solver=self._solver, accuracy=self._accuracy
-            )
-            accuracy = _ROUGH if self._rough else min(self._accuracy, _FINE)
-            self._layout = StaircaseLayout(self._ranks, self._matrices, plain, accuracy)
-        elif self._layout is None:
-            self._layout = self._ranks.layout(
-                self._matrices, self._free, self._solver, self._accuracy
-            )
+        if self._layout is None:
+            self._layout = self._new_layout()
         return self._layout
+
+    def _new_layout(self) -> Layout:
+        return self._ranks.layout(self._matrices, self._free, self._solver, self._accuracy)
 
     def solve_rows(self, solve: Solve, rows: Vectors) -> Vectors:
         """One of our solves for each row. SuperLU takes several at once in half the time."""

@@ -38,6 +38,9 @@ def as_matrix(name: str, value: Any, *, finite: bool = True) -> Any:
     """A square matrix in double precision: a new CSR or dense array, or an operator as it is."""
     if isinstance(value, Operator):
         raise TypeError(f"{name} is {value!r}; pass its .matrix, and move its .load(t) to load.")
+    if isinstance(value, Term):
+        remedy = "its .matrix" if isinstance(value, Constant) else "a matrix"
+        raise TypeError(f"{name} is {value!r}; pass {remedy}.")
     if is_distributed(value) or isinstance(value, LinearOperator):
         matrix = value
     elif sparse.issparse(value):
@@ -129,6 +132,10 @@ class Operator(Constant):
     def load(self, t: float) -> np.ndarray:
         """What the boundary data add to the right-hand side at time t."""
         return self._load(t) if callable(self._load) else self._load.copy()
+
+    @property
+    def _has_data(self) -> bool:
+        return callable(self._load) or bool(self._load.any())
 
     def __repr__(self) -> str:
         ends = ", periodic" if self._setting.periodic else ""

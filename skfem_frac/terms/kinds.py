@@ -11,30 +11,51 @@ from ..memory.kernel import TermMemory
 from ..memory.power_law import caputo_memory
 from ..memory.symbol import Symbol
 from ..memory.variable_order import memory_of_order
-from .base import Operator, Term, as_matrix, refuse_nonlinear_form, shape_of
+from .base import Constant, Operator, Term, as_matrix, parts_of, refuse_nonlinear_form, shape_of
 from .orders import order_quadrature
 
 
 class Derivative(Term):
-    """M times what `memory` makes of u: all that the methods see of a time term."""
+    """M times what `memory` makes of u: all that the methods see of a time term. M is the sum
+    of `_masses`, or else the function `_outer` of t."""
 
     def __init__(self, memory: TermMemory, M: Any) -> None:
         self._memory = memory
         # Operators and forms can be called too.
-        self._moves = callable(M) and not any(
+        moves = callable(M) and not any(
             hasattr(M, name) for name in ("shape", "assemble", "getSize")
         )
-        if self._moves:
+        if moves:
             require_function("M", M, "t", ", or a matrix")
-        self._matrix = M if self._moves else as_matrix("M", M)
+        self._outer: Any = M if moves else None
+        self._masses: tuple[Term, ...] = () if moves else _masses(M)
+        self._setting = next((part._setting for part in self._masses if part._setting), None)
 
     @property
     def _size(self) -> int | None:
-        return None if self._moves else shape_of(self._matrix)[0]
+        return self._masses[0]._size if self._masses else None
 
     @property
     def _shown(self) -> str:
-        return _name_of(self._matrix) if self._moves else f"<{self._size}x{self._size}>"
+        if self._outer is not None:
+            return _name_of(self._outer)
+        return " + ".join(map(repr, self._masses)).replace(" matrix>", ">")
+
+
+def _masses(M: Any) -> tuple[Term, ...]:
+    parts = parts_of(M) if isinstance(M, Term) else (Constant(as_matrix("M", M)),)
+    for part in parts:
+        if not isinstance(part, Constant | FractionalPower):
+            raise TypeError(
+                f"M holds {part!r}; pass a matrix, a FractionalPower, a space operator, a sum of "
+                "those, or a function of t that returns a matrix."
+            )
+        if isinstance(part, Operator) and part._has_data:
+            raise ValueError(
+                f"M is {part!r} with boundary data, which a time term cannot carry; make it with "
+                "the same conditions and the value 0, and solve for u less the lift of the data."
+            )
+    return parts
 
 
 class Caputo(Derivative):
@@ -120,7 +141,7 @@ class DistributedCaputo(Derivative):
 
 
 class FractionalPower(Term):
-    """M (M⁻¹K)^power u on the unknowns off D, for 0 < power <= 1: each mode of K φ = λ M φ is
+    """M (M⁻¹K)^power u on the unknowns off D, for any power > 0: each mode of K φ = λ M φ is
     multiplied by λ^power (Balakrishnan, Pacific J. Math. 10, 1960).
 
     K is Hermitian and semidefinite, and M positive definite. Values x on D are lifted harmonically:
@@ -129,12 +150,12 @@ class FractionalPower(Term):
 
     def __init__(self, power: float, K: Any, M: Any) -> None:
         self._power = as_number("power", power)
-        if not 0 < self._power <= 1:
+        if not self._power > 0:
             raise ValueError(
-                f"power is {brief(power)}; pass 0 < power <= 1. The order of fractional_laplacian "
-                "is twice the power."
+                f"power is {brief(power)}; pass a positive number. steady applies the inverse of "
+                "a power."
             )
-        if isinstance(K, Operator) and (callable(K._load) or K._load.any()):
+        if isinstance(K, Operator) and K._has_data:
             raise ValueError(
                 "K has boundary data, which a power cannot carry; solve for u less their lift."
             )

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...algebra import Matrix, Solve, Vector
+from ...linalg.powers.power_pencil import ROUGH
 from ..problem import Problem
 from .linearization import NEGLIGIBLE_CHANGE, Linearization
 from .newton import Newton
 
 # Relative to the solution: what Newton's iteration aims at, and what it settles for if it stalls.
 _ACCURACY, _ACCEPTABLE = 1e-12, 1e-10
-_SOLVE_ACCURACY = 1e-11
+SOLVE_ACCURACY = 1e-11
 # A solution may lie this far outside the domain of the residual, relative to its size.
 _OUTSIDE = 1e-6
 
@@ -25,7 +26,8 @@ class ImplicitSolver:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._linearization = Linearization(problem, _SOLVE_ACCURACY)
+        error = ROUGH if problem.varying.nonlinear else 0.0
+        self._linearization = Linearization(problem, SOLVE_ACCURACY, error)
         self._weights: Sequence[Any] = ()
         self._solve: Solve | None = None
         self._largest = 0.0

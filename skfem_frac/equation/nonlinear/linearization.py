@@ -18,11 +18,12 @@ _ENTRIES_FOR_EACH, _COSTS = 12, (3.0, 30.0)
 
 
 class Linearization:
-    """The pencil of a problem, with the Jacobian that it holds at present."""
+    """The pencil of a problem, with the Jacobian that it holds at present. `accuracy` and `error`
+    are those of `Problem.pencil`."""
 
-    def __init__(self, problem: Problem, accuracy: float) -> None:
+    def __init__(self, problem: Problem, accuracy: float, error: float = 0.0) -> None:
         self._problem = problem
-        self.pencil: Pencil = problem.pencil(accuracy)
+        self.pencil: Pencil = problem.pencil(accuracy, error)
         self.jacobian: Matrix | None = None
         self._products: dict[int, np.ndarray] = {}
         # The matrices that are yet to be tested for it, and whether the others are Hermitian.

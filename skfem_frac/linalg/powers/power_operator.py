@@ -1,92 +1,124 @@
-"""The product with M (M⁻¹K)^power, by a rational function with real poles."""
+"""Products with M (M⁻¹K)^power and with its inverse, by partial fractions."""
 
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from math import ceil, log, pi
+from math import ceil, floor
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
-from scipy.special import ellipj, ellipkm1
 
-from ...algebra import PowerLike, Solve
-from ...trapezoid import node_weights, tail_factor
+from ...algebra import PowerLike, Solve, Vectors
+from .partial_fractions import partial_fractions
 from .spectrum import Spectrum
 
-# The spacing and the tails of the trapezoidal rule in ln t, which make it exact to rounding.
-_SPACING, _TAIL = 0.3, 36.0
-# The bound on Zolotarev's error, which the function's own exceeds up to a few hundred times.
-_ACCURACY = 2e-14
-# The first products are one at a time, which needs no factorisations of their own.
-_SINGLE_PRODUCTS = 2
+# The relative error of a product, unless less is asked for.
+FINEST = 1e-10
+# Up to so many vectors, a projection for each costs less than the factorisations for all poles.
+FEW = 8
+
+RowSolve = Callable[[Vectors], Vectors]
 
 
 class PowerOperator(LinearOperator):
-    """M λ^(power-1) M⁻¹ (K u) on the free rows. The values of u on the others enter through K u
-    alone, which lifts them harmonically."""
+    """M λ^(power-1) M⁻¹ (K u) on the free rows, to this relative `accuracy` in each mode. The
+    values of u on the others enter through K u alone, which lifts them harmonically."""
 
-    def __init__(self, power: float, spectrum: Spectrum) -> None:
+    def __init__(self, power: float, spectrum: Spectrum, accuracy: float = FINEST) -> None:
         super().__init__(spectrum.dtype, spectrum.K.shape)
-        spectrum.explore()
-        self.spectrum, self.power, self._products = spectrum, power, 0
-        self.likeness = PowerLike(
-            1.0, power, spectrum.K, spectrum.M, spectrum.lowest, spectrum.highest
-        )
+        self.spectrum, self.power, self.accuracy = spectrum, power, accuracy
+        self._products = 0
+
+    @property
+    def likeness(self) -> PowerLike:
+        own = self.spectrum
+        return PowerLike(1.0, self.power, own.K, own.M, own.lowest, own.highest, own.is_singular)
+
+    @property
+    def least_error(self) -> float:
+        """The relative error that the fractions and the rounding in K u leave in a solution."""
+        return max(1e-9, self.spectrum.noise / self.spectrum.lowest)
+
+    def within(self, accuracy: float) -> "PowerOperator":
+        """For many products that need only this accuracy."""
+        cheaper = PowerOperator(self.power, self.spectrum, max(accuracy, FINEST))
+        cheaper._products = FEW
+        return cheaper
 
     def _matmat(self, columns: np.ndarray) -> np.ndarray:
-        spectrum = self.spectrum
-        rows = np.ascontiguousarray((spectrum.K @ np.asarray(columns)).T * spectrum.mask)
+        spectrum, whole = self.spectrum, ceil(self.power) - 1
+        rows = _product(spectrum.K, np.asarray(columns).T) * spectrum.mask
         if spectrum.ranks.all(rows == 0):
             return rows.T
-        self._products += len(rows)
-        if self._products <= _SINGLE_PRODUCTS:
-            total = np.array([spectrum.applied(self.quotient, row) for row in rows])
-        else:
-            parts = (w * spectrum.pencil.solve_rows(solve, rows) for w, solve in self._fractions)
-            total = sum(parts, 0 * rows)
-        return (spectrum.M @ total.T) * spectrum.mask[:, None]
+        rows = self._fraction(rows)
+        for _ in range(whole - 1):
+            rows = self._mass_solve(_product(spectrum.K, rows))
+        return (_product(spectrum.K if whole else spectrum.M, rows) * spectrum.mask).T
 
-    def quotient(self, values: np.ndarray) -> np.ndarray:
-        """λ^(power-1) for these eigenvalues, and 0 on the null space."""
-        return np.power(values, self.power - 1, where=values > 0, out=np.zeros_like(values))
+    def inverse(self, loads: Vectors) -> Vectors:
+        """λ^-power M⁻¹ b for each row b, if K is regular. It holds one factorisation at a time."""
+        spectrum, whole = self.spectrum, floor(self.power)
+        spectrum.free_memory()
+        if part := self.power - whole:
+            rows = _summed(self._fractions(1 - part), loads)
+        if whole:
+            solve = self._shifted(0.0)
+            for k in range(whole):
+                rows = solve(_product(spectrum.M, rows) if k or part else loads)
+        return rows
+
+    def _fraction(self, rows: Vectors) -> Vectors:
+        """λ^(power - ⌈power⌉) M⁻¹ b for each row b, which has no part in the null space."""
+        spectrum, exponent = self.spectrum, self.power - ceil(self.power)
+        self._products += len(rows)
+        if not exponent:
+            return self._mass_solve(rows)
+        if self._products > FEW or spectrum.is_wide:
+            return _summed(self._kept_fractions, rows)
+        return np.array([spectrum.applied(lambda x: raised(x, exponent), row) for row in rows])
 
     @cached_property
-    def _fractions(self) -> list[tuple[float, Solve]]:
+    def _kept_fractions(self) -> list[tuple[float, RowSolve]]:
+        self.spectrum.free_memory()
+        return list(self._fractions(self.power % 1))
+
+    def _fractions(self, power: float) -> Iterator[tuple[float, RowSolve]]:
         spectrum = self.spectrum
-        terms = partial_fractions(self.power, spectrum.lowest / 2, spectrum.highest)
-        # A pole far below the spectrum would magnify rounding in the null space.
-        least = 100 * spectrum.noise * spectrum.is_singular
-        return [
-            (w, spectrum.pencil.factorize([max(a, least * b), b]))
-            for w, a, b in zip(*terms, strict=True)
-        ]
+        weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, self.accuracy)
+        # K + pole M must be regular to rounding.
+        poles = np.maximum(poles, 100 * spectrum.rounding * spectrum.is_singular)
+        return ((weight, self._shifted(pole)) for weight, pole in zip(weights, poles, strict=True))
+
+    @cached_property
+    def _mass_solve(self) -> RowSolve:
+        return self._by_rows(self.spectrum.pencil.factorize([1.0, 0.0]))
+
+    def _shifted(self, pole: float) -> RowSolve:
+        """The solve with K + pole M. On a fine mesh that sum has lost digits of the pole, the same
+        in every row, and iterative refinement with both matrices apart restores them."""
+        spectrum = self.spectrum
+        solve = self._by_rows(spectrum.pencil.factorize([pole, 1.0]))
+        error = spectrum.rounding / (spectrum.lowest + pole)
+        if error <= self.accuracy:
+            return solve
+
+        def refined(loads: Vectors) -> Vectors:
+            x = solve(loads)
+            return x + solve(loads - _product(spectrum.K, x) - pole * _product(spectrum.M, x))
+
+        return refined
+
+    def _by_rows(self, solve: Solve) -> RowSolve:
+        return lambda rows: self.spectrum.pencil.solve_rows(solve, rows)
 
 
-def partial_fractions(power: float, lowest: float, highest: float) -> tuple[np.ndarray, ...]:
-    """The w, a and b with λ^(power-1) ≈ Σ w / (a + b λ) between these bounds, to about 1e-10.
-
-    The trapezoidal rule for (sin π power / π) ∫ t^(power-1) / (t + λ) dt has hundreds of terms. It
-    is the transfer function of a diagonal matrix, and the Galerkin projection of that onto its
-    responses at some λ has a few tens, with real poles and positive weights.
-    """
-    middle, half = np.sqrt(lowest * highest), log(highest / lowest) / 2
-    t = np.exp(np.arange(-half - _TAIL, half + _TAIL, _SPACING))
-    weights = node_weights(power, _SPACING, t) / (1 + t)
-    weights[[0, -1]] *= tail_factor(np.array([power, 1 - power]), _SPACING)
-    a, b, roots = t / (1 + t), 1 / (1 + t), np.sqrt(weights)
-    count = 2 * ceil(-log(_ACCURACY) * (2 * half + log(16)) / (4 * pi**2))
-    basis, vector = np.empty((len(t), 0)), roots
-    for match in _zolotarev(count, half):
-        vector = vector / (a + b * match)
-        for _ in range(3):
-            vector = vector - basis @ (vector @ basis)
-            vector /= np.linalg.norm(vector)
-        basis = np.column_stack([basis, vector])
-    vectors = basis @ np.linalg.eigh(basis.T @ (b[:, None] * basis))[1]
-    return (roots @ vectors) ** 2 * middle ** (power - 1), a @ vectors**2, b @ vectors**2 / middle
+def raised(values: np.ndarray, exponent: float) -> np.ndarray:
+    """These eigenvalues to a power, and 0 on the null space."""
+    return np.power(values, exponent, where=values > 0, out=np.zeros_like(values))
 
 
-def _zolotarev(count: int, half: float) -> np.ndarray:
-    """The best even number of points of interpolation between exp(-half) and exp(half), for poles
-    below zero."""
-    gap = np.exp(-4 * half)
-    lower = np.exp(half) * ellipj((np.arange(count // 2) + 0.5) / count * ellipkm1(gap), 1 - gap)[2]
-    return np.append(lower, 1 / lower)
+def _product(matrix: LinearOperator, rows: Vectors) -> Vectors:
+    return np.ascontiguousarray((matrix @ rows.T).T)
+
+
+def _summed(fractions: Iterable[tuple[float, RowSolve]], rows: Vectors) -> Vectors:
+    return sum((weight * solve(rows) for weight, solve in fractions), 0 * rows)

@@ -1,123 +1,196 @@
-"""Functions of M⁻¹K, by rational Krylov spaces on a few real poles."""
+"""Where the eigenvalues of a pair (K, M) lie, and which of them are zero.
+
+Rounding the entries of K moves the eigenvalue of an M-normalised vector x by about ε Σ K_ii |x_i|².
+That is the measure of zero here. It does not change with the units of any unknown, and a penalty or
+a tiny cell counts only as far as x is large there.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import ceil, log
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...algebra import Matrix, Solve, Vector
-from ..custom import Solver
-from ..orthogonal import OrthonormalBasis
+from ...algebra import Matrix, Solve, Vector, Vectors
 from ..pencil import Pencil
 from ..ranks import Ranks
+from .rational_space import RationalSpace
 
+_EPSILON = float(np.finfo(float).eps)
 # The ratio between poles, and the solves with each that look for eigenvalues below it.
 _RATIO, _LOOKS = 150.0, 7
-# An eigenvalue below so many times the rounding in the energy of a constant is zero.
-_NULL = 10.0
+# A Ritz value well beyond its pole is within this factor of an eigenvalue.
+_MARGIN = 1.5
+# In multiples of their rounding: eigenvalues up to the first are zero, and the others must be above
+# the second.
+_NULL, _APART = 30.0, 1e3
+# A projection mixes all eigenvalues, and beyond this ratio the largest spoil the smallest.
+_WIDE = 1e11
 # A result stands once a round changes it by this share, or stalls below that one.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
-# Eigenvalues below this share of the largest are computed anew from their own vectors.
-_LOW = 1e-6
 _MOST_ROUNDS = 60
 # The skew part that a given matrix may have, relative to its rows.
 _SKEW = 1e-10
+_NEGATIVE = "K of FractionalPower has a negative eigenvalue; pass a semidefinite one."
+
+
+class _LowEnd(NamedTuple):
+    """The `lowest` Ritz value above zero, and the `rounding` of it and of the zeros. `noise` is
+    what that comes to if the errors of the rows are independent."""
+
+    lowest: float
+    is_singular: bool
+    rounding: float
+    noise: float
 
 
 class Spectrum:
     """The pair (K, M) on the `free` unknowns. `lowest` and `highest` enclose its eigenvalues, but
-    for zeros."""
+    for zeros. `pencil` is that of M and K."""
 
     def __init__(
-        self, K: Matrix, M: Matrix, ranks: Ranks, free: np.ndarray | None, solver: Solver | None
+        self, K: Matrix, M: Matrix, ranks: Ranks, free: np.ndarray | None, pencil: Pencil
     ) -> None:
-        self.K, self.M, self.ranks, self.free = K, M, ranks, free
+        self.K, self.M, self.ranks, size = K, M, ranks, K.shape[0]
         self.dtype = np.result_type(float, K.dtype, M.dtype)
-        self.mask = (
-            np.ones(K.shape[0]) if free is None else np.bincount(free, minlength=K.shape[0]) * 1.0
-        )
-        self.pencil = Pencil(ranks, [M, K], free, solver, 1e-12)
-        masses, stiffnesses = self.row_sizes = self.pencil.row_sizes() * self.mask
+        self.mask = np.ones(size) if free is None else np.bincount(free, minlength=size) * 1.0
+        self.pencil = pencil
+        self.row_sizes = self.pencil.row_sizes() * self.mask
         self._require_hermitian()
-        self.noise = (
-            _NULL
-            * np.finfo(float).eps
-            * ranks.sum(stiffnesses.sum())
-            / (ranks.sum(masses.sum()) + 1e-300)
-        )
-        self.highest = (
-            10 * float(ranks.max((stiffnesses / (masses + 1e-300)).max(initial=0.0))) or 1.0
-        )
-        self.solves: list[Solve] = []
-        self.lowest, self.is_singular = self.highest, False
+        self._masses, self._stiffnesses = map(self._diagonal, (M, K), self.row_sizes)
+        if not ranks.all((self._masses > 0) | (self.mask == 0)):
+            raise ValueError("M of FractionalPower has an empty row; pass a mass matrix.")
+        self._masses[self.mask == 0] = 1
+        # A load that holds as much of one mode as of any other.
+        self._white_noise = np.sqrt(self._masses) * (ranks.probes(size)[0] + 0.5) * self.mask
+        self._stiffest = float(ranks.max((self._stiffnesses / self._masses).max(initial=0.0))) or 1
+        self._poles, self._solves = list[float](), list[Solve]()
+        lowest, self.is_singular, self.rounding, self.noise = self._explore()
+        self.lowest = lowest / _MARGIN
 
-    def explore(self) -> None:
-        """Add poles downwards, until a short search finds no eigenvalue below the last."""
-        pole = self.highest / 30
-        while not self.solves or self.lowest < pole:
-            pole = max(pole / _RATIO if self.solves else pole / _RATIO**0.5, 10 * self.noise)
-            self.solves.append(self.pencil.factorize([pole, 1.0]))
-            space = RationalSpace(self, [self.M @ self._probe], self.solves[-1:])
-            for _ in range(_LOOKS):
-                space.grow()
-            values = space.modes()[0]
-            self.is_singular = bool((values == 0).any())
-            self.lowest = float(values[values > 0].min(initial=self.highest))
-            if pole <= 10 * self.noise:
-                break
-            # A Ritz value well above the pole is near an eigenvalue; allow for what it lacks.
-            self.lowest /= 1.5
+    @property
+    def is_wide(self) -> bool:
+        """Whether a projection cannot be trusted, as with a penalty or a strongly graded mesh."""
+        return self._stiffest > _WIDE * self.lowest
+
+    @cached_property
+    def highest(self) -> float:
+        """By Lanczos' method, since only the element tells how far the diagonals fall short."""
+        solve = self.pencil.factorize([1.0, 0.0])
+        space = self.space([self._white_noise], [lambda b: solve(self.K @ solve(b))])
+        for _ in range(_LOOKS):
+            space.grow()
+        return _MARGIN * float(space.modes()[0].max(initial=self._stiffest))
+
+    @property
+    def solves(self) -> list[Solve]:
+        """With K + pole M, for a few poles from the top of the spectrum to below it."""
+        self._solves = self._solves or [self.pencil.factorize([pole, 1.0]) for pole in self._poles]
+        return self._solves
+
+    def free_memory(self) -> None:
+        self._solves = []
+
+    def space(self, loads: Sequence[Vector], solves: Sequence[Solve]) -> RationalSpace:
+        return RationalSpace(self.K, self.M, self.ranks, loads, solves)
+
+    def modes(self, space: RationalSpace) -> tuple[np.ndarray, np.ndarray]:
+        """Its Ritz values and coordinates. A value far inside the gap above zero is on its way
+        there."""
+        values, turns = space.modes()
+        gap = self.lowest * _NULL / _APART
+        if values.min(initial=0.0) < -gap:
+            raise ValueError(_NEGATIVE)
+        return np.where(values > gap * self.is_singular, values, 0.0), turns
 
     def applied(self, function: Callable[[np.ndarray], np.ndarray], b: Vector) -> Vector:
-        """function(M⁻¹K) M⁻¹ b."""
+        """function(M⁻¹K) M⁻¹ b, by projection."""
         norm = self.ranks.max(np.abs(b * self.mask).max(initial=0.0))
         if not 0 < norm < np.inf:
-            return b * self.mask * function(np.ones(1))
-        space, last, before = RationalSpace(self, [b / norm], self.solves), 0 * b, np.inf
+            return b * self.mask * function(np.full(1, self.lowest))
+        space, last, before = self.space([b / norm], self.solves), 0 * b, np.inf
         for _ in range(_MOST_ROUNDS):
             has_grown = space.grow()
-            values, turns = space.modes()
+            values, turns = self.modes(space)
             shares = turns.conj().T @ space.basis.tested(b[None])[:, 0]
             x = turns @ (function(values) * shares) @ space.basis.vectors
             change, size = self.ranks.max(np.abs([x - last, x]).max(axis=1, initial=0.0))
-            if (
-                not has_grown
-                or change <= _CONVERGED * size
-                or before / 2 < change <= before <= _ACCEPTABLE * size
-            ):
+            stalls = before / 2 < change <= before <= _ACCEPTABLE * size
+            if not has_grown or change <= _CONVERGED * size or stalls:
                 return x
             last, before = x, change
         if change <= 1e-7 * size:
             return x
         raise LinAlgError("the power does not converge, since K is too ill-conditioned")
 
-    def combination(self, matrix: Matrix) -> np.ndarray | None:
-        """The a and b with matrix = a M + b K on the free unknowns, if there are any."""
-        probe, units = (
-            self._probe,
-            1 / (self.row_sizes.max(axis=1, keepdims=True, initial=0.0) + 1e-300),
-        )
-        units = 1 / self.ranks.max(1 / units)
-        rows, own = (
-            np.array([self.M @ probe, self.K @ probe]) * self.mask * units,
-            (matrix @ probe) * self.mask,
-        )
-        gram, shares = self.ranks.sum(rows.conj() @ rows.T), np.zeros(2)
-        for _ in range(2):
-            shares = (
-                shares
-                + np.linalg.lstsq(gram, self.ranks.sum(rows.conj() @ (own - shares @ rows)), 1e-12)[
-                    0
-                ]
-            )
-        shares = np.where(np.abs(shares) > 1e-13 * np.abs(shares).max(), shares, 0)
-        fits = np.abs(own - shares @ rows) <= 1e-12 * (np.abs(shares) @ (self.row_sizes * units))
-        return shares * units[:, 0] if self.ranks.all(fits) else None
+    def null_parts(self, loads: Vectors) -> Vectors:
+        """The part of M⁻¹ b in the null space, by inverse iteration, for each row b."""
+        pole, solve = self._poles[-1], self.solves[-1]
+        for _ in range(ceil(log(_CONVERGED / 100) / log(pole / (pole + self.lowest)))):
+            parts = pole * self.pencil.solve_rows(solve, loads)
+            loads = (self.M @ parts.T).T
+        return parts
 
-    @cached_property
-    def _probe(self) -> Vector:
-        return (self.ranks.probes(len(self.mask))[0] + 0.5) * self.mask
+    def sizes(self, loads: Vectors) -> np.ndarray:
+        """Roughly the M-norm of M⁻¹ b, for each row b."""
+        return np.sqrt(self.ranks.sum(np.abs(loads) ** 2 @ (self.mask / self._masses)))
+
+    def _explore(self) -> _LowEnd:
+        """Add poles downwards, until a short search finds no eigenvalue below the last."""
+        pole = self._stiffest / _RATIO**0.5
+        while True:
+            self._poles.append(pole)
+            self._solves.append(self.pencil.factorize([pole, 1.0]))
+            end = self._search(self._solves[-1])
+            least = _APART * end.rounding
+            if end.lowest >= max(_MARGIN * pole, least):
+                return end
+            if pole <= 2 * least / _RATIO**0.5:
+                raise ValueError(
+                    f"K of FractionalPower has an eigenvalue near {end.lowest:.1g} that cannot be "
+                    f"told from zero, since rounding its entries moves it by {end.rounding:.1g}. "
+                    "Make the smallest cells larger or the contrast of the coefficient smaller, or "
+                    "put the unknowns of the stiffest part into D."
+                )
+            pole = max(pole / _RATIO, least / _RATIO**0.5)
+
+    def _search(self, solve: Solve) -> _LowEnd:
+        """A small eigenvalue parts from the zeros only late. Rounding adds copies of zero, each of
+        which shows as a small value on its way, but for one step only."""
+        space = self.space([self._white_noise], [solve])
+        for _ in range(_LOOKS):
+            space.grow()
+        end = self._low_end(space)
+        if not end.is_singular:
+            return end
+        for _ in range(_LOOKS):
+            space.grow()
+        end = self._low_end(space)
+        space.grow()
+        return max(end, self._low_end(space))
+
+    def _low_end(self, space: RationalSpace) -> _LowEnd:
+        values, turns = space.modes()
+        errors = _EPSILON * self._stiffnesses * np.abs(turns.T @ space.basis.vectors) ** 2
+        roundings = self.ranks.sum(errors.sum(axis=1))
+        # Where K has empty rows, a null vector has no rounding but that of the projection.
+        roundings += _EPSILON * _EPSILON**0.5 * np.abs(values).max(initial=0.0)
+        if (values < -_APART * roundings).any():
+            raise ValueError(_NEGATIVE)
+        zeros = int(np.count_nonzero(values <= _NULL * roundings))
+        noises = np.sqrt(self.ranks.sum((errors[: zeros + 1] ** 2).sum(axis=1)))
+        return _LowEnd(
+            float(values[values > _NULL * roundings].min(initial=self._stiffest * _RATIO)),
+            zeros > 0,
+            float(roundings[: zeros + 1].max(initial=0.0)),
+            float(noises.max(initial=0.0)),
+        )
+
+    def _diagonal(self, matrix: Matrix, row_sizes: np.ndarray) -> np.ndarray:
+        own = matrix.diagonal() if hasattr(matrix, "diagonal") else row_sizes
+        return np.abs(own) * self.mask
 
     def _require_hermitian(self) -> None:
         for name, matrix, sizes in zip("MK", (self.M, self.K), self.row_sizes, strict=True):
@@ -126,59 +199,3 @@ class Spectrum:
                     f"{name} of FractionalPower is not Hermitian; take the power of its symmetric "
                     "part, and add the rest as a plain matrix."
                 )
-        if not self.ranks.all(self.row_sizes[0] * self.mask + 1 - self.mask > 0):
-            raise ValueError("M of FractionalPower has an empty row; pass a mass matrix.")
-
-
-class RationalSpace:
-    """An M-orthonormal `basis` from repeated solves with K + pole M, from each of `loads`."""
-
-    def __init__(
-        self, spectrum: Spectrum, loads: Sequence[Vector], solves: Sequence[Solve]
-    ) -> None:
-        self._spectrum, self._loads, self._solves = spectrum, list(loads), solves
-        dtype = np.result_type(spectrum.dtype, *loads)
-        self.basis = OrthonormalBasis(spectrum.ranks, len(spectrum.mask), dtype, spectrum.M)
-        self._stiffness = np.zeros((0, 0), dtype)
-
-    def grow(self) -> bool:
-        """By a solve with each pole for each load; tell whether anything new was found."""
-        before = len(self.basis)
-        for solve in self._solves:
-            loads = (self._add(solve(load)) for load in self._loads)
-            self._loads = [load for load in loads if load is not None]
-        return len(self.basis) > before
-
-    def modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The Ritz values, with rounding snapped to zero, and their coordinates in columns."""
-        spectrum = self._spectrum
-        values, turns = np.linalg.eigh(self._stiffness, "U")
-        low = len(values)
-        while (
-            0
-            < (count := np.count_nonzero(values[:low] < _LOW * values[:low].max(initial=0.0)))
-            < low
-        ):
-            rows, low = turns[:, :count].T @ self.basis.vectors, int(count)
-            values[:low], again = np.linalg.eigh(
-                spectrum.ranks.sum(rows.conj() @ (spectrum.K @ rows.T))
-            )
-            turns[:, :low] = turns[:, :low] @ again
-        if values.min(initial=0.0) < -100 * spectrum.noise:
-            raise ValueError(
-                "K of FractionalPower has a negative eigenvalue; pass a semidefinite one."
-            )
-        return np.where(values > spectrum.noise, values, 0.0), turns
-
-    def _add(self, w: Vector) -> Vector | None:
-        """M times the new vector, unless w holds nothing new."""
-        try:
-            if not self.basis.add(w):
-                return None
-        except LinAlgError:
-            raise ValueError(
-                "M of FractionalPower is not positive definite; pass a mass matrix."
-            ) from None
-        w, self._stiffness = self.basis.vectors[-1], np.pad(self._stiffness, (0, 1))
-        self._stiffness[:, -1:] = self.basis.tested((self._spectrum.K @ w)[None])
-        return self._spectrum.M @ w

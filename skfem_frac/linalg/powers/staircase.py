@@ -1,9 +1,9 @@
-"""Solves with sums that hold an operator which is like a power of M⁻¹K.
+"""A preconditioner for sums that hold an operator which is like a power of M⁻¹K.
 
 In a log-log plot λ^s is a straight line, and a staircase of flat and linear pieces follows it
-(Oustaloup's approximation). With S_k = rest + a_k M + b_k K for each stair and
-U_k = rest + a_(k+1) M + b_k K, the product S_0⁻¹ U_0 S_1⁻¹ ... S_m⁻¹ is near the inverse of the
-sum, whatever its rest is, and needs sparse solves only.
+(Oustaloup's approximation); above s = 1 the stairs overlap. With S_k = rest + a_k M + b_k K for
+each stair and U_k = rest + a_(k+1) M + b_k K, the product S_0⁻¹ U_0 S_1⁻¹ ... S_m⁻¹ is near the
+inverse of the sum, whatever its rest is, and needs sparse solves only.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,148 +11,111 @@ from math import ceil, log
 from typing import Any
 
 import numpy as np
-from numpy.linalg import LinAlgError
-from scipy.sparse.linalg import LinearOperator
 
-from ...algebra import Matrix, Solve, Vector
-from ..layouts import SINGULAR
-from ..operators import summands, unwrapped
+from ...algebra import Matrix, PowerLike, Vectors
 from ..ranks import Ranks
 
-# The most that λ grows over one stair.
+# The most that λ, or its power, grows over one stair.
 _STAIR = 300.0
-# Directions that an iteration keeps before it starts afresh, and how often it may.
-_DIRECTIONS, _RESTARTS = 50, 6
-# The largest relative error that a stalled iteration may end on.
-_ACCEPTABLE = 1e-8
+# The stairs begin where the power is this share of the multiples of M in the rest.
+_FOOT = 0.2
+_SAMPLES = 40
 
 
-def holds_a_power(matrices: Sequence[Matrix]) -> bool:
-    operators = (A for A in matrices if isinstance(A, LinearOperator))
-    return any(hasattr(part, "likeness") for A in operators for _, part in summands(1, A))
-
-
-class StaircaseLayout:
-    """`pencil(matrices)` factorises sums of plain matrices. A solve stops at the relative error
-    `accuracy`."""
+class Staircase:
+    """For sums of `plain` matrices and of `powers`. `pencil(matrices)` factorises sums of plain
+    ones."""
 
     def __init__(
         self,
         ranks: Ranks,
-        matrices: Sequence[Matrix],
+        plain: Sequence[Matrix],
+        powers: Sequence[PowerLike],
         pencil: Callable[[list[Matrix]], Any],
-        accuracy: float,
+        mask: np.ndarray,
     ) -> None:
-        self._ranks, self._accuracy, self._matrices = ranks, accuracy, list(matrices)
-        parts: list[tuple[int, complex, Any]] = [
-            (k, c, unwrapped(part))
-            for k, A in enumerate(matrices)
-            for c, part in (summands(1, A) if isinstance(A, LinearOperator) else [(1, A)])
-        ]
-        self._powers = [part for part in parts if hasattr(part[2], "likeness")]
-        self._plain = [part for part in parts if not hasattr(part[2], "likeness")]
-        likenesses = [A.likeness for *_, A in self._powers]
-        self._stored = [A for *_, A in self._plain] + [
-            X for own in likenesses for X in (own.M, own.K)
-        ]
-        self._pencil = pencil(self._stored)
-        self._lowest = min(own.lowest for own in likenesses)
-        self._range = max(max(own.highest for own in likenesses) / self._lowest, 10.0)
-        self._stairs = ceil(log(self._range) / log(_STAIR))
-        self.factor_entries = 2000 * matrices[0].shape[0]
-        # If all parts are functions of one pair, so is the inverse.
-        self._spectrum = (
-            getattr(self._powers[0][2], "spectrum", None) if len(self._powers) == 1 else None
-        )
-        self._shares = self._spectrum and [self._spectrum.combination(A) for *_, A in self._plain]
+        self._powers = powers
+        self._stored = [*plain, *(A for own in powers for A in (own.M, own.K))]
+        self.pencil = pencil(self._stored)
+        probe = (ranks.probes(len(mask))[0] + 0.5) * mask
+        mass = (powers[0].M @ probe) * mask
+        self._multiples = [_multiple((A @ probe) * mask, mass, ranks) for A in plain]
 
-    def factorize(self, coefficients: Sequence[complex]) -> Solve:
-        plain, powers = (
-            [c * coefficients[k] for k, c, _ in own] for own in (self._plain, self._powers)
-        )
-        if (
-            self._spectrum
-            and self._accuracy < 1e-4
-            and all(x is not None for x in self._shares or [])
-        ):
-            return self._as_function(plain, powers[0])
-        solves = [
-            self._pencil.factorize(plain + self._stair(powers, k, k)) for k in range(self._stairs)
-        ]
-        overlaps = [plain + self._stair(powers, k + 1, k) for k in range(self._stairs - 1)]
+    def factorize(
+        self, plain: Sequence[complex], powers: Sequence[complex], error: float
+    ) -> tuple[Callable[[Vectors], Vectors], bool]:
+        """The preconditioner for these coefficients, and whether it is the inverse within this
+        relative `error`, as far as single modes show that. If so it has the fewest such stairs."""
+        shift = complex(np.dot(plain, self._multiples))
+        lines = [_Line(own, c, shift) for own, c in zip(self._powers, powers, strict=True)]
+        enough = lines[0].fewest_stairs(error) if len(lines) == 1 else 0
+        count = enough or max(line.stairs for line in lines)
+        stairs = np.concatenate([line.coefficients(count) for line in lines])
+        solves = [self.pencil.factorize([*plain, *own]) for own in stairs.T]
+        stairs[::2] = np.roll(stairs[::2], -1, axis=1)
 
-        def precondition(b: Vector) -> Vector:
-            x = solves[0](b)
-            for overlap, solve in zip(overlaps, solves[1:], strict=True):
-                x = solve(_product(overlap, self._stored, x))
-            return x
+        def precondition(rows: Vectors) -> Vectors:
+            rows = self.pencil.solve_rows(solves[0], rows)
+            for overlap, solve in zip(stairs.T, solves[1:], strict=False):
+                rows = product([*plain, *overlap], self._stored, rows)
+                rows = self.pencil.solve_rows(solve, rows)
+            return rows
 
-        def preconditioned(x: Vector) -> Vector:
-            return precondition(_product(coefficients, self._matrices, x))
-
-        return lambda b: _minimal_residual(
-            preconditioned, precondition(b), self._ranks, self._accuracy
-        )
-
-    def _stair(self, powers: list[complex], flat: int, rising: int) -> list[complex]:
-        """The coefficients of M and K for each power: the height of one stair, and the slope of
-        one."""
-        ratio, coefficients = self._range ** (1 / self._stairs), []
-        for c, (*_, A) in zip(powers, self._powers, strict=True):
-            s = A.likeness.power
-            knees = self._lowest * ratio ** (np.array([flat, rising]) + (1 - s) / 2)
-            heights = c * A.likeness.factor * knees**s * ratio ** (-s * (1 - s) / 2)
-            coefficients += [heights[0], heights[1] / knees[1]]
-        return coefficients
-
-    def _as_function(self, plain: list[complex], factor: complex) -> Solve:
-        spectrum, power = self._powers[0][2].spectrum, self._powers[0][2].power
-        mass, stiffness = sum(
-            (c * own for c, own in zip(plain, self._shares or [], strict=True)), np.zeros(2)
-        )
-        if spectrum.is_singular and mass == 0:
-            raise LinAlgError(SINGULAR)
-        return lambda b: spectrum.applied(
-            lambda x: 1 / (mass + stiffness * x + factor * x**power), b
-        )
+        return precondition, enough > 0
 
 
-def _product(coefficients: Sequence[complex], matrices: Sequence[Matrix], x: Vector) -> Vector:
-    return np.sum([c * (A @ x) for c, A in zip(coefficients, matrices, strict=True)], axis=0)
+class _Line:
+    """shift + c λ^s, which is the sum for one mode if the rest is a multiple of M."""
+
+    def __init__(self, power: PowerLike, c: complex, shift: complex) -> None:
+        self._c, self._s, self._shift = c * power.factor, power.power, shift
+        lowest, highest, s = power.lowest, power.highest, power.power
+        self._modes = np.append(np.geomspace(lowest, highest, _SAMPLES), [0] * power.is_singular)
+        with np.errstate(all="ignore"):
+            foot = np.nan_to_num((_FOOT * np.abs(shift) / np.abs(self._c)) ** (1 / s))
+        lowest = np.clip(foot, lowest / (_STAIR if foot and power.is_singular else 1), highest)
+        # Zolotarev's approximation reaches as far beyond its range.
+        self._start, self._ratio = lowest / 4, 16 * highest / lowest
+        self._range, self._overlaps = np.geomspace(lowest, highest, _SAMPLES), ceil(s) - 1
+        self.stairs = ceil(max(s, 1) * log(self._ratio) / log(_STAIR)) + self._overlaps
+
+    def coefficients(self, count: int) -> np.ndarray:
+        """The a_k and the b_k of so many stairs."""
+        steps, s = np.arange(count), self._s
+        ratio = self._ratio ** (1 / max(count - self._overlaps, 1))
+        heights = ratio ** (s * steps)
+        stairs = np.array([heights, heights / (self._start * ratio ** (steps + 1 - s))])
+        misses = self._range**s / _value(stairs, 0, self._range)
+        return self._c * np.sqrt(misses.max()) * np.sqrt(misses.min()) * stairs
+
+    def fewest_stairs(self, error: float) -> int:
+        """Or 0, if none will do. No staircase is better than its foot, and without a shift nothing
+        is known of the rest."""
+        counts = range(1, self.stairs + 2) if error > _FOOT and self._shift else ()
+        return next((count for count in counts if self._error(count) <= error), 0)
+
+    def _error(self, count: int) -> float:
+        with np.errstate(all="ignore"):
+            stairs = _value(self.coefficients(count), self._shift, self._modes)
+            return float(np.abs(1 - (self._shift + self._c * self._modes**self._s) / stairs).max())
 
 
-def _minimal_residual(product: Solve, b: Vector, ranks: Ranks, accuracy: float) -> Vector:
-    """GCR (Eisenstat, Elman and Schultz 1983), since SciPy's solvers cannot sum over ranks. The
-    product is near the identity, so the residual measures the error.
+def _value(stairs: np.ndarray, rest: complex, values: np.ndarray) -> np.ndarray:
+    """What the staircase stands for, at these eigenvalues."""
+    flat, rising = rest + stairs[0], stairs[1] * values[:, None]
+    ratios = (flat[:-1] + rising[:, :-1]) / (flat[1:] + rising[:, :-1])
+    return ratios.prod(axis=1) * (flat[-1] + rising[:, -1])
 
-    The updated residual is trusted, which saves a product of the two that a rough solve takes. The
-    refinement in `operators` aims at rounding, so it must compute each residual anew.
-    """
 
-    def largest(x: Vector) -> float:
-        return float(ranks.max(np.abs(x).max(initial=0.0)))
+def _multiple(image: np.ndarray, mass: np.ndarray, ranks: Ranks) -> complex:
+    """The c with image = c mass, or else 0."""
+    product, square = ranks.sum(np.array([np.vdot(mass, image), np.vdot(mass, mass)]))
+    c = product / square if square else 0.0
+    return c if ranks.all(np.abs(image - c * mass) <= 1e-3 * np.abs(image)) else 0.0
 
-    if not 0 < (unit := largest(b)) < np.inf:
-        return b
-    x, r = 0 * b, b / unit
-    for _ in range(_RESTARTS):
-        pairs: list[tuple[Vector, Vector]] = []
-        for _ in range(_DIRECTIONS):
-            step, image = r, product(r)
-            for old_step, old_image in pairs:
-                share = ranks.sum(np.vdot(old_image, image))
-                step, image = step - share * old_step, image - share * old_image
-            if not (length := np.sqrt(ranks.sum(np.vdot(image, image)).real)) > 0:
-                break
-            pairs.append((step / length, image / length))
-            share = ranks.sum(np.vdot(pairs[-1][1], r))
-            x, r = x + share * pairs[-1][0], r - share * pairs[-1][1]
-            if largest(r) <= accuracy * min(largest(x), 1e3):
-                return unit * x
-        r = b / unit - product(x)
-    if largest(r) <= _ACCEPTABLE * min(largest(x), 1e3):
-        return unit * x
-    raise LinAlgError(
-        f"the iteration stalled at a relative error of {largest(r):.0e}, so the matrix is "
-        "singular, or too indefinite for a compressed or spectral operator"
-    )
+
+def product(coefficients: Sequence[complex], matrices: Sequence[Matrix], rows: Vectors) -> Vectors:
+    """Σ c_k A_k x for each row x."""
+    columns = np.ascontiguousarray(rows.T)
+    parts = [c * (A @ columns) for c, A in zip(coefficients, matrices, strict=True)]
+    return np.ascontiguousarray(sum(parts[1:], parts[0]).T)

@@ -25,8 +25,8 @@ def projected(structure: Structure, input: Input) -> Work[Trajectory]:
     """In the first space that will do."""
     output, unknowns = DenseOutput(input), structure.problem.unknowns
     free = unknowns.size - unknowns.fixed.size
-    if structure.power is not None:
-        return (yield from converged(Eigenspace(structure, structure.power, output.input), output))
+    if commuting := structure.commuting:
+        return (yield from converged(Eigenspace(structure, commuting, output.input), output))
     if unknowns.ranks.distributed or not 0 < free * unknowns.size <= _DENSE**2:
         return (yield from converged(KrylovSpace(structure, _MOST_VECTORS, output.input), output))
     has_real_modes = has_modes(structure.memories) and all(structure.hermitian)

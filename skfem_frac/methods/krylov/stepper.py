@@ -57,7 +57,7 @@ class KrylovStepper:
 
     @property
     def stats(self) -> Stats:
-        own = self.structure.power.spectrum if self.structure.power else self.structure
+        own = self.structure.commuting.spectrum if self.structure.commuting else self.structure
         return Stats("Krylov", factorizations=own.pencil.factorizations)
 
     @property

@@ -1,15 +1,13 @@
 """The matrices of a linear problem, their shifted sums, and the rows that have no derivative."""
 
-from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from ...algebra import Matrix, Solve, Vector, Vectors
-from ...equation.problem import Problem
 from ...equation.task import DEFAULT_RTOL, Task
-from ...linalg.powers.power_operator import PowerOperator
+from ...linalg.powers.commuting import Commuting
 from ...memory.contour import CENTRE
 from ..work import Costs
 
@@ -19,16 +17,17 @@ _PENALTY = 1e-10
 
 class Structure:
     """`groups` has the matrix of each time term, and last all those that make the stiffness. They
-    are those of `problem`, in which K stands in for the `power`, since its products are cheap.
+    are those of `problem`, in which K stands in for each power if all matrices are `commuting`.
     `unstable_pole` is the one that grows most, as far as the latest model has shown it, or 0."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.rtol, problem = task, task.rtol or DEFAULT_RTOL, task.problem
         self.costs = Costs.of(problem, pencil := problem.pencil(task.solve_accuracy))
-        self.power, self.unstable_pole = _lone_power(problem), 0j
-        if self.power is not None:
-            plain = [self.power.spectrum.K if A is self.power else A for A in problem.stiffness]
-            pencil = (problem := replace(problem, stiffness=plain)).pencil(task.solve_accuracy)
+        commuting, self.unstable_pole = Commuting.of(problem.matrices), 0j
+        self.commuting = None if commuting is None or commuting.spectrum.is_wide else commuting
+        if self.commuting is not None:
+            problem = problem.with_powers(lambda power: power.spectrum.K)
+            pencil = problem.pencil(task.solve_accuracy)
         self.problem, self.pencil = problem, pencil
         self.memories = [term.memory for term in problem.terms]
         self.groups: list[list[Matrix]] = [*([t.matrix] for t in problem.terms), problem.stiffness]
@@ -94,12 +93,3 @@ class Structure:
 
     def weights(self, scale: float) -> np.ndarray:
         return np.array([*(memory.symbol(CENTRE / scale) for memory in self.memories), 1])
-
-
-def _lone_power(problem: Problem) -> PowerOperator | None:
-    """The `FractionalPower` of an equation whose other matrices are sums of its M and K."""
-    powers = [A for A in problem.stiffness if isinstance(A, PowerOperator)]
-    if len(powers) != 1:
-        return None
-    others = [A for A in problem.matrices if A is not powers[0]]
-    return powers[0] if all(powers[0].spectrum.combination(A) is not None for A in others) else None

@@ -1,6 +1,6 @@
 """Step doubling: one step of the reference solution, and two half steps of the reported one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...equation.unknowns import Unknowns
 from ...machine import batches, require_memory
 from ...memory.collocation import Tableau
 from .interval import Interval
-from .stages import History, StageSolver
+from .stages import NEGLIGIBLE, History, StageSolver
 from .systems import Systems
 
 # The reference has a kernel and a Newton iteration this many times less accurate, and reads the
@@ -21,6 +21,25 @@ from .systems import Systems
 _CRUDER = 64
 # The degree of the trend, for each stage: between those of one polynomial and of two.
 _TREND_DEGREE = 1.5
+# The error in a product with a power has a known bound. So the reference can have the same power
+# times a factor that is off by so many of those bounds, which needs no factorisations of its own.
+_BOUNDS = 4
+
+
+def with_powers_for(task: Task, rtol: float) -> Task:
+    """With products that are no better than this tolerance needs, where Newton's iteration takes
+    many of them."""
+    if task.problem.is_constant:
+        return task
+    accuracy = _CRUDER * NEGLIGIBLE * rtol / _BOUNDS
+    return replace(task, problem=task.problem.with_powers(lambda A: A.within(accuracy)))
+
+
+def _with_cruder_powers(task: Task) -> Task:
+    problem = task.problem
+    if not problem.is_constant:
+        problem = problem.with_powers(lambda A: A * (1 + _BOUNDS * A.accuracy))
+    return replace(task, problem=problem)
 
 
 class Halves:
@@ -105,14 +124,15 @@ class Trial:
 
 
 class Doubling:
-    """Each solution has its own steps, samples of the data, kernel and Newton iteration, and in
-    each of these the reference is by far the worse. So no error cancels in their gap."""
+    """Each solution has its own steps, samples of the data, kernel, powers and Newton iteration,
+    and in each of these the reference is by far the worse. So no error cancels in their gap."""
 
     def __init__(self, task: Task, stages: int) -> None:
         self._task, self.rule = task, halves(stages)
         self.systems = Systems(task, self.rule.tableau)
         self.solver, self._reference = (
-            StageSolver(task, self.rule.tableau, self.systems, cruder) for cruder in (1, _CRUDER)
+            StageSolver(own, self.rule.tableau, self.systems, cruder)
+            for own, cruder in ((task, 1), (_with_cruder_powers(task), _CRUDER))
         )
         with task.problem.ranks.together():
             # Two solutions, before and after a step.

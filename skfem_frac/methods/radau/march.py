@@ -13,7 +13,7 @@ from ...equation.lasting_modes import fastest_growing_mode
 from ...equation.task import Task, snap
 from ...memory.grids import rounding_of
 from .controller import Controller
-from .doubling import Doubling, Trial
+from .doubling import Doubling, Trial, with_powers_for
 from .events import Events, skips_a_transient
 from .global_error import LONG_RUN, GapReader, tightened
 from .interval import Interval
@@ -31,6 +31,7 @@ class March:
     def __init__(
         self, task: Task, restarts: int, events: Events, complain: Callable[[str], None]
     ) -> None:
+        task = with_powers_for(task, tightened(task, restarts).rtol)
         self._task, self._events, self._complain = task, events, complain
         self._span = float(task.times[-1] - task.times[0])
         tight = tightened(task, restarts)

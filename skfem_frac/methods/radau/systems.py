@@ -6,6 +6,7 @@ from typing import Any
 from ...algebra import Solve, Vector, Vectors
 from ...equation.nonlinear.linearization import NEGLIGIBLE_CHANGE, Linearization
 from ...equation.task import Task
+from ...linalg.powers.power_pencil import CRUDE
 from ...memory.collocation import Tableau
 from ...memory.stage_memory import shifts_at
 
@@ -37,7 +38,8 @@ class Systems:
 
     def __init__(self, task: Task, tableau: Tableau) -> None:
         self._problem, self._tableau = task.problem, tableau
-        self.linearization = Linearization(task.problem, task.solve_accuracy)
+        error = 0.0 if task.problem.is_constant else CRUDE
+        self.linearization = Linearization(task.problem, task.solve_accuracy, error)
         self.point: JacobianPoint | None = None
         # A real problem has conjugate solutions for conjugate eigenvalues.
         self._is_real = task.u0.dtype.kind != "c"

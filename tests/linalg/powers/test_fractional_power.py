@@ -21,7 +21,7 @@ from skfem_frac import (
     reaction,
     steady,
 )
-from skfem_frac.linalg.powers.power_operator import partial_fractions
+from skfem_frac.linalg.powers.partial_fractions import partial_fractions
 
 TIMES = np.array([0, 0.01, 0.2, 1])
 BASES = {
@@ -48,11 +48,14 @@ class Case:
         )
 
 
-@pytest.mark.parametrize("power", [0.01, 0.5, 0.99])
-@pytest.mark.parametrize("ratio", [2, 1e4, 1e6, 1e12])
-def test_the_partial_fractions(power, ratio):
-    (weights, a, b), x = partial_fractions(power, 3, 3 * ratio), np.geomspace(3, 3 * ratio, 300)
-    assert 1 / (a + b * x[:, None]) @ weights == pytest.approx(x ** (power - 1), rel=2e-10, abs=0)
+@pytest.mark.parametrize("power", [1e-15, 0.01, 0.3, 0.5, 0.99, 1 - 1e-15])
+@pytest.mark.parametrize("ratio", [1.01, 1e4, 1e12, 1e40])
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-10])
+def test_the_partial_fractions(power, ratio, accuracy):
+    weights, poles = partial_fractions(power, 3, 3 * ratio, accuracy)
+    x = np.geomspace(3, 3 * ratio, 1000)
+    found = 1 / (x[:, None] + poles) @ weights
+    assert found == pytest.approx(x ** (power - 1), rel=accuracy, abs=0)
 
 
 @pytest.mark.parametrize("name", BASES)
@@ -157,7 +160,7 @@ def test_a_hermitian_matrix_and_a_users_solver():
 def test_refusals():
     case = Case("line", 0.5)
     for words, power, K, M in [
-        ("0 < power <= 1", 1.5, case.K, case.M),
+        ("positive number", -0.5, case.K, case.M),
         ("not Hermitian", 0.5, sparse.triu(case.K), case.M),
         ("not Hermitian", 0.5, sparse.diags(1.0 * (np.arange(len(case.f)) != 5)) @ case.K, case.M),
         ("negative eigenvalue", 0.5, case.K - 50 * case.M, case.M),

@@ -1,4 +1,4 @@
-"""The space for a `FractionalPower` whose equation has no matrices but its M and K.
+"""The space for an equation that has no matrices but M, K and their `FractionalPower`s.
 
 Every part of the solution is then a function of M⁻¹K, so the rational Krylov space of that pair
 holds it, and the power is that of a diagonal matrix. No product with the operator is needed.
@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....algebra import Vectors
-from ....linalg.powers.power_operator import PowerOperator
-from ....linalg.powers.spectrum import RationalSpace
+from ....linalg.powers.commuting import Commuting
 from ...work import STAGE, Costs, Work
 from ..input.signal import Input
 from ..limits import NoConvergence
@@ -22,23 +21,19 @@ _MOST_VECTORS = 900
 
 
 class Eigenspace(TrialSpace):
-    """Its models are in Ritz vectors. In `structure`, K stands in the place of the power."""
+    """Its models are in Ritz vectors. In `structure`, K stands in the place of each power."""
 
-    def __init__(self, structure: Structure, power: PowerOperator, input: Input) -> None:
+    def __init__(self, structure: Structure, commuting: Commuting, input: Input) -> None:
         super().__init__(structure, input)
-        self._power, spectrum, problem = power, power.spectrum, self.task.problem
-        plain = [*structure.groups[:-1], [A for A in problem.stiffness if A is not power]]
-        # Each group as a combination of M and K, and what it and K make of the given vectors.
-        shares = ([np.asarray(spectrum.combination(A)) for A in own] for own in plain)
-        self._shares = np.array([sum(own, np.zeros(2)) for own in shares])
-        groups, given = [*plain, [spectrum.K]], self._given()
-        self._images = np.array([sum(((A @ given.T).T for A in own), 0 * given) for own in groups])
+        self._functions, self._spectrum = commuting.functions, (spectrum := commuting.spectrum)
+        problem, given = self.task.problem, self._given()
+        self._images = np.array([(own.stored @ given.T).T for own in self._functions])
         # The stiffness acts on the lifts only.
-        self._images[-2:, :2] = 0
+        self._images[len(problem.terms) :, :2] = 0
         sources = np.vstack([*self._images, input.loads]) * spectrum.mask
         sizes = self.unknowns.row_norms(sources)
         sources = sources[sizes > 0] / sizes[sizes > 0, None]
-        self._space = RationalSpace(spectrum, list(sources), spectrum.solves)
+        self._space = spectrum.space(list(sources), spectrum.solves)
         self._round = len(sources) * len(spectrum.solves)
         self._costs = Costs.of(problem, spectrum.pencil)
         self._watch(self.lifts)
@@ -65,10 +60,11 @@ class Eigenspace(TrialSpace):
         return lifted @ self.lifts[:, entries] + own @ vectors
 
     def _ritz_model(self) -> ReducedModel:
-        values, self._turns = self._space.modes()
-        diagonals = self._shares @ [np.ones_like(values), values]
-        diagonals[-1] += values**self._power.power
-        given = np.array([self.tested(rows) for rows in self._images])
-        given[-2] += self._power.quotient(values)[:, None] * given[-1]
-        matrices = np.concatenate([given[:-1], diagonals[:, None] * np.eye(len(values))], axis=2)
+        values, self._turns = self._spectrum.modes(self._space)
+        parts = [
+            np.hstack([own.quotient(values)[:, None] * self.tested(images), np.diag(own(values))])
+            for own, images in zip(self._functions, self._images, strict=True)
+        ]
+        count = len(self.structure.memories)
+        matrices = np.array([*parts[:count], sum(parts[count:], 0 * parts[0])])
         return replace(self._model(matrices, self.tested(self.input.loads)), output=self._turns)
