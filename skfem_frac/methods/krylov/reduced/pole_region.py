@@ -28,7 +28,7 @@ def pole_region(model: ReducedModel, span: float) -> tuple[float, float, float]:
     # symbol may turn at any.
     stride = 1 if any(memory.is_general for memory in model.memories) else len(_SIZES) // 2
     weights = model.weights(np.outer(_SIZES[::stride] / span, np.exp(1j * _ANGLES)))
-    angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model)
+    angles, skews = np.unwrap(np.angle(weights), axis=0), _skews(model, span)
     sure, widest = _sector(angles, skews), _sector(angles, 0.0)
     if SAFETY * sure >= widest > 0:
         return sure, 0.0, 0.0
@@ -46,11 +46,15 @@ def _sector(angles: np.ndarray, skews: np.ndarray | float) -> float:
     return float(np.pi * (np.mean(np.maximum.accumulate(spreads) < np.pi) - 1 / 2))
 
 
-def _skews(model: ReducedModel) -> np.ndarray:
+def _skews(model: ReducedModel, span: float) -> np.ndarray:
     """For each matrix, the greatest angle of (v, A v) from the sign that prevails; π if obtuse."""
     diagonal = np.einsum("ijj->ij", model.matrices).real
-    units = np.sqrt(np.abs(diagonal)) + (diagonal == 0)
-    scaled = np.sign(diagonal.sum()) * model.matrices / units[:, :, None] / units[:, None, :]
+    sizes = np.abs(model.matrices)
+    # A zero on the diagonal has no unit, so its row and column lend theirs, unless they are empty.
+    sizes = np.where(diagonal == 0, (sizes + sizes.swapaxes(1, 2)).max(axis=2), np.abs(diagonal))
+    units = np.sqrt(sizes) + (sizes == 0)
+    sign = np.sign(np.abs(model.weights(CENTRE / span)) @ diagonal.sum(axis=1))
+    scaled = sign * model.matrices / units[:, :, None] / units[:, None, :]
     values, vectors = np.linalg.eigh((scaled + scaled.conj().swapaxes(1, 2)) / 2)
     skews = np.where(values[:, 0] > -np.sqrt(EPSILON), 0.0, np.pi)
     for i in np.flatnonzero(~np.array(model.hermitian) & (skews == 0)):
