@@ -114,7 +114,7 @@ class NonlinearConvection(Nonlinear):
         return _real(values)
 
     def _speeds(self, u: np.ndarray) -> np.ndarray:
-        steps = difference_steps(u)
+        steps = difference_steps(u, self._values)
         return (self._values(u + steps) - self._values(u)) / steps
 
 

@@ -64,12 +64,16 @@ class Reaction(Nonlinear):
 
     def _differences(self, t: float, at: np.ndarray, j: int) -> np.ndarray:
         """∂f/∂u_j; for complex u its complex-linear part."""
-        steps, base = difference_steps(at[j]), self._values(t, at.copy())
+
+        def with_component(own: np.ndarray) -> np.ndarray:
+            moved = at.copy()
+            moved[j] = own
+            return self._values(t, moved)
+
+        steps, base = difference_steps(at[j], with_component), with_component(at[j])
         turns, total = (1, 1j) if at.dtype.kind == "c" else (1,), np.zeros_like(base)
         for turn in turns:
-            moved = at.copy()
-            moved[j] += turn * steps
-            total = total + (self._values(t, moved) - base) / turn
+            total = total + (with_component(at[j] + turn * steps) - base) / turn
         return total / (len(turns) * steps)
 
     def _at_points(self, u: np.ndarray) -> np.ndarray:

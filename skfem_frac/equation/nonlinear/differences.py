@@ -27,7 +27,7 @@ class Differences:
 
     def jacobian(self, residual: Callable[[Vector], Vector], u: Vector) -> SparseMatrix:
         pattern, base = self._pattern, residual(u)
-        steps = difference_steps(u)
+        steps = difference_steps(u, residual)
         turns = (1, 1j) if u.dtype.kind == "c" else (1,)
 
         def change(moved: np.ndarray, turn: complex = 1) -> Vector:
