@@ -67,9 +67,11 @@ class TimeScales:
     def directions(self, allowed: np.ndarray) -> np.ndarray:
         """For each scale, columns of inputs whose errors should be below 1, given what is `allowed`
         at each time. These are the tangential directions of the residual."""
-        least = allowed.min()
-        rows = (self._activity * (least / allowed)[:, None, None]).swapaxes(0, 1)
+        least, units = allowed.min(), np.ones(self._input.components)
+        # Component 0 is a pure number, and the others have the unit of u.
+        units[1:] = self._input.peaks[-1, 1:].max(initial=0.0) or 1.0
+        rows = (self._activity / units * (least / allowed)[:, None, None]).swapaxes(0, 1)
         # A direction counts by the most that it has at any one time, however many times share it.
         in_time, strengths, directions = np.linalg.svd(rows, full_matrices=False)
         weights = np.abs(in_time).max(axis=1) * strengths / least
-        return (weights[:, :, None] * directions).swapaxes(1, 2)
+        return (weights[:, :, None] * directions * units).swapaxes(1, 2)
