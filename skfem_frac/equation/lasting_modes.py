@@ -20,7 +20,7 @@ from .problem import Problem
 _VECTORS = 12
 # Beyond this angle from the real axis, a mode decays faster than it turns.
 _TURNING = 0.75 * pi
-# A general symbol is a power only near one frequency, so the mode's own is found in so many rounds.
+# Some symbols are a power only near one frequency, so the mode's own is found in so many rounds.
 _REFINEMENTS = 4
 # A Ritz pair has converged below this relative residual. At ten times as much, some stable waves
 # in first-order form seem to grow.
@@ -127,12 +127,13 @@ def _ritz_terms(
         tests = np.array([problem.inertia(slopes, v) for v in basis])
         tests[:, problem.unknowns.fixed] = 0
 
-    def projected(matrix: Matrix) -> np.ndarray:
-        return problem.ranks.sum(np.einsum("ij,jk", tests.conj(), matrix @ basis.T))
+    def projected(matrix: Matrix, shares: Any = 1.0) -> np.ndarray:
+        return problem.ranks.sum(np.einsum("ij,jk", tests.conj(), matrix @ (shares * basis).T))
 
-    masses = [projected(term.matrix) for term in problem.terms]
+    shares = list(map(_column_shares, shifts))
+    masses = list(map(projected, (term.matrix for term in problem.terms), shares))
     total, slope = (
-        sum(np.abs(x).mean() * mass for x, mass in zip(own, masses, strict=True))
+        sum(np.max(np.abs(x)) / np.max(y) * A for x, y, A in zip(own, shares, masses, strict=True))
         for own in (shifts, slopes)
     )
     K = sum(map(projected, stiffness), np.zeros_like(total))
@@ -149,10 +150,20 @@ def _ritz_terms(
     return terms, residuals * (len(basis) == _VECTORS)
 
 
+def _column_shares(shift: Any) -> Any:
+    """Factors that bring the columns of all orders to the unit of the highest, whose shift has
+    turned the furthest."""
+    if not np.ndim(shift):
+        return 1.0
+    present = shift[shift != 0]
+    return np.abs(shift / present[np.abs(np.angle(present)).argmax()])
+
+
 def _balance(lower: _Term, upper: _Term, frequency: float) -> np.ndarray:
     """|s| and |arg s| at which `upper` outgrows `lower` and cancels it; or a NaN as angle."""
     speed = np.full(len(lower[1]), frequency)
-    for _ in range(_REFINEMENTS if any(x and x.is_general for x, _ in (lower, upper)) else 1):
+    are_powers = all(kernel.power for x, _ in (lower, upper) if x for kernel in x.kernels)
+    for _ in range(1 if are_powers else _REFINEMENTS):
         (low, weak), (high, strong) = (
             x.likeness(speed) if x else (0.0, 1.0) for x, _ in (lower, upper)
         )

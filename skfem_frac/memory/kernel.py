@@ -107,8 +107,11 @@ class TermMemory:
 
     def likeness(self, frequencies: np.ndarray) -> tuple[Any, Any]:
         """The a and c with which the symbol is roughly c s^a, for waves of these frequencies."""
+        if not self.has_one_order:
+            return self.order, 1.0
         if not self.is_general:
-            return self.order, sum(kernel.transform(np.ones(())).max() for kernel in self.kernels)
+            parts = (k.transform(frequencies) * frequencies**k.level for k in self.kernels)
+            return self.order, sum(parts) / frequencies**self.order
         values = self.symbol(1j * frequencies)
         orders = np.angle(values) / (np.pi / 2)
         return orders, np.abs(values) / frequencies**orders
