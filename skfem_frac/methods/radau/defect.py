@@ -33,6 +33,7 @@ class Defect:
         self._task, self._problem, self._doubling, self._trial = task, task.problem, doubling, trial
         self._step, self._norm = (step := trial.output.step), task.problem.unknowns.norm
         self._shifts, self._solve = doubling.systems.shifted(step.length / 2)
+        self._unit = self._load_per_value() if task.problem.forcing.moving_values else 1.0
         times, u = step.data_times(doubling.rule.nodes[1:]).tolist(), trial.iterates[1]
         # A sample of the sources' rounding error, from the products, the data and t.
         self._rounding = doubling.systems.linearization.rounding(trial.sources[1], u)
@@ -44,7 +45,7 @@ class Defect:
 
     def rounding_in_u(self) -> float:
         """What rounding in the sources does to a step, and the rounding of u itself."""
-        in_values = self._norm(self._rounding[self._problem.unknowns.fixed])
+        in_values = self._norm(self._rounding[self._problem.unknowns.fixed]) / self._unit
         in_values += ulp(self._norm(self._trial.output.values))
         return in_values + self._norm(self._solve(self._rounding))
 
@@ -128,15 +129,25 @@ class Defect:
                 value = value + symbol(1 / step.length) * trial.increments[-1]
                 row -= problem.matrix_of(term, t) @ value
         forcing, fixed = problem.forcing, problem.unknowns.fixed
-        rows[:, fixed] = forcing.values_at(times) if forcing.moving_values else 0
+        rows[:, fixed] = self._unit * forcing.values_at(times) if forcing.moving_values else 0
         return rows
+
+    def _load_per_value(self) -> float:
+        """The size of a row of the equation, by which values compare with loads."""
+        problem, linearization = self._problem, self._doubling.systems.linearization
+        probe = problem.ranks.probes(problem.unknowns.size)[0]
+        forces = [
+            problem.inertia(self._shifts, probe),
+            *(K @ probe for K in linearization.stiffness),
+        ]
+        return max(map(self._norm, forces)) or 1.0
 
     def _as_load(self, defect: Vector) -> Vector:
         """With what the constrained values pass on."""
         if not self._problem.forcing.moving_values:
             return defect
         lift, fixed = np.zeros_like(defect), self._problem.unknowns.fixed
-        lift[fixed] = defect[fixed]
+        lift[fixed] = defect[fixed] / self._unit
         return defect - sum(K @ lift for K in self._doubling.systems.linearization.stiffness)
 
     def crosses_a_layer(self) -> bool:
