@@ -48,8 +48,8 @@ def warn_of_lost_steps(
     for level, jump in enumerate(jumps):
         if not (size := problem.unknowns.norm(jump) * span**level) > tolerance(0.0):
             continue
-        acted_on = [t for t in problem.terms if t.memory.start_factors(1 / span)[level].any()]
-        if terms := [term for term in acted_on if _spreads(problem, term.matrix, jump)]:
+        pairs = ((term, term.memory.start_factors(1 / span)[level]) for term in problem.terms)
+        if terms := [t for t, own in pairs if own.any() and _spreads(problem, t.matrix, own, jump)]:
             waits = np.geomspace(
                 span, first, min(1 + ceil(log10(span / first) / _DECADES), _MOST_SCALES)
             )
@@ -59,22 +59,23 @@ def warn_of_lost_steps(
                 warn(_WARNINGS[level].format(effect))
 
 
-def _spreads(problem: Problem, matrix: Matrix, jump: Vector) -> bool:
+def _spreads(problem: Problem, matrix: Matrix, factors: np.ndarray, jump: Vector) -> bool:
     """Whether the z with `matrix (jump + z) = 0` off D reaches beyond the cells at the boundary.
 
-    Some iterations of conjugate gradients show that, with no factorisation.
+    Some iterations of conjugate gradients show that, with no factorisation. The `factors` bring
+    columns of different orders to one unit.
     """
     unknowns, total = problem.unknowns, problem.ranks.sum
     diagonal = matrix.diagonal() if hasattr(matrix, "diagonal") else np.ones(unknowns.size)
+    diagonal = diagonal * factors
     inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
     inverse[unknowns.fixed] = 0
-    r = -(matrix @ jump)
+    r = -(matrix @ (factors * jump))
     if not unknowns.norm(r * inverse):
         return False
     # What leaves a constant alone is a stiffness, however few the cells.
-    if unknowns.norm(matrix @ np.ones(unknowns.size)) < 1e-10 * unknowns.norm(r) / unknowns.norm(
-        jump
-    ):
+    of_constant = matrix @ (factors * np.ones(unknowns.size))
+    if unknowns.norm(of_constant) < 1e-10 * unknowns.norm(r) / unknowns.norm(jump):
         return True
     z, direction, layers = np.zeros_like(r), inverse * r, np.zeros(unknowns.size)
     first = energy = total(np.vdot(r, direction))
@@ -82,7 +83,7 @@ def _spreads(problem: Problem, matrix: Matrix, jump: Vector) -> bool:
         if not abs(energy) > _SETTLED * abs(first):
             break
         layers[(layers == 0) & (direction != 0)] = layer
-        image = matrix @ direction
+        image = matrix @ (factors * direction)
         if not (curvature := total(np.vdot(direction, image))):
             break
         z, r = z + energy / curvature * direction, r - energy / curvature * image

@@ -90,8 +90,11 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     size = problem.unknowns.norm(starts[0])
     warn_of_inexact_powers(problem, task.rtol or (task.atol / size if size else 1.0))
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
+    # A jump may be the rounding of a large start.
+    least = max(problem.unknowns.norm(part) * scales[0] ** i for i, part in enumerate(given_starts))
     with suppress(BadData):
-        warn_of_lost_steps(problem.frozen(trial_time), jumps, times, task.tolerance)
+        frozen = problem.frozen(trial_time)
+        warn_of_lost_steps(frozen, jumps, times, lambda size: task.tolerance(max(size, least)))
     return task
 
 
