@@ -20,6 +20,11 @@ def equilibrate(maxima: Callable[[np.ndarray, np.ndarray], Scales], diagonal: np
     near 1, by Ruiz's iteration. `maxima(r, c)` returns those largest entries."""
     # This start is the answer for a definite matrix, in whatever units its unknowns are.
     rows = columns = np.ldexp(1.0, -(np.frexp(np.abs(diagonal))[1] // 2))
+    # An unknown with no diagonal, such as a pressure, takes its unit from those that have one.
+    if (lacks := diagonal == 0).any():
+        known, others = rows * ~lacks, 1.0 * lacks
+        largest = maxima(others, known)[0], maxima(known, others)[1]
+        rows, columns = (np.ldexp(rows, -np.frexp(own)[1]) for own in largest)
     for _ in range(_SWEEPS):
         # The exponent of 0, infinity and NaN is 0, so such rows stay as they are.
         row_shifts, column_shifts = (-(np.frexp(m)[1] // 2) for m in maxima(rows, columns))
