@@ -65,7 +65,11 @@ class Spectrum:
         self._masses[self.mask == 0] = 1
         # A load that holds as much of one mode as of any other.
         self._white_noise = np.sqrt(self._masses) * (ranks.probes(size)[0] + 0.5) * self.mask
-        self._stiffest = float(ranks.max((self._stiffnesses / self._masses).max(initial=0.0))) or 1
+        ratios = self._stiffnesses / self._masses
+        self._stiffest = float(ranks.max(ratios.max(initial=0.0))) or 1.0
+        self._softest = -float(ranks.max(-ratios[ratios > 0].min(initial=self._stiffest)))
+        # A null vector in the empty rows of K needs a measure of zero too.
+        self._stiffnesses += self._softest * self._masses * (ratios == 0)
         self._poles, self._solves = list[float](), list[Solve]()
         lowest, self.is_singular, self.rounding, self.noise = self._explore()
         self.lowest = lowest / _MARGIN
@@ -82,7 +86,7 @@ class Spectrum:
         space = self.space([self._white_noise], [lambda b: solve(self.K @ solve(b))])
         for _ in range(_LOOKS):
             space.grow()
-        return _MARGIN * float(space.modes()[0].max(initial=self._stiffest))
+        return _MARGIN * float(self.modes(space)[0].max(initial=self._stiffest))
 
     @property
     def solves(self) -> list[Solve]:
@@ -175,14 +179,13 @@ class Spectrum:
         values, turns = space.modes()
         errors = _EPSILON * self._stiffnesses * np.abs(turns.T @ space.basis.vectors) ** 2
         roundings = self.ranks.sum(errors.sum(axis=1))
-        # Where K has empty rows, a null vector has no rounding but that of the projection.
-        roundings += _EPSILON * _EPSILON**0.5 * np.abs(values).max(initial=0.0)
         if (values < -_APART * roundings).any():
             raise ValueError(_NEGATIVE)
         zeros = int(np.count_nonzero(values <= _NULL * roundings))
         noises = np.sqrt(self.ranks.sum((errors[: zeros + 1] ** 2).sum(axis=1)))
         return _LowEnd(
-            float(values[values > _NULL * roundings].min(initial=self._stiffest * _RATIO)),
+            # The rounding of a stiff part could pass off all the modes of a soft part as zeros.
+            float(values[values > _NULL * roundings].min(initial=self._softest)),
             zeros > 0,
             float(roundings[: zeros + 1].max(initial=0.0)),
             float(noises.max(initial=0.0)),
