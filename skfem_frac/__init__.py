@@ -11,6 +11,7 @@ from .dg.convection import convection
 from .dg.diffusion import diffusion
 from .dg.elements import dg_basis
 from .dg.riesz import riesz
+from .driver.eigenmodes import eigenmodes
 from .driver.evolve import evolve, iterate
 from .driver.steady import steady
 from .fields.evaluation import evaluate
@@ -71,6 +72,7 @@ __all__ = [
     "dg_basis",
     "differentiate",
     "diffusion",
+    "eigenmodes",
     "error",
     "evaluate",
     "evolve",

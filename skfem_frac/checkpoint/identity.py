@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Vector
-from ..equation.digest import Digest, agree
+from ..equation.digest import ROUNDING, Digest, agree
 from ..equation.failures import StepFailure
 from ..equation.task import Task
 from ..methods.protocol import Stepper
@@ -16,6 +16,7 @@ from .encoding import Arrays
 _SAMPLES = 32
 # Steps on a grid are cheap, so they are sampled no more often than this.
 _GRID_STRIDE = 8
+_ORDER, _MATRICES = "the order of time term {}", "the matrices"
 
 
 def signature(task: Task, digest: Digest) -> Arrays:
@@ -46,10 +47,25 @@ def signature(task: Task, digest: Digest) -> Arrays:
     if task.until is not None:
         described["until"] = [task.until(t, task.u0) for t in task.times[[0, -1]]]
     for k, term in enumerate(problem.terms):
-        described[f"the order of time term {k}"] = term.memory.identity
+        described[_ORDER.format(k)] = term.memory.identity
     matrices = [[term.matrix] for term in problem.terms] + [problem.stiffness]
-    described["the matrices"] = [digest.of_matrices(group) for group in matrices]
+    described[_MATRICES] = [digest.of_matrices(group) for group in matrices]
     return {key: np.array(value, float) for key, value in described.items()}
+
+
+def changed_constant(stored: Arrays, present: Arrays, task: Task, digest: Digest) -> str:
+    """The first name in which two signatures differ, if any."""
+    terms = enumerate(task.problem.terms)
+    tempered = {_ORDER.format(k) for k, term in terms if not term.memory.is_general}
+    for name, value in present.items():
+        if name not in stored or stored[name].shape != value.shape:
+            return name
+        # The tempering comes last. It is a rate, so it must not be measured against the orders.
+        parts = [np.s_[:-1], np.s_[-1:]] if name in tempered else [...]
+        tolerance = digest.tolerance if name == _MATRICES else ROUNDING
+        if not all(agree(stored[name][own], value[own], tolerance) for own in parts):
+            return name
+    return ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Vector
-from ..equation.digest import Digest, agree
+from ..equation.digest import Digest
 from ..equation.task import Task
 from ..inputs import brief, warn
 from ..methods.protocol import Stepper
 from . import archive
 from .claim import Claim
 from .encoding import Arrays, below, decode, encode
-from .identity import Sampler, Samples, signature
+from .identity import Sampler, Samples, changed_constant, signature
 from .spool import Spool
 
 # Saves are at least this many seconds apart, and take at most a twentieth of the run.
@@ -182,11 +182,7 @@ class Checkpoint:
         stored = below("problem", arrays)
         if str(arrays.get("method")) not in self._stepper.resumes:
             return "the method"
-        for name, value in self._signature.items():
-            allowed = [self._digest.tolerance] * (name == "the matrices")
-            if name not in stored or not agree(stored[name], value, *allowed):
-                return name
-        return ""
+        return changed_constant(stored, self._signature, self._task, self._digest)
 
     def _refuse_if(self, path: Path, changed: str) -> None:
         if changed:

@@ -15,7 +15,7 @@ from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
 from ..equation.singular import idle_unknowns
 from ..equation.task import DEFAULT_RTOL, warn_of_inexact_powers
 from ..equation.unknowns import is_function
-from ..inputs import as_array, as_vector, warn
+from ..inputs import ANY_TIMES, as_array, as_vector, warn
 from ..linalg.powers.power_pencil import PowerPencil, UnbalancedLoad
 from ..solution import SolverError
 from ..terms.base import is_distributed
@@ -143,7 +143,9 @@ def _data_move(problem: Problem) -> bool:
         return False
     try:
         with np.errstate(all="ignore"):
-            pairs = zip(problem.data(0.0), problem.data(0.73), strict=True)
+            first = problem.data(0.0)
+            pairs = (pair for t in ANY_TIMES for pair in zip(first, problem.data(t), strict=True))
             return any(problem.unknowns.norm(now - later) > 0 for now, later in pairs)
-    except StepFailure:
+    except (StepFailure, ArithmeticError, ValueError, LookupError):
+        # They had a value at t = 0.
         return True

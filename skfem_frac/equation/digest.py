@@ -7,7 +7,7 @@ import numpy as np
 from ..algebra import Matrix, Vector
 from .problem import Problem
 
-_ROUNDING = 1e-11
+ROUNDING = 1e-11
 
 
 class Digest:
@@ -20,7 +20,7 @@ class Digest:
         rows = np.sum(products, axis=0)
         self._rows = np.where(rows > 0, rows, 1.0)
         # Another release may approximate a power in another way.
-        self.tolerance = max([_ROUNDING, *(10 * power.least_error for power in problem.powers)])
+        self.tolerance = max([ROUNDING, *(10 * power.least_error for power in problem.powers)])
 
     def __call__(self, vector: Vector) -> np.ndarray:
         """Two rows, each with a length and the projections on the probes."""
@@ -49,5 +49,5 @@ def distance(stored: np.ndarray, present: np.ndarray) -> float:
     return float(np.abs(stored / scale - present / scale).max(initial=0.0))
 
 
-def agree(stored: np.ndarray, present: np.ndarray, tolerance: float = _ROUNDING) -> bool:
+def agree(stored: np.ndarray, present: np.ndarray, tolerance: float) -> bool:
     return distance(stored, present) <= tolerance

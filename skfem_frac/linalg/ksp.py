@@ -13,7 +13,9 @@ from ..algebra import Solve
 # One preconditioner serves all shifts whose sizes are within this factor of its own.
 _REACH = 2.0
 _KEPT_PRECONDITIONERS = 4
-_SYMMETRIC_ONLY = ("cg", "pipecg", "groppcg", "cr", "minres", "symmlq")
+# The preconditioner is only near the matrix, the scaled rows are not symmetric, and there is no
+# product with the transpose. So these types serve, and the first replaces any other.
+_TYPES = "fgmres", "gmres", "lgmres", "dgmres", "pipefgmres", "gcr", "bcgs", "fbcgs", "bcgsl"
 
 
 class LocalMatrix:
@@ -65,6 +67,7 @@ class KspLayout:
         self._matrices, self._accuracy = list(matrices), max(accuracy, 1e-12)
         self._comm, self._rows = matrices[0].mat.getComm(), matrices[0].shape[0]
         self._fixed = np.delete(np.arange(self._rows), slice(None) if free is None else free)
+        self._diagonals = np.abs([matrix.diagonal() for matrix in matrices])
         self._preconditioners: list[tuple[np.ndarray, PETSc.PC]] = []
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
@@ -76,10 +79,13 @@ class KspLayout:
 
     def _solve(self, c: np.ndarray, b: np.ndarray) -> np.ndarray:
         pc = self._preconditioner(np.abs(c))
-        b = np.array(b, np.result_type(b, c))
+        # KSP stops on the plain norm of the residual, in which large rows would hide the others.
+        rows = np.abs(c) @ self._diagonals
+        rows[rows == 0] = 1
+        b = np.array(b / rows, np.result_type(b, c))
         shell = _Shell(
-            lambda x: sum(ck * (A @ x) for ck, A in zip(c, self._matrices, strict=True)),
-            lambda x: self._matrices[0].apply(pc.apply, x),
+            lambda x: sum(ck * (A @ x) for ck, A in zip(c, self._matrices, strict=True)) / rows,
+            lambda x: self._matrices[0].apply(pc.apply, rows * x),
             b.dtype,
             self._fixed,
         )
@@ -87,27 +93,27 @@ class KspLayout:
         operator = PETSc.Mat().createPython((size, size), shell, comm=self._comm)
         operator.setUp()
         x, rhs = operator.createVecs()
-        ksp = self._new_ksp(operator, shell, b.dtype.kind == "c")
+        ksp = self._new_ksp(operator, shell)
         try:
             shell.write(rhs, b)
+            rhs.scale(1 / (unit := rhs.norm(PETSc.NormType.INFINITY) or 1.0))
             ksp.solve(rhs, x)
             _require_convergence(ksp)
-            return shell.read(x).copy()
+            return unit * shell.read(x)
         finally:
             # Left to Python's collector, objects with a Python context crash PETSc 3.18.
             for made in (ksp, operator, x, rhs):
                 made.destroy()
 
-    def _new_ksp(self, operator: PETSc.Mat, shell: "_Shell", is_block: bool) -> PETSc.KSP:
+    def _new_ksp(self, operator: PETSc.Mat, shell: "_Shell") -> PETSc.KSP:
         ksp = PETSc.KSP().create(self._comm)
         ksp.setOperators(operator)
         # Flexible GMRES measures the true residual, and takes any preconditioner.
-        ksp.setType("fgmres")
+        ksp.setType(_TYPES[0])
         ksp.setTolerances(rtol=self._accuracy, atol=1e-300, max_it=1000)
         ksp.setFromOptions()
-        # P is near the matrix but not equal to it, and the block system is not symmetric.
-        if ksp.getType() == "preonly" or (is_block and ksp.getType() in _SYMMETRIC_ONLY):
-            ksp.setType("fgmres")
+        if ksp.getType() not in _TYPES:
+            ksp.setType(_TYPES[0])
         pc = ksp.getPC()
         pc.setType("python")
         pc.setPythonContext(shell)
@@ -142,11 +148,20 @@ class KspLayout:
         diagonal = total.getDiagonal().norm(PETSc.NormType.N1) / total.getSize()[0]
         rows = self._fixed + total.getOwnershipRange()[0]
         total.zeroRowsColumns(rows.astype(PETSc.IntType), diag=diagonal)
+        # Multigrid needs the rigid-body modes of a vector problem, and a copy loses them.
+        for matrix in self._matrices:
+            if (modes := matrix.mat.getNearNullSpace()).handle:
+                total.setNearNullSpace(modes)
         return total
 
 
 def _require_convergence(ksp: PETSc.KSP) -> None:
-    if (reason := ksp.getConvergedReason()) < 0:
+    if (reason := ksp.getConvergedReason()) == PETSc.KSP.ConvergedReason.CONVERGED_ITS:
+        raise ValueError(
+            "KSP ran without a test of convergence; leave out -ksp_norm_type none and "
+            "-ksp_convergence_test skip."
+        )
+    if reason < 0:
         names = [name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason]
         raise LinAlgError(
             f"KSP ended with {names[0]} after {ksp.getIterationNumber()} iterations, so the "

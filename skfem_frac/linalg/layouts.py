@@ -49,9 +49,10 @@ def sparse_lu(matrix: sparse.csc_array, **settings: Any) -> SuperLU:
         # SuperLU has three ways to say that an allocation failed, and none gives the cause.
         if not isinstance(error, RuntimeError) or re.search("malloc|memory", str(error), re.I):
             raise MemoryError(
-                f"SuperLU ran out of memory for the factors of {matrix.shape[0]} unknowns with "
-                f"{matrix.nnz} entries; pass an iterative solver=, such as multigrid from pyamg, "
-                "or use fewer unknowns, or spread them over several machines with PETSc."
+                f"SuperLU ran out of memory, or of 32-bit indices, for the factors of "
+                f"{matrix.shape[0]} unknowns with {matrix.nnz} entries; pass an iterative solver=, "
+                "such as multigrid from pyamg, or use fewer unknowns, or spread them over several "
+                "machines with PETSc."
             ) from error
         raise LinAlgError(SINGULAR if "singular" in str(error) else str(error)) from error
 

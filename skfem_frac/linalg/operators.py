@@ -58,6 +58,11 @@ def summands(factor: complex, operator: LinearOperator) -> Iterator[Scaled]:
         yield factor, operator
 
 
+def sum_of(matrices: Sequence[Any]) -> LinearOperator:
+    first, *others = map(aslinearoperator, matrices)
+    return sum(others, first)
+
+
 def unwrapped(matrix: Any) -> Any:
     """The matrix that `aslinearoperator` was given, if that is what this is."""
     return matrix.A if type(matrix) is type(_ONE) else matrix

@@ -1,12 +1,13 @@
 """What a space operator was made on, so that a sum can tell when its operators disagree."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..inputs import brief, warn
+from ..inputs import ANY_TIMES, brief, warn
 
 EndValue = complex | Callable[[float], complex] | None
 _ENDS = ("left", "right")
@@ -60,11 +61,18 @@ def _differ(a: Any, b: Any) -> bool:
     """Two functions written alike are different objects, so compare what they return."""
     if a is b:
         return False
-    times = (0.137, 0.71, 13.7, 7100.0)
-    try:
-        with np.errstate(all="ignore"):
-            samples = [[end(t) if callable(end) else end for t in times] for end in (a, b)]
-        return not np.allclose(samples[0], samples[1], rtol=1e-12, atol=0, equal_nan=True)
-    except (ArithmeticError, ValueError, LookupError):
-        # Not defined at these times, so not known to be equal.
-        return True
+    ours, theirs = _samples(a, 1.0), _samples(b, 1.0)
+    # Where they swing fast, the rounding of t shows.
+    allowed = 1e-12 * np.abs(ours) + np.abs(_samples(a, 1 + 1e-12) - ours)
+    undefined = np.isnan(ours)
+    is_known = not undefined.all() and np.array_equal(undefined, np.isnan(theirs))
+    return not is_known or bool((np.abs(ours - theirs) > allowed).any())
+
+
+def _samples(end: Any, stretch: float) -> np.ndarray:
+    """NaN where it has no finite value."""
+    values = np.full(len(ANY_TIMES), np.nan, complex)
+    for i, t in enumerate(ANY_TIMES):
+        with suppress(ArithmeticError, ValueError, LookupError), np.errstate(all="ignore"):
+            values[i] = end(stretch * t) if callable(end) else end
+    return np.where(np.isfinite(values), values, np.nan)

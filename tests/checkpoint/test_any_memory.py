@@ -53,6 +53,7 @@ def test_a_resumed_run_equals_a_straight_one(lhs, method, v0, tmp_path):
     ("first", "second"),
     [
         (Convolution(lambda s: 1 + s**0.5, M), Convolution(lambda s: 1.001 + s**0.5, M)),
+        (Caputo(0.5, M, tempering=1e-12), Caputo(0.5, M, tempering=2e-12)),
         (Caputo([0.3, 0.6], M), Caputo([0.6, 0.3], M)),
         (Caputo(lambda t: 0.5, M), Caputo(lambda t: 0.5 + t / 9, M)),
     ],

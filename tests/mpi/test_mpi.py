@@ -52,6 +52,8 @@ def test_runs_match_scipy(tmp_path, ranks, case):
         "moving_data_match_scipy",
         "powers_match_scipy",
         "options_database_is_followed",
+        "large_rows_hide_nothing",
+        "the_near_null_space_reaches_multigrid",
         "refusals_reach_all_ranks",
         "errors_reach_all_ranks",
         "export_writes_a_piece_for_each_rank",

@@ -105,6 +105,30 @@ def options_database_is_followed():
         run()
     for name in ("pc_type", "ksp_type", "ksp_max_it"):
         del options[name]
+    options["ksp_convergence_test"], options["ksp_max_it"] = "skip", 6
+    with pytest.raises(ValueError, match="without a test of convergence"):
+        sf.steady(K, F, D=D)
+    del options["ksp_convergence_test"], options["ksp_max_it"]
+
+
+def large_rows_hide_nothing():
+    """A linear function is harmonic, and a penalty imposes it on the walls."""
+    exact = 1 + whole.doflocs[0]
+    for penalty in (1e9, 1e30):
+        weights = penalty * np.isin(np.arange(whole.N), WALLS)
+        found = sf.steady(K + diagonal(weights[OWN]), spread(weights * exact))
+        assert found == pytest.approx(exact[OWN], abs=1e-8)
+    tiny = sf.steady(K, D=D, x=spread(1e-170 * exact))
+    assert 1e170 * tiny == pytest.approx(exact[OWN], abs=1e-8)
+
+
+def the_near_null_space_reaches_multigrid():
+    from skfem_frac.linalg.ksp import KspLayout, LocalMatrix
+
+    marked = K.copy()
+    marked.setNearNullSpace(PETSc.NullSpace().create(constant=True, comm=K.getComm()))
+    layout = KspLayout([LocalMatrix(M), LocalMatrix(marked)], None, 1e-8)
+    assert layout._real_matrix(np.ones(2)).getNearNullSpace().hasConstant()
 
 
 def diagonal(values):
@@ -156,6 +180,10 @@ def powers_match_scipy():
     ours, serial = sf.FractionalPower(0.4, K, M), sf.FractionalPower(0.4, k, m)
     expected = sf.steady(serial, f, D=WALLS, x=START)
     assert sf.steady(ours, F, D=D, x=spread(START)) == pytest.approx(expected[OWN], abs=1e-8)
+    loads = np.outer(np.arange(1, 10), f) * np.cos(np.arange(9)[:, None] * START)
+    expected = sf.steady(sf.FractionalPower(1.3, k, m), loads, D=WALLS)
+    found = sf.steady(sf.FractionalPower(1.3, K, M), loads[:, OWN], D=D)
+    assert found == pytest.approx(expected[:, OWN], abs=1e-9)
     weights = 0.01 * (1 + START)
     for mass_here, mass_there in ((M, m), (diagonal(weights[OWN]), np.diag(weights))):
         expected = evolve(Caputo(0.6, mass_there) + serial, f, u0=START, t=TIMES[:2], rtol=1e-7)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from ...algebra import Matrix, StoredMatrix, Vector, Vectors
+from ...linalg.operators import sum_of
 from ...terms.base import Term
 from ...terms.kinds import Nonlinear, TimeDependent
 from ..failures import BadData, StepFailure
@@ -83,8 +84,8 @@ class Varying:
             own = self._jacobians_beside(t, u)
         if self._ranks.distributed:
             return self._ranks.total(own + matrices)
-        first, *others = merged(own + matrices)
-        return sum(map(aslinearoperator, others), aslinearoperator(first)) if others else first
+        parts = merged(own + matrices)
+        return sum_of(parts) if len(parts) > 1 else parts[0]
 
     def trial(self, t: float, u: Vector) -> list[Matrix]:
         """What every function returns, finite or not."""

@@ -58,7 +58,7 @@ class PowerPencil(Pencil):
         return solve(rows) if is_own else super().solve_rows(solve, rows)
 
     def _new_layout(self) -> Layout:
-        if not holds_a_power(self._matrices):
+        if not _holds_a_power(self._matrices):
             return super()._new_layout()
         plain = partial(
             Pencil, self._ranks, free=self._free, solver=self._solver, accuracy=self._accuracy
@@ -73,12 +73,12 @@ class PowerPencil(Pencil):
             super()._check_regular(coefficients, solve)
 
 
-def holds_a_power(matrices: Sequence[Matrix]) -> bool:
+def _holds_a_power(matrices: Sequence[Matrix]) -> bool:
     operators = (A for A in matrices if isinstance(A, LinearOperator))
-    return any(_is_like_a_power(part) for A in operators for _, part in summands(1, A))
+    return any(is_like_a_power(part) for A in operators for _, part in summands(1, A))
 
 
-def _is_like_a_power(matrix: Matrix) -> bool:
+def is_like_a_power(matrix: Matrix) -> bool:
     # Asked of the class, since the attribute is computed on first use.
     return hasattr(type(matrix), "likeness")
 
@@ -103,8 +103,8 @@ class _PowerLayout:
             for k, A in enumerate(matrices)
             for c, part in (summands(1, A) if isinstance(A, LinearOperator) else [(1, A)])
         ]
-        self._powers = [part for part in parts if _is_like_a_power(part[2])]
-        self._plain = [part for part in parts if not _is_like_a_power(part[2])]
+        self._powers = [part for part in parts if is_like_a_power(part[2])]
+        self._plain = [part for part in parts if not is_like_a_power(part[2])]
         self._commuting = Commuting.of(matrices) if error < ROUGH else None
         self.factor_entries = 2000 * size
 
@@ -165,7 +165,8 @@ class _PowerLayout:
 def _without_null_parts(spectrum: Spectrum, solve: RowSolve, loads: Vectors) -> Vectors:
     unbalanced = (spectrum.M @ spectrum.null_parts(loads).T).T
     shares = spectrum.sizes(unbalanced) / np.maximum(spectrum.sizes(loads), np.finfo(float).tiny)
-    if shares.max() > _BALANCED:
+    # Rounding in K turns its null vectors a little.
+    if shares.max() > max(_BALANCED, spectrum.rounding / spectrum.lowest):
         raise UnbalancedLoad(f"{shares.max():.1g} of the load lies in the null space of K")
     rows = solve(loads - unbalanced)
     return rows - spectrum.null_parts((spectrum.M @ rows.T).T)

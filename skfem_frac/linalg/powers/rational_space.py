@@ -50,9 +50,7 @@ class RationalSpace:
             if not self.basis.add(w):
                 return None
         except LinAlgError:
-            raise ValueError(
-                "M of FractionalPower is not positive definite; pass a mass matrix."
-            ) from None
+            raise ValueError("M is not positive definite; pass a mass matrix.") from None
         w, self._stiffness = self.basis.vectors[-1], np.pad(self._stiffness, (0, 1))
         self._stiffness[:, -1:] = self.basis.tested((self._K @ w)[None])
         return self._M @ w

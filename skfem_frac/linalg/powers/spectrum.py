@@ -101,13 +101,15 @@ class Spectrum:
         return RationalSpace(self.K, self.M, self.ranks, loads, solves)
 
     def modes(self, space: RationalSpace) -> tuple[np.ndarray, np.ndarray]:
-        """Its Ritz values and coordinates. A value far inside the gap above zero is on its way
-        there."""
         values, turns = space.modes()
+        return self.snapped(values), turns
+
+    def snapped(self, values: np.ndarray) -> np.ndarray:
+        """A Ritz value far inside the gap above the zeros is on its way to them."""
         gap = self.lowest * _NULL / _APART
         if values.min(initial=0.0) < -gap:
             raise ValueError(_NEGATIVE)
-        return np.where(values > gap * self.is_singular, values, 0.0), turns
+        return np.where(values > gap * self.is_singular, values, 0.0)
 
     def applied(self, function: Callable[[np.ndarray], np.ndarray], b: Vector) -> Vector:
         """function(M⁻¹K) M⁻¹ b, by projection."""

@@ -38,7 +38,7 @@ def with_powers_for(task: Task, rtol: float) -> Task:
 def _with_cruder_powers(task: Task) -> Task:
     problem = task.problem
     if not problem.is_constant:
-        problem = problem.with_powers(lambda A: A * (1 + _BOUNDS * A.accuracy))
+        problem = problem.with_powers(lambda A: A.dot(1 + _BOUNDS * A.accuracy))
     return replace(task, problem=problem)
 
 
