@@ -1,4 +1,4 @@
-"""How much memory this process may have, and batches that need little."""
+"""How much memory and how many cores this process may have, and batches that need little."""
 
 import os
 from collections.abc import Iterator
@@ -17,6 +17,13 @@ def batches(count: int, each: float, start: int = 0) -> Iterator[slice]:
     """Of the items from `start` to `count`, with so many numbers in `each`."""
     step = max(1, int(_BATCH // max(each, 1)))
     return (slice(first, min(first + step, count)) for first in range(start, count, step))
+
+
+def core_count() -> int:
+    """Those that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def require_memory(what: str, size: float, remedy: str) -> None:

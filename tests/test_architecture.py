@@ -16,14 +16,14 @@ from skfem_frac import forms, plot
 PACKAGE = Path(skfem_frac.__file__).parent
 DOCS = Path(__file__).parents[1] / "docs"
 # Every part may also import itself, the modules of `SHARED`, NumPy, SciPy and the standard library.
-SHARED = {"inputs", "algebra", "atomic", "machine", "trapezoid"}
+SHARED = {"inputs", "algebra", "atomic", "machine", "trapezoid", "progress"}
 TIME = {"equation", "memory", "linalg", "terms", "solution"}
 MAY_IMPORT = {
     "plot": {"output", "fields", "solution", "skfem", "matplotlib"},
     "output": {"fields", "solution", "skfem", "meshio", "h5py", "matplotlib"},
     "forms": {"dg"},
     "dg": {"fractional", "fields", "terms", "skfem"},
-    "driver": {"checkpoint", "methods", *TIME, "rich"},
+    "driver": {"checkpoint", "methods", *TIME},
     "checkpoint": {"methods", *TIME},
     "methods": TIME,
     "equation": {"memory", "linalg", "terms"},
@@ -34,7 +34,8 @@ MAY_IMPORT = {
     "linalg": {"petsc4py", "mpi4py"},
     "terms": {"memory"},
     "solution": {"linalg"},
-} | {name: set() for name in SHARED}
+}
+MAY_IMPORT |= {name: set() for name in SHARED} | {"progress": {"rich"}}
 MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 
 

@@ -13,6 +13,7 @@ from ..inputs import as_times, brief
 from ..machine import require_memory
 from ..methods.default import Default
 from ..methods.protocol import Method
+from ..progress import check_progress
 from ..solution import Frames, Solution, SolverError
 from .run import Run
 from .unused_start import warn_of_unused_start
@@ -149,7 +150,8 @@ def _prepare(call: _Call) -> Run:
     ranks = ranks_for(call.lhs)
     with ranks.together():
         times = as_times("t", call.t)
-        _check_options(call.method, call.progress)
+        _check_method(call.method)
+        check_progress(call.progress)
         if call.D is None and call.x is not None:
             raise ValueError("x is given without D; pass D, the unknowns that x constrains.")
     outline = np.array([len(times), times.sum()])
@@ -165,11 +167,9 @@ def _prepare(call: _Call) -> Run:
     return Run(task, stepper, call.progress, call.checkpoint)
 
 
-def _check_options(method: Any, progress: Any) -> None:
+def _check_method(method: Any) -> None:
     if method is not None and not isinstance(method, Method):
         raise TypeError(
             f"method is {brief(method)}; pass None, Radau(), Krylov(), L1(), L2(), L1BDF2(), "
             "L21Sigma() or Lubich(), with the parentheses."
         )
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise TypeError(f"progress is {brief(progress)}; pass None, True or False.")

@@ -14,8 +14,8 @@ from ..equation.singular import high_index, idle_unknowns
 from ..equation.task import DEFAULT_ATOL, Task, snap
 from ..inputs import warn
 from ..methods.protocol import Stepper
+from ..progress import ProgressBar
 from ..solution import Solution, SolverError
-from .progress import ProgressBar
 from .signals import exit_on_sigterm, held_together
 from .watch import DataWatch
 
@@ -65,12 +65,16 @@ class Run:
                 self._explained(error), self.solution(last[0], last[1][None])
             ) from None
         finally:
-            bar.close(stepper.stats.method, stepper.time, stepper.fraction_done)
+            bar.close(*self._status())
         if 0 < largest < self.task.atol == DEFAULT_ATOL and not stepper.stays_on_grid:
             warn(
                 f"max|u| stays at {largest:.2g} or below, under the default atol, so the result "
                 "may have no correct digit; pass a smaller atol."
             )
+
+    def _status(self) -> tuple[str, float]:
+        stepper = self._stepper
+        return f"{stepper.stats.method} t = {stepper.time:.4g}", stepper.fraction_done
 
     def _hand_over(self, index: int, u: Vector, bar: ProgressBar) -> Iterator[tuple[float, Vector]]:
         watched = (
@@ -114,7 +118,7 @@ class Run:
                 self._advance_and_save(index, checkpoint) if checkpoint else self._advance(index)
             )
             if bar.is_due:
-                bar.show(stepper.stats.method, stepper.time, stepper.fraction_done)
+                bar.show(*self._status())
             if found is not None:
                 index += 1
                 yield found

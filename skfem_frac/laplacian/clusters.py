@@ -16,7 +16,7 @@ class Cluster:
     """The hats from `first` to before `last` in the tree's order, in the box `low`..`high`.
 
     Each pair of hats lies in one pair of clusters: `near` for leaves, which begins with the leaf
-    itself, and `far` for boxes that are further apart than wide. A pair is listed once.
+    itself, and `far` for boxes that lie apart. A pair is listed once.
     """
 
     first: int
@@ -32,17 +32,18 @@ class Cluster:
     def size(self) -> int:
         return self.last - self.first
 
-    def is_far_from(self, other: "Cluster") -> bool:
+    def is_far_from(self, other: "Cluster", gap: float) -> bool:
         ends = zip(self.low, self.high, other.low, other.high, strict=True)
         squares = sum(max(a - d, c - b, 0.0) ** 2 for a, b, c, d in ends)
-        return squares >= max(self.width, other.width) ** 2
+        return squares >= (gap * max(self.width, other.width)) ** 2
 
 
 class Tree:
-    """`order` lists the hats so that each cluster is a range; `clusters` has children first."""
+    """`order` lists the hats so that each cluster is a range; `clusters` has children first. Two
+    are far from each other if they lie `gap` times the larger width apart."""
 
-    def __init__(self, hats: Hats) -> None:
-        self._hats, self.order = hats, np.arange(len(hats.nodes))
+    def __init__(self, hats: Hats, gap: float) -> None:
+        self._hats, self._gap, self.order = hats, gap, np.arange(len(hats.nodes))
         self._widths = (hats.highs - hats.lows).max(axis=1)
         self.clusters: list[Cluster] = []
         root = self._split(0, len(self.order))
@@ -66,7 +67,7 @@ class Tree:
         if one is other and one.children:
             for i, j in ((0, 0), (1, 1), (0, 1)):
                 self._pair(one.children[i], one.children[j])
-        elif one.is_far_from(other):
+        elif one.is_far_from(other, self._gap):
             one.far.append(other)
         elif one.children and (one.width >= other.width or not other.children):
             for child in one.children:

@@ -5,6 +5,7 @@ c Jᵀ E J, where E holds the means of |x - y|^(4-β-d) over two facets, and not
 the outside. Far apart that form cancels, and `hierarchy` takes over.
 """
 
+from collections.abc import Sequence
 from math import gamma, pi
 
 import numpy as np
@@ -50,9 +51,12 @@ class Hats:
             starts, finishes = ends @ [1, 1j]
             self._means = EdgeMeans(starts, finishes, 2 - order, caution)
 
-    def entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        (first, left), (second, right) = self._masses(rows), self._masses(columns)
-        return (right @ (left @ self._between(first, second)).T).T
+    def entries(self, hats: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        """A block for each set of rows and columns."""
+        sides = [(self._masses(rows), self._masses(columns)) for rows, columns in hats]
+        blocks = self._between([(first, second) for (first, _), (second, _) in sides])
+        pairs = zip(sides, blocks, strict=True)
+        return [(right @ (left @ block).T).T for ((_, left), (_, right)), block in pairs]
 
     def far_kernel(self, squares: np.ndarray) -> np.ndarray:
         """-C |x - y|^(-d-β), whose integral against two hats that do not overlap is their entry."""
@@ -60,25 +64,30 @@ class Hats:
         factor = 2**order * gamma((d + order) / 2) / (pi ** (d / 2) * gamma(-order / 2))
         return factor * np.power(squares, -(d + order) / 2, out=squares)
 
-    def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Points (cells, points, d) and weights for integrals against these hats, and where each
-        hat's cells begin."""
+    def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For integrals against these hats: the points (cells, points, d); for each cell of each
+        hat, its weights and its place among those cells; and where each hat's cells begin."""
         own, (X, W) = self._incidence[hats], self._rule
         cells, corners = np.divmod(own.indices, self.dim + 1)
         shapes = np.vstack([1 - X.sum(axis=0), X])
         weights = shapes[corners] * W * self._volumes[cells, None]
-        return shapes.T @ self._corners[cells], weights, own.indptr[:-1]
+        cells, places = np.unique(cells, return_inverse=True)
+        return shapes.T @ self._corners[cells], weights, places, own.indptr[:-1]
 
     def _masses(self, hats: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         own = self._jumps[hats]
         facets, places = np.unique(own.indices, return_inverse=True)
         return facets, sparse.csr_array((own.data, places, own.indptr), (len(hats), len(facets)))
 
-    def _between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def _between(self, facets: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         order = self.order
-        if self.dim == 2:
-            factor = gamma(order / 2 - 1) / (4 ** (2 - order / 2) * pi * gamma(2 - order / 2))
-            return factor * self._means.block(first, second)
+        if self.dim == 1:
+            return [self._between_points(*own) for own in facets]
+        factor = gamma(order / 2 - 1) / (4 ** (2 - order / 2) * pi * gamma(2 - order / 2))
+        return [np.multiply(block, factor, out=block) for block in self._means.blocks(facets)]
+
+    def _between_points(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        order = self.order
         # J does not see r², and without it the pole of c at order 1 cancels.
         r = np.abs(self._points[first, None] - self._points[second])
         unit = r.max()

@@ -5,29 +5,43 @@ cluster is then known by its moments against those Lagrange polynomials, which f
 children's; a small one keeps its own unknowns. Unknowns and moments make one long vector.
 """
 
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.spatial.distance import cdist
 
+from ..machine import core_count
 from .clusters import Cluster, Tree
 from .hats import Hats
+
+# NumPy frees the interpreter for about three quarters of the work, so more threads only wait.
+_MOST_THREADS = 4
+# A thread takes so many leaves at once, which makes the calls of NumPy long enough.
+_GROUP = 8
+# About this share of the time goes into the far pairs.
+_FAR_SHARE = 0.2
 
 # The rows of the long vector, the columns, and the entries.
 Strip = tuple[slice, np.ndarray, np.ndarray]
 
 
 class Hierarchy:
-    """With `points` along each axis of a box. A `dense` one counts every cluster as small."""
+    """With `points` along each axis of a box, for boxes that are `gap` widths apart. A `dense` one
+    counts every cluster as small. `report` is told which fraction of the assembly is done."""
 
-    def __init__(self, hats: Hats, points: int, *, dense: bool) -> None:
-        self._hats, tree = hats, Tree(hats)
+    def __init__(
+        self, hats: Hats, points: int, gap: float, report: Callable[[float], None], *, dense: bool
+    ) -> None:
+        self._hats, tree = hats, Tree(hats, gap)
         self.order, self._nodes, rank = tree.order, chebpts1(points), points**hats.dim
         self._to_lagrange = np.linalg.inv(chebvander(self._nodes, points - 1))
-        self._unit_grid = np.stack(
-            np.meshgrid(*[self._nodes] * hats.dim, indexing="ij"), -1
-        ).reshape(rank, -1)
+        grid = np.stack(np.meshgrid(*[self._nodes] * hats.dim, indexing="ij"), -1).reshape(rank, -1)
+        self._grids = {cluster: _mapped(cluster, grid) for cluster in tree.clusters}
         self._length, self._upward, self._strips = len(tree.order), list[Strip](), list[Strip]()
         places: dict[Cluster, slice] = {}
         moments: dict[Cluster, np.ndarray] = {}
@@ -42,12 +56,11 @@ class Hierarchy:
                 self._upward.append(
                     (places[cluster], columns, self._moments(cluster, moments).T.copy())
                 )
-        for cluster in tree.clusters:
-            blocks = [self._near(cluster)] if cluster.near else []
-            blocks += self._far(cluster, moments) if cluster.far else []
-            if blocks:
-                columns = _indices([places[other] for other in cluster.near + cluster.far])
-                self._strips.append((places[cluster], columns, np.hstack(blocks)))
+        paired = [cluster for cluster in tree.clusters if cluster.near or cluster.far]
+        for cluster, block in zip(paired, self._blocks(paired, moments, report), strict=True):
+            columns = _indices([places[other] for other in cluster.near + cluster.far])
+            self._strips.append((places[cluster], columns, block))
+        del self._grids, self._hats
 
     @property
     def nbytes(self) -> int:
@@ -75,28 +88,58 @@ class Hierarchy:
             array[np.ix_(unknowns[rows], unknowns[columns])] += block
             array[np.ix_(unknowns[columns], unknowns[rows])] += block.T
 
-    def _near(self, cluster: Cluster) -> np.ndarray:
-        columns = _indices([slice(other.first, other.last) for other in cluster.near])
-        block = self._hats.entries(self.order[cluster.first : cluster.last], self.order[columns])
+    def _blocks(
+        self,
+        clusters: list[Cluster],
+        moments: dict[Cluster, np.ndarray],
+        report: Callable[[float], None],
+    ) -> Iterator[np.ndarray]:
+        """The far parts come first, since the threads of BLAS would compete with ours."""
+        far: deque[list[np.ndarray]] = deque()
+        for done, cluster in enumerate(clusters, 1):
+            far.append(self._far(cluster, moments))
+            report(_FAR_SHARE * done / len(clusters))
+        leaves = [cluster for cluster in clusters if cluster.near]
+        groups = [leaves[first : first + _GROUP] for first in range(0, len(leaves), _GROUP)]
+        with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as threads:
+            near = chain.from_iterable(threads.map(self._near, groups))
+            try:
+                for done, cluster in enumerate(clusters, 1):
+                    report(_FAR_SHARE + (1 - _FAR_SHARE) * done / len(clusters))
+                    yield np.hstack(([next(near)] if cluster.near else []) + far.popleft())
+            finally:
+                threads.shutdown(cancel_futures=True)
+
+    def _near(self, leaves: list[Cluster]) -> list[np.ndarray]:
+        def hats(clusters: list[Cluster]) -> np.ndarray:
+            return np.concatenate([self.order[own.first : own.last] for own in clusters])
+
+        blocks = self._hats.entries([(hats([leaf]), hats(leaf.near)) for leaf in leaves])
         # Every strip is used transposed as well.
-        block[:, : cluster.size] /= 2
-        return block
+        for leaf, block in zip(leaves, blocks, strict=True):
+            block[:, : leaf.size] /= 2
+        return blocks
 
     def _far(self, cluster: Cluster, moments: dict[Cluster, np.ndarray]) -> list[np.ndarray]:
-        others = np.vstack([self._grid(other) for other in cluster.far])
-        values = self._hats.far_kernel(cdist(self._grid(cluster), others, "sqeuclidean"))
+        if not cluster.far:
+            return []
+        others = np.vstack([self._grids[other] for other in cluster.far])
+        values = self._hats.far_kernel(cdist(self._grids[cluster], others, "sqeuclidean"))
         values = moments[cluster] @ values if cluster in moments else values
-        parts = zip(cluster.far, np.split(values, len(cluster.far), axis=1), strict=True)
-        return [part @ moments[other].T if other in moments else part for other, part in parts]
+        parts = values.reshape(len(values), len(cluster.far), -1).swapaxes(0, 1)
+        pairs = zip(cluster.far, parts, strict=True)
+        return [np.hstack([x @ moments[other].T if other in moments else x for other, x in pairs])]
 
     def _moments(self, cluster: Cluster, known: dict[Cluster, np.ndarray]) -> np.ndarray:
         """A row for each hat, or for each moment of a large child."""
         if not cluster.children:
-            x, weights, starts = self._hats.quadrature(self.order[cluster.first : cluster.last])
-            first, *second = self._lagrange(cluster, x)
+            x, weights, cells, starts = self._hats.quadrature(
+                self.order[cluster.first : cluster.last]
+            )
+            first, *second = self._lagrange(cluster, x)[:, cells]
             tested = (first * weights[:, :, None]).swapaxes(1, 2)
             in_cells = tested @ second[0] if second else tested.sum(axis=2)
-            return np.add.reduceat(in_cells.reshape(len(x), -1), starts)
+            return np.add.reduceat(in_cells.reshape(len(cells), -1), starts)
         rows = []
         for child in cluster.children:
             transfer = reduce(
@@ -110,9 +153,6 @@ class Hierarchy:
         low, high = np.array(cluster.low), np.array(cluster.high)
         unit = np.moveaxis((2 * (x - low)) / (high - low) - 1, -1, 0)
         return chebvander(unit, len(self._nodes) - 1) @ self._to_lagrange
-
-    def _grid(self, cluster: Cluster) -> np.ndarray:
-        return _mapped(cluster, self._unit_grid)
 
 
 def _mapped(cluster: Cluster, unit: np.ndarray) -> np.ndarray:

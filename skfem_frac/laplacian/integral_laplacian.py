@@ -11,14 +11,16 @@ from skfem.models import laplace, mass
 from ..algebra import PowerLike
 from ..inputs import as_choice, as_coefficient, as_number, brief
 from ..machine import require_memory
+from ..progress import ProgressBar, check_progress
 from ..terms.base import ZeroOutside
 from .hats import Hats
 from .hierarchy import Hierarchy
 
 # About here a run of `evolve` costs the same either way.
 _LARGEST_DENSE = 2500
-# Chebyshev points along an axis, by dimension: for entries to 1e-9, and for solutions to 1e-6.
-_DENSE_POINTS, _POINTS = {1: 16, 2: 13}, {1: 14, 2: 8}
+# By dimension, the Chebyshev points along an axis and the gap in widths from which they serve: for
+# entries to 1e-9, and for solutions to 1e-6. On triangles the near entries are the dear ones.
+_DENSE_RULE, _RULE = {1: (16, 1.0), 2: (13, 1.0)}, {1: (14, 1.0), 2: (9, 0.6)}
 # The compressed matrix takes about so many bytes for each unknown.
 _BYTES = {1: 2e3, 2: 2.5e4}
 # The entries lose digits like 1 / order and 1 / (2 - order), so this near to an end its limit is
@@ -27,7 +29,12 @@ _AT_AN_END = 1e-7
 
 
 def fractional_laplacian(
-    basis: Any, order: float, coefficient: complex = 1.0, *, storage: str = "auto"
+    basis: Any,
+    order: float,
+    coefficient: complex = 1.0,
+    *,
+    storage: str = "auto",
+    progress: bool | None = None,
 ) -> ZeroOutside:
     """`coefficient (-Δ)^(order/2) u` with u = 0 outside the mesh, for `0 < order <= 2`:
 
@@ -36,23 +43,30 @@ def fractional_laplacian(
     over all space, with the C that makes the Fourier symbol |k|^order (Acosta and Borthagaray, SIAM
     J. Numer. Anal. 55, 2017). `basis` is continuous P1 on lines or triangles. All boundary unknowns
     must be in `D`, and their rows and columns are zero. `.matrix` is an array for `storage="dense"`
-    and a `LinearOperator` for "compressed"; "auto" compresses above 2,500 unknowns.
+    and a `LinearOperator` for "compressed"; "auto" compresses above 2,500 unknowns. Assembly runs
+    on up to four cores, and `progress` is as for `evolve`.
     """
     _require_hats(basis)
     number, coefficient = as_number("order", order), as_coefficient(coefficient)
     if not 0 < number <= 2:
         raise ValueError(f"order is {brief(order)}; pass 0 < order <= 2, for (-Δ)^(order/2).")
     storage = as_choice("storage", storage, ("auto", "dense", "compressed"))
+    check_progress(progress)
     dense = storage == "dense" or (storage == "auto" and basis.N <= _LARGEST_DENSE)
     _require_room(basis, dense, coefficient)
     boundary = basis.mesh.boundary_nodes()
     inner = np.setdiff1d(basis.mesh.t, boundary)
-    matrix = _matrix(basis, inner, number, coefficient, dense)
+    matrix = _matrix(basis, inner, number, coefficient, dense, ProgressBar(progress))
     return ZeroOutside("fractional_laplacian", matrix, boundary)
 
 
 def _matrix(
-    basis: CellBasis, inner: np.ndarray, order: float, coefficient: complex, dense: bool
+    basis: CellBasis,
+    inner: np.ndarray,
+    order: float,
+    coefficient: complex,
+    dense: bool,
+    bar: ProgressBar,
 ) -> Any:
     mask = sparse.diags(np.bincount(inner, minlength=basis.N).astype(float))
     own = CellBasis(basis.mesh, basis.elem)
@@ -61,7 +75,9 @@ def _matrix(
         local = coefficient * (K if order > 1 else M)
         return local.toarray() if dense else aslinearoperator(local)
     hats = Hats(basis.mesh, inner, order)
-    hierarchy = Hierarchy(hats, (_DENSE_POINTS if dense else _POINTS)[hats.dim], dense=dense)
+    with bar.following("fractional_laplacian") as report:
+        points, gap = (_DENSE_RULE if dense else _RULE)[hats.dim]
+        hierarchy = Hierarchy(hats, points, gap, report, dense=dense)
     unknowns, factor = inner[hierarchy.order], coefficient * hats.length ** (hats.dim - order)
     if dense:
         array = np.zeros(M.shape, np.result_type(factor))

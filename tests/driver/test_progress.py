@@ -8,8 +8,7 @@ from contextlib import suppress
 
 import pytest
 
-from skfem_frac import Caputo, evolve
-from skfem_frac.driver import progress
+from skfem_frac import Caputo, evolve, progress
 
 
 def run(**options):
@@ -46,7 +45,7 @@ def test_progress_in_a_notebook_without_widgets():
     cell = (
         "import sys; sys.modules['ipywidgets'] = None\n"
         "import skfem_frac as sf\n"
-        "sf.driver.progress._PATIENCE = sf.driver.progress._REFRESH = 0\n"
+        "sf.progress._PATIENCE = sf.progress._REFRESH = 0\n"
         "sol = sf.evolve(sf.Caputo(0.5, [[1]]), u0=[1], t=[0, 1, 2], method=sf.L1())"
     )
     messages = []

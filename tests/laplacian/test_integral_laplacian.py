@@ -161,7 +161,7 @@ def test_the_mean_over_two_edges(power):
         np.array([0, 0, 0.3 + 1e-3j, 1, 2 + 1j]),
         np.array([1, 1 + 0.01j, 1.4 + 2e-3j, 1.001, 3]),
     )
-    found = EdgeMeans(starts, ends, power, np.ones(5)).block(np.arange(1), np.arange(5))[0]
+    found = EdgeMeans(starts, ends, power, np.ones(5)).blocks([(np.arange(1), np.arange(5))])[0][0]
 
     def from_the_first(x):
         def primitive(t):

@@ -5,13 +5,22 @@ a run that is never finished leaves the cursor and `sys.stdout` as they were.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
+from .inputs import brief
+
 _PATIENCE = 2.0
 _REFRESH = 0.1
+
+
+def check_progress(progress: Any) -> None:
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress is {brief(progress)}; pass None, True or False.")
 
 
 class ProgressBar:
@@ -30,14 +39,12 @@ class ProgressBar:
     def is_due(self) -> bool:
         return self._due is not None and monotonic() >= self._due
 
-    def show(self, method: str, time: float, fraction: float) -> None:
+    def show(self, description: str, fraction: float) -> None:
         if self._bar is None:
             self._open()
         self._furthest = max(self._furthest, fraction)
         again = ", again with shorter steps" if fraction < self._furthest else ""
-        self._bar.update(
-            self._task, description=f"{method} t = {time:.4g}{again}", completed=fraction
-        )
+        self._bar.update(self._task, description=description + again, completed=fraction)
         self._line = self._rendered()
         if self._live:
             self._write(f"\r{self._line}")
@@ -55,9 +62,25 @@ class ProgressBar:
         if erases:
             self._write(line)
 
-    def close(self, method: str, time: float, fraction: float) -> None:
+    @contextmanager
+    def following(self, description: str) -> Iterator[Callable[[float], None]]:
+        """Gives a function that takes the fraction done, and closes the bar after the block."""
+        done = 0.0
+
+        def report(fraction: float) -> None:
+            nonlocal done
+            done = fraction
+            if self.is_due:
+                self.show(description, done)
+
+        try:
+            yield report
+        finally:
+            self.close(description, done)
+
+    def close(self, description: str, fraction: float) -> None:
         if self._line:
-            self.show(method, time, fraction)
+            self.show(description, fraction)
             self._write("\n" if self._live else f"{self._line}\n")
 
     def _open(self) -> None:
