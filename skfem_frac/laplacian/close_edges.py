@@ -77,7 +77,7 @@ class CloseEdges:
             nearest = np.minimum(abs(middles - c[pairs]), abs(middles - d[pairs]))
             clear = (nearest >= 0.95 * abs(b - a)) | (depth == _MOST_BISECTIONS)
             done, points = pairs[clear], a[clear] + nodes[:, None] * (b - a)[clear]
-            parts = weights @ self._potential(points, c[done], d[done])
+            parts = np.einsum("k,kj", weights, self._potential(points, c[done], d[done]))
             means += np.bincount(done, parts, len(means)) / 2**depth
             if clear.all():
                 break

@@ -1,4 +1,8 @@
-"""The mean of |x - y|^p over two straight edges that do not cross, for 0 <= p <= 2."""
+"""The mean of |x - y|^p over two straight edges that do not cross, for 0 <= p <= 2.
+
+Several threads are in here at once. BLAS would wake its own for a product with a vector, and make
+all of them several times slower, so those products go through `einsum`.
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +14,7 @@ from .close_edges import CloseEdges, gauss
 # The coarse and the fine rule serve from so many lengths between the midpoints on. From the last,
 # the fine one is exact to rounding.
 _FAR, _APART, _EXACT = 2.5, 1.3, 1.8
-# Numbers in one batch of distances, which should stay in the cache.
+# Numbers in one batch of distances, which should stay in the cache and on one thread.
 _BATCH = 2**16
 # Near pairs in one batch. With fewer, threads would mostly wait for the interpreter.
 _PAIRS = 2**13
@@ -68,7 +72,7 @@ class EdgeMeans:
         means = []
         for own in np.array_split(points.reshape(len(rows), -1, 2), count):
             values = self._raised(cdist(own.reshape(-1, 2), others, "sqeuclidean"))
-            means.append(both @ values.reshape(-1, len(both), len(columns)))
+            means.append(np.einsum("k,ikj", both, values.reshape(-1, len(both), len(columns))))
         return np.vstack(means)
 
     def _by_fine_rule(
@@ -83,7 +87,9 @@ class EdgeMeans:
         products = np.column_stack([(x * y.conj()).real for x, y in pairs])
         both, count = np.outer(weights, weights).ravel(), 1 + len(a) * factors.size // (4 * _BATCH)
         parts = np.array_split(products, count)
-        return np.concatenate([self._raised(own @ factors) @ both for own in parts])
+        return np.concatenate(
+            [np.einsum("ik,k", self._raised(own @ factors), both) for own in parts]
+        )
 
 
 def _planar(points: np.ndarray) -> np.ndarray:
