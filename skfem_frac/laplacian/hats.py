@@ -64,15 +64,16 @@ class Hats:
         factor = 2**order * gamma((d + order) / 2) / (pi ** (d / 2) * gamma(-order / 2))
         return factor * np.power(squares, -(d + order) / 2, out=squares)
 
-    def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For integrals against these hats: the points (cells, points, d); for each cell of each
-        hat, its weights and its place among those cells; and where each hat's cells begin."""
+    def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """For integrals against these hats: the points (cells, points, d), the weights (cells,
+        corners, points), and the matrix that sums the corners of each hat."""
         own, (X, W) = self._incidence[hats], self._rule
         cells, corners = np.divmod(own.indices, self.dim + 1)
-        shapes = np.vstack([1 - X.sum(axis=0), X])
-        weights = shapes[corners] * W * self._volumes[cells, None]
         cells, places = np.unique(cells, return_inverse=True)
-        return shapes.T @ self._corners[cells], weights, places, own.indptr[:-1]
+        shapes = np.vstack([1 - X.sum(axis=0), X])
+        entries = np.ones(len(places)), places * len(shapes) + corners, own.indptr
+        sums = sparse.csr_array(entries, (len(hats), len(cells) * len(shapes)))
+        return shapes.T @ self._corners[cells], shapes * W * self._volumes[cells, None, None], sums
 
     def _masses(self, hats: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         own = self._jumps[hats]

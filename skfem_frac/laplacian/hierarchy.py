@@ -43,19 +43,7 @@ class Hierarchy:
         grid = np.stack(np.meshgrid(*[self._nodes] * hats.dim, indexing="ij"), -1).reshape(rank, -1)
         self._grids = {cluster: _mapped(cluster, grid) for cluster in tree.clusters}
         self._length, self._upward, self._strips = len(tree.order), list[Strip](), list[Strip]()
-        places: dict[Cluster, slice] = {}
-        moments: dict[Cluster, np.ndarray] = {}
-        for cluster in tree.clusters:
-            if dense or cluster.size <= rank or not cluster.children:
-                places[cluster] = slice(cluster.first, cluster.last)
-                moments[cluster] = self._moments(cluster, moments)
-            else:
-                places[cluster] = slice(self._length, self._length + rank)
-                self._length += rank
-                columns = _indices([places[child] for child in cluster.children])
-                self._upward.append(
-                    (places[cluster], columns, self._moments(cluster, moments).T.copy())
-                )
+        places, moments = self._climb(tree.clusters, dense)
         paired = [cluster for cluster in tree.clusters if cluster.near or cluster.far]
         for cluster, block in zip(paired, self._blocks(paired, moments, report), strict=True):
             columns = _indices([places[other] for other in cluster.near + cluster.far])
@@ -87,6 +75,22 @@ class Hierarchy:
             rows, columns, block = self._strips.pop()
             array[np.ix_(unknowns[rows], unknowns[columns])] += block
             array[np.ix_(unknowns[columns], unknowns[rows])] += block.T
+
+    def _climb(
+        self, clusters: list[Cluster], dense: bool
+    ) -> tuple[dict[Cluster, slice], dict[Cluster, np.ndarray]]:
+        """Each cluster's place in the long vector, and the moments of the small ones."""
+        places, moments = dict[Cluster, slice](), dict[Cluster, np.ndarray]()
+        for cluster in clusters:
+            own = self._moments(cluster, moments)
+            if cluster.size <= (rank := own.shape[1]) or dense or not cluster.children:
+                places[cluster], moments[cluster] = slice(cluster.first, cluster.last), own
+            else:
+                places[cluster] = slice(self._length, self._length + rank)
+                self._length += rank
+                columns = _indices([places[child] for child in cluster.children])
+                self._upward.append((places[cluster], columns, own.T.copy()))
+        return places, moments
 
     def _blocks(
         self,
@@ -133,13 +137,13 @@ class Hierarchy:
     def _moments(self, cluster: Cluster, known: dict[Cluster, np.ndarray]) -> np.ndarray:
         """A row for each hat, or for each moment of a large child."""
         if not cluster.children:
-            x, weights, cells, starts = self._hats.quadrature(
-                self.order[cluster.first : cluster.last]
+            x, weights, sums = self._hats.quadrature(self.order[cluster.first : cluster.last])
+            first, *second = self._lagrange(cluster, x)
+            tested = (weights[:, :, None] * first.swapaxes(1, 2)[:, None]).reshape(
+                len(x), -1, x.shape[1]
             )
-            first, *second = self._lagrange(cluster, x)[:, cells]
-            tested = (first * weights[:, :, None]).swapaxes(1, 2)
             in_cells = tested @ second[0] if second else tested.sum(axis=2)
-            return np.add.reduceat(in_cells.reshape(len(cells), -1), starts)
+            return sums @ in_cells.reshape(sums.shape[1], -1)
         rows = []
         for child in cluster.children:
             transfer = reduce(
