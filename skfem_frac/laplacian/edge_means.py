@@ -15,7 +15,7 @@ from .close_edges import CloseEdges, gauss
 # the fine one is exact to rounding.
 _FAR, _APART, _EXACT = 2.5, 1.3, 1.8
 # Numbers in one batch of distances, which should stay in the cache and on one thread.
-_BATCH = 2**16
+_BATCH = 2**17
 # Near pairs in one batch. With fewer, threads would mostly wait for the interpreter.
 _PAIRS = 2**13
 
@@ -85,7 +85,7 @@ class EdgeMeans:
         w, u, v = (a - c + (b - d)) / 2, b - a, d - c
         pairs = (w, w), (u, u), (v, v), (w, u), (w, v), (u, v)
         products = np.column_stack([(x * y.conj()).real for x, y in pairs])
-        both, count = np.outer(weights, weights).ravel(), 1 + len(a) * factors.size // (4 * _BATCH)
+        both, count = np.outer(weights, weights).ravel(), 1 + len(a) * factors.size // (2 * _BATCH)
         parts = np.array_split(products, count)
         return np.concatenate(
             [np.einsum("ik,k", self._raised(own @ factors), both) for own in parts]
