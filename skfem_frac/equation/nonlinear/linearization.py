@@ -6,6 +6,7 @@ import numpy as np
 
 from ...algebra import Matrix, Vector
 from ...linalg.pencil import Pencil
+from ...linalg.powers.power_pencil import holds_a_power
 from ..problem import Problem
 
 # A Jacobian that has changed by less than this is not worth a factorisation.
@@ -79,6 +80,9 @@ class Linearization:
     @cached_property
     def cost(self) -> float:
         """What a new Jacobian and its factorisations cost, in iterations."""
+        # A product with a power costs about as much as a factorisation.
+        if holds_a_power(self._problem.matrices):
+            return _COSTS[0]
         entries = self.pencil.factor_entries / max(self._problem.unknowns.size, 1)
         return float(self._problem.ranks.max(np.clip(entries / _ENTRIES_FOR_EACH, *_COSTS)))
 

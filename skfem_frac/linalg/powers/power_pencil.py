@@ -58,7 +58,7 @@ class PowerPencil(Pencil):
         return solve(rows) if is_own else super().solve_rows(solve, rows)
 
     def _new_layout(self) -> Layout:
-        if not _holds_a_power(self._matrices):
+        if not holds_a_power(self._matrices):
             return super()._new_layout()
         plain = partial(
             Pencil, self._ranks, free=self._free, solver=self._solver, accuracy=self._accuracy
@@ -73,7 +73,7 @@ class PowerPencil(Pencil):
             super()._check_regular(coefficients, solve)
 
 
-def _holds_a_power(matrices: Sequence[Matrix]) -> bool:
+def holds_a_power(matrices: Sequence[Matrix]) -> bool:
     operators = (A for A in matrices if isinstance(A, LinearOperator))
     return any(is_like_a_power(part) for A in operators for _, part in summands(1, A))
 

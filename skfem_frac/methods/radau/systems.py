@@ -10,7 +10,8 @@ from ...linalg.powers.power_pencil import CRUDE
 from ...memory.collocation import Tableau
 from ...memory.stage_memory import shifts_at
 
-# Factorisations are kept up to this many numbers, but always for a step, its half and one more.
+# Factorisations are kept up to this many numbers, but always for a step and its half, and for one
+# more if they are expensive.
 _CACHED_ENTRIES = 2e7
 # Those that cost this many Newton iterations are worth more than the best step length.
 _EXPENSIVE = 4.0
@@ -108,7 +109,7 @@ class Systems:
             problem, pencil, count = self._problem, self.linearization.pencil, len(self._into)
             # A tiny system takes as much room as its Python objects.
             room = _CACHED_ENTRIES / (count * max(pencil.factor_entries, _CACHED_ENTRIES**0.5))
-            self._cache = dict(list(self._cache.items())[-max(int(room), 2) :])
+            self._cache = dict(list(self._cache.items())[-max(int(room), 1 + self.keeps_factors()) :])
             memories = [term.memory for term in problem.terms]
             shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, self.time)
             found = Factors(shifts, [pencil.factorize(problem.coefficients(x)) for x in shifts])
