@@ -1,9 +1,11 @@
 """What tells one problem from another: its constants, and samples of its functions."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..algebra import Vector
 from ..equation.digest import ROUNDING, Digest, agree
@@ -16,7 +18,10 @@ from .encoding import Arrays
 _SAMPLES = 32
 # Steps on a grid are cheap, so they are sampled no more often than this.
 _GRID_STRIDE = 8
+# In this format version `fractional_laplacian` had other rules, whose matrices differ this much.
+_OTHER_RULES, _BETWEEN_RULES = 2, 1e-5
 _ORDER, _MATRICES = "the order of time term {}", "the matrices"
+_FUNCTIONS = "the load, x, TimeDependent or Nonlinear, or order or M"
 
 
 def signature(task: Task, digest: Digest) -> Arrays:
@@ -53,7 +58,16 @@ def signature(task: Task, digest: Digest) -> Arrays:
     return {key: np.array(value, float) for key, value in described.items()}
 
 
-def changed_constant(stored: Arrays, present: Arrays, task: Task, digest: Digest) -> str:
+def tolerance_for(task: Task, version: int) -> float:
+    """How far all that depends on the matrices may differ from a file of this format version."""
+    problem = task.problem
+    # A product with a power depends on how many came before it.
+    tolerances = [ROUNDING, *(10 * power.least_error for power in problem.powers)]
+    is_local = all(map(sparse.issparse, problem.matrices)) and not problem.varying.linear
+    return max(*tolerances, _BETWEEN_RULES * (version == _OTHER_RULES and not is_local))
+
+
+def changed_constant(stored: Arrays, present: Arrays, task: Task, tolerance: float) -> str:
     """The first name in which two signatures differ, if any."""
     terms = enumerate(task.problem.terms)
     tempered = {_ORDER.format(k) for k, term in terms if not term.memory.is_general}
@@ -62,8 +76,8 @@ def changed_constant(stored: Arrays, present: Arrays, task: Task, digest: Digest
             return name
         # The tempering comes last. It is a rate, so it must not be measured against the orders.
         parts = [np.s_[:-1], np.s_[-1:]] if name in tempered else [...]
-        tolerance = digest.tolerance if name == _MATRICES else ROUNDING
-        if not all(agree(stored[name][own], value[own], tolerance) for own in parts):
+        allowed = tolerance if name == _MATRICES else ROUNDING
+        if not all(agree(stored[name][own], value[own], allowed) for own in parts):
             return name
     return ""
 
@@ -102,24 +116,22 @@ class Sampler:
             new, data = [*old.t, *new], [*old.data, *data]
         return Samples(np.array(new), np.array(data), first, u, latest)
 
-    def changed_function(self, samples: Samples) -> str:
-        """What differs, if anything. Every rank makes every call, since they may be collective."""
+    def retaken(self, samples: Samples, tolerance: float) -> tuple[Samples, str]:
+        """The samples as they are now, and what differs, if anything. Every rank makes every call,
+        since they may be collective."""
         checks = [(t, samples.first, data) for t, data in zip(samples.t, samples.data, strict=True)]
         if self._task.problem.varying.nonlinear:
             checks.append((samples.t[-1], samples.last, samples.at_last))
-        name = ""
+        digests, name = [], ""
         for t, u, stored in checks:
-            try:
-                with np.errstate(all="ignore"):
-                    present = self._digest.of_functions(float(t), u)
-                    same = agree(stored, present, self._digest.tolerance)
-            except StepFailure:
-                same = False
-            if not same:
-                name = (
-                    name or f"the load, x, TimeDependent or Nonlinear, or order or M at t = {t:g}"
-                )
-        return name
+            present = None
+            with suppress(StepFailure), np.errstate(all="ignore"):
+                present = self._digest.of_functions(float(t), u)
+            if present is None or not agree(stored, present, tolerance):
+                name = name or f"{_FUNCTIONS} at t = {t:g}"
+            digests.append(stored if name else present)
+        data = np.array(digests[: len(samples.t)])
+        return replace(samples, data=data, at_last=np.array(digests[-1])), name
 
     def _times_due(self, old: Samples | None, calls: int) -> list[float]:
         """Some steps' ends, and marks that were just passed."""

@@ -18,7 +18,7 @@ from ..methods.protocol import Stepper
 from . import archive
 from .claim import Claim
 from .encoding import Arrays, below, decode, encode
-from .identity import Sampler, Samples, changed_constant, signature
+from .identity import Sampler, Samples, changed_constant, signature, tolerance_for
 from .spool import Spool
 
 # Saves are at least this many seconds apart, and take at most a twentieth of the run.
@@ -50,7 +50,7 @@ class Checkpoint:
             raise TypeError(f"checkpoint is {brief(path)}; pass the path of a file.")
         self._task, self._stepper, self._ranks = task, stepper, task.problem.ranks
         self._files = archive.Files(Path(path).expanduser().absolute(), self._ranks)
-        self._digest = digest = Digest(task.problem)
+        digest = Digest(task.problem)
         self._signature = signature(task, digest) | dict(stepper.settings)
         self._sampler = Sampler(task, stepper, digest)
         self._commit = self._saved = _Commit()
@@ -158,8 +158,9 @@ class Checkpoint:
         self._generation, self._saved = generation, commit
 
     def _resume(self, path: Path, arrays: Arrays) -> None:
+        tolerance, changed = tolerance_for(self._task, int(arrays["version"])), ""
         with self._ranks.together():
-            self._refuse_if(path, self._changed_constant(arrays))
+            self._refuse_if(path, self._changed_constant(arrays, tolerance))
             try:
                 method = str(arrays["method"])
                 state = decode("state", self._stepper.resumes[method], arrays)
@@ -167,7 +168,8 @@ class Checkpoint:
                 generation, calls = int(arrays["generation"]), int(arrays["calls"])
             except (KeyError, ValueError, TypeError) as error:
                 raise archive.refusal(path, f"is damaged ({error!r})") from None
-        changed = self._sampler.changed_function(samples) if samples else ""
+        if samples:
+            samples, changed = self._sampler.retaken(samples, tolerance)
         with self._ranks.together():
             self._refuse_if(path, changed)
             try:
@@ -178,11 +180,11 @@ class Checkpoint:
         self._commit = self._saved = _Commit(method, state, rows, calls, samples)
         self._generation = generation
 
-    def _changed_constant(self, arrays: Arrays) -> str:
+    def _changed_constant(self, arrays: Arrays, tolerance: float) -> str:
         stored = below("problem", arrays)
         if str(arrays.get("method")) not in self._stepper.resumes:
             return "the method"
-        return changed_constant(stored, self._signature, self._task, self._digest)
+        return changed_constant(stored, self._signature, self._task, tolerance)
 
     def _refuse_if(self, path: Path, changed: str) -> None:
         if changed:

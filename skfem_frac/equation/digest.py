@@ -19,8 +19,6 @@ class Digest:
         products = [np.abs(A @ probe) for A in problem.matrices for probe in self._probes]
         rows = np.sum(products, axis=0)
         self._rows = np.where(rows > 0, rows, 1.0)
-        # Another release may approximate a power in another way.
-        self.tolerance = max([ROUNDING, *(10 * power.least_error for power in problem.powers)])
 
     def __call__(self, vector: Vector) -> np.ndarray:
         """Two rows, each with a length and the projections on the probes."""

@@ -9,12 +9,16 @@ from math import gamma
 import numpy as np
 from references import relaxation
 from scipy import sparse
+from scipy.linalg import eigh
+from skfem import Basis, ElementTriP1, MeshTri
+from skfem.models import laplace, mass
 
 from skfem_frac import (
     L1,
     L1BDF2,
     L2,
     Caputo,
+    FractionalPower,
     Krylov,
     L21Sigma,
     Lubich,
@@ -22,6 +26,7 @@ from skfem_frac import (
     Radau,
     RiemannLiouville,
     TimeDependent,
+    fractional_laplacian,
     graded,
 )
 
@@ -110,6 +115,29 @@ def changed(run, **changes):
     return run[0] | changes, run[1]
 
 
+def in_space(kind, method, height=1.0):
+    """Each mode of an operator decays, and a reaction adds 1 to its rate."""
+    axis = np.linspace(0, 1, 21 if kind == "compressed" else 9)
+    basis = Basis(MeshTri.init_tensor(axis, height * axis), ElementTriP1())
+    M, K, D = mass.assemble(basis), laplace.assemble(basis), basis.get_dofs()
+    if kind == "power":
+        term, A, power = FractionalPower(0.3, K, M), K, 0.3
+    else:
+        term = fractional_laplacian(basis, 0.4, storage=kind)
+        A, power = term.matrix, 1
+    free, u0 = basis.complement_dofs(D), np.zeros(basis.N)
+    u0[free] = 1
+
+    def exact(t):
+        m, u = M.toarray()[free][:, free], np.zeros((len(t), basis.N))
+        rates, modes = eigh((A @ np.eye(basis.N))[free][:, free], m)
+        u[:, free] = np.exp(-np.outer(t, 1 + rates**power)) * (m.sum(axis=0) @ modes) @ modes.T
+        return u
+
+    lhs = Caputo(1, M) + term + Nonlinear(lambda t, u: M @ u, lambda t, u: M)
+    return {"lhs": lhs, "u0": u0, "D": D, "method": method}, exact
+
+
 UNIFORM = np.linspace(0, 1, 401)
 # The call with its exact solution, the method that began the file, and the error allowed.
 RUNS = {
@@ -155,6 +183,9 @@ RUNS |= {
     "v2-krylov": (relaxing(0.5, Krylov()), "Krylov", 1e-8),
     "v2-krylov-until": (changed(relaxing(0.5, Krylov()), until=halved), "Krylov", 1e-8),
     "v2-default-until": (changed(relaxing(0.5, None), until=halved), "Krylov", 1e-8),
+    "v2-power": (in_space("power", None), "Radau", 1e-6),
+    "v2-laplacian-compressed": (in_space("compressed", None), "Radau", 1e-6),
+    "v2-laplacian-thin": (in_space("dense", None, 0.01), "Radau", 1e-6),
     "v2-l1-fast": (relaxing(0.5, L1(graded(1, 400, 2), history="fast")), "L1", 1e-4),
     "v2-l1-moving-order": (moving_order(L1(UNIFORM, history="fast")), "L1", 1e-8),
     "v2-l2-direct": (relaxing(1.5, L2(UNIFORM, history="direct")), "L2", 1e-2),

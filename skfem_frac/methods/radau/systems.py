@@ -109,7 +109,9 @@ class Systems:
             problem, pencil, count = self._problem, self.linearization.pencil, len(self._into)
             # A tiny system takes as much room as its Python objects.
             room = _CACHED_ENTRIES / (count * max(pencil.factor_entries, _CACHED_ENTRIES**0.5))
-            self._cache = dict(list(self._cache.items())[-max(int(room), 1 + self.keeps_factors()) :])
+            self._cache = dict(
+                list(self._cache.items())[-max(int(room), 1 + self.keeps_factors()) :]
+            )
             memories = [term.memory for term in problem.terms]
             shifts = shifts_at(memories, self._tableau.eigenvalues[:count] / step, self.time)
             found = Factors(shifts, [pencil.factorize(problem.coefficients(x)) for x in shifts])
