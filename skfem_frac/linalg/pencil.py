@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from ..algebra import Matrix, Solve, Vectors
+from ..machine import batches
 from .custom import Solver
 from .layouts import Layout, SparseLayout
 from .ranks import Ranks
@@ -81,9 +82,10 @@ class Pencil:
         return self._ranks.layout(self._matrices, self._free, self._solver, self._accuracy)
 
     def solve_rows(self, solve: Solve, rows: Vectors) -> Vectors:
-        """One of our solves for each row. SuperLU takes several at once in half the time."""
+        """One of our solves for each row. SuperLU takes several at once in half the time, as long
+        as they stay in the cache."""
         if len(rows) > 1 and isinstance(self._layout, SparseLayout) and not self._layout.banded:
-            return solve(rows)
+            return np.vstack([solve(rows[own]) for own in batches(*rows.shape)])
         return np.array([solve(row) for row in rows])
 
     def _check_regular(self, coefficients: Sequence[complex], solve: Solve) -> None:

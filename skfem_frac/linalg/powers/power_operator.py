@@ -72,9 +72,9 @@ class PowerOperator(LinearOperator):
         self._products += len(rows)
         if not exponent:
             return self._mass_solve(rows)
-        if self._products > FEW or spectrum.is_wide:
-            return _summed(self._kept_fractions, rows)
-        return np.array([spectrum.applied(lambda x: raised(x, exponent), row) for row in rows])
+        few = self._products <= FEW
+        found = spectrum.applied(lambda x: raised(x, exponent), rows) if few else None
+        return _summed(self._kept_fractions, rows) if found is None else found
 
     @cached_property
     def _kept_fractions(self) -> list[tuple[float, RowSolve]]:

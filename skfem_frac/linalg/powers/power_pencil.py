@@ -1,8 +1,8 @@
 """Solves with sums that hold a power of a matrix, or an operator which is like one."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -124,16 +124,18 @@ class _PowerLayout:
         def inverse(values: np.ndarray) -> np.ndarray:
             return 1 / np.where((values == 0) & has_null_space, np.inf, symbol(values))
 
-        def projecting(loads: Vectors) -> Vectors:
-            return np.array([spectrum.applied(inverse, load) for load in loads])
-
         first, *others = self._matrices
-        if isinstance(first, PowerOperator) and not (others or has_null_space):
-            return lambda loads: (
-                (first.inverse if spectrum.is_wide or len(loads) > FEW else projecting)(loads)
-                / coefficients[0]
-            )
-        solve = self._iterating(coefficients) if spectrum.is_wide else projecting
+        is_alone = isinstance(first, PowerOperator) and not (others or has_null_space)
+        iterating = cache(partial(self._iterating, coefficients))
+
+        def solve(loads: Vectors) -> Vectors:
+            found = None if is_alone and len(loads) > FEW else spectrum.applied(inverse, loads)
+            if found is not None:
+                return found
+            if is_alone:
+                return cast(PowerOperator, first).inverse(loads) / coefficients[0]
+            return iterating()(loads)
+
         return partial(_without_null_parts, spectrum, solve) if has_null_space else solve
 
     def _iterating(self, coefficients: Sequence[complex]) -> RowSolve:

@@ -7,11 +7,11 @@ a tiny cell counts only as far as x is large there.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import takewhile
 from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
 from ...algebra import Matrix, Solve, Vector, Vectors
 from ..pencil import Pencil
@@ -30,10 +30,12 @@ _NULL, _APART = 30.0, 1e3
 _WIDE = 1e11
 # A result stands once a round changes it by this share, or stalls below that one.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 40
 # The skew part that a given matrix may have, relative to its rows.
 _SKEW = 1e-10
 _NEGATIVE = "K of FractionalPower has a negative eigenvalue; pass a semidefinite one."
+
+_Function = Callable[[np.ndarray], np.ndarray]
 
 
 class _LowEnd(NamedTuple):
@@ -111,8 +113,15 @@ class Spectrum:
             raise ValueError(_NEGATIVE)
         return np.where(values > gap * self.is_singular, values, 0.0)
 
-    def applied(self, function: Callable[[np.ndarray], np.ndarray], b: Vector) -> Vector:
-        """function(M⁻¹K) M⁻¹ b, by projection."""
+    def applied(self, function: _Function, loads: Vectors) -> Vectors | None:
+        """function(M⁻¹K) M⁻¹ b for each row b, by projection; or None if rounding forbids that."""
+        if self.is_wide:
+            return None
+        found = (self._projected(function, load) for load in loads)
+        rows = list(takewhile(lambda row: row is not None, found))
+        return np.array(rows) if len(rows) == len(loads) else None
+
+    def _projected(self, function: _Function, b: Vector) -> Vector | None:
         norm = self.ranks.max(np.abs(b * self.mask).max(initial=0.0))
         if not 0 < norm < np.inf:
             return b * self.mask * function(np.full(1, self.lowest))
@@ -127,9 +136,7 @@ class Spectrum:
             if not has_grown or change <= _CONVERGED * size or stalls:
                 return x
             last, before = x, change
-        if change <= 1e-7 * size:
-            return x
-        raise LinAlgError("the power does not converge, since K is too ill-conditioned")
+        return None
 
     def null_parts(self, loads: Vectors) -> Vectors:
         """The part of M⁻¹ b in the null space, by inverse iteration, for each row b."""

@@ -55,8 +55,9 @@ class Staircase:
         stairs[::2] = np.roll(stairs[::2], -1, axis=1)
 
         def precondition(rows: Vectors) -> Vectors:
-            rows = self.pencil.solve_rows(solves[0], rows)
-            for overlap, solve in zip(stairs.T, solves[1:], strict=False):
+            # From the top, or the rest would mix the large high modes of a product into the low.
+            rows = self.pencil.solve_rows(solves[-1], rows)
+            for overlap, solve in zip(stairs.T[-2::-1], solves[-2::-1], strict=True):
                 rows = product([*plain, *overlap], self._stored, rows)
                 rows = self.pencil.solve_rows(solve, rows)
             return rows
