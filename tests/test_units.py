@@ -360,3 +360,20 @@ def test_a_jacobian_that_vanishes_at_the_start_is_not_taken_for_a_missing_equati
 def test_differences_at_zero_find_a_small_unit(kind, unit):
     first, second = (steady_nonlinear(Setup(Units(U=U), "line"), kind) for U in (1, unit))
     assert abs(first - second).max() < 1e-10
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_functions_of_t_are_told_apart_on_any_scale(unit):
+    def pulse(t):
+        return t / unit * np.exp(-t / unit)
+
+    def added(first, second):
+        basis, wall = sf.dg_basis(MeshLine(), 1), sf.Dirichlet(0)
+        ends = [(sf.Dirichlet(value), wall) for value in (first, second)]
+        return sf.convection(basis, 1, bc=ends[0]) + sf.diffusion(basis, bc=ends[1])
+
+    with pytest.warns(UserWarning, match="depend on t"):
+        sf.steady([[1]], lambda t: [pulse(t)])
+    with pytest.warns(UserWarning, match="different Dirichlet values"):
+        added(pulse, 0)
+    added(lambda t: np.sin(3 * t / unit), lambda t: np.sin(t * (3 / unit)))

@@ -1,6 +1,5 @@
 """Problems without a time derivative."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,15 @@ from ..equation.failures import StepFailure
 from ..equation.nonlinear.implicit import SOLVE_ACCURACY, ImplicitSolver
 from ..equation.nonlinear.varying import merged
 from ..equation.problem import Problem
-from ..equation.reading import Statement, ranks_for, read_problem, settle_dtype
+from ..equation.reading import Statement, own_size, ranks_for, read_problem, settle_dtype
 from ..equation.singular import idle_unknowns
 from ..equation.task import DEFAULT_RTOL, warn_of_inexact_powers
 from ..equation.unknowns import is_function
 from ..inputs import ANY_TIMES, as_array, as_vector, warn
 from ..linalg.powers.power_pencil import PowerPencil, UnbalancedLoad
+from ..linalg.ranks import Ranks
 from ..solution import SolverError
-from ..terms.base import is_distributed
+from ..terms.base import is_distributed, parts_of
 
 
 def steady(
@@ -54,16 +54,11 @@ def steady(
     """
     ranks = ranks_for(lhs)
     with ranks.together():
-        loads = _several(load)
+        loads = _several(lhs, load, ranks)
+    # The problem holds what all the loads share.
+    load = load if loads is None else np.zeros(loads.shape[1], loads.dtype)
     given = Statement(lhs=lhs, load=load, D=D, x=x, solver=solver)
-    if loads is not None:
-        given = replace(given, load=np.zeros(loads.shape[1], loads.dtype))
-    try:
-        problem = read_problem(given, ranks, like=x if load is None else given.load, trial_time=0.0)
-    except ValueError as error:
-        if loads is not None and str(error).startswith("load"):
-            error.add_note(f"load has shape {loads.shape}; several loads go in rows, one in each.")
-        raise
+    problem = read_problem(given, ranks, like=x if load is None else load, trial_time=0.0)
     if problem.terms:
         raise ValueError("lhs has a time derivative; leave that term out, or call evolve.")
     u = _start(problem, D, x)
@@ -76,12 +71,19 @@ def steady(
     return rows[0] if loads is None else rows
 
 
-def _several(load: Any) -> Vectors | None:
-    """The loads in rows, unless there is only one. A single row or column is one."""
+def _several(lhs: Any, load: Any, ranks: Ranks) -> Vectors | None:
+    """The loads in rows, unless there is only one, which may be a row or a column."""
     if load is None or is_function(load) or is_distributed(load):
         return None
-    array = as_array("load", load, copy=False)
-    return array if array.ndim == 2 and min(array.shape) > 1 else None
+    array, size = as_array("load", load, copy=False), own_size(parts_of(lhs), ranks)
+    if array.ndim != 2 or len(array) < 2 or array.shape[1] == 1 != size:
+        return None
+    if size not in (None, array.shape[1]):
+        raise ValueError(
+            f"load has shape {array.shape}, but there are {size} unknowns; pass a flat vector, or "
+            "one load in each row."
+        )
+    return array
 
 
 def _start(problem: Problem, D: Any, x: Any) -> Vector:

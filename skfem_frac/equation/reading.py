@@ -67,8 +67,8 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     with ranks.together():
         _check_support(parts, given.solver, ranks)
     total = _count_unknowns(parts, like, trial_time)
-    size = next((ranks.matrix(A).shape[0] for A in _stored_matrices(parts)), total)
-    unknowns = Unknowns(ranks, size, _fixed_rows(given.D, total, ranks))
+    size = own_size(parts, ranks)
+    unknowns = Unknowns(ranks, total if size is None else size, _fixed_rows(given.D, total, ranks))
     stiffness = _matrices(parts, unknowns, given.solver)
     terms = [
         term
@@ -88,6 +88,12 @@ def read_problem(given: Statement, ranks: Ranks, *, like: Any, trial_time: float
     return Problem(
         unknowns, terms, stiffness, Varying(unknowns, parts, matrices), forcing, given.solver
     )
+
+
+def own_size(parts: Sequence[Term], ranks: Ranks) -> int | None:
+    """The number of this rank's unknowns, if a constant matrix tells it."""
+    sizes = (A.getLocalSize() if ranks.distributed else A.shape for A in _stored_matrices(parts))
+    return next((size[0] for size in sizes), None)
 
 
 def _with_masses(parts: Sequence[Term]) -> list[Term]:

@@ -12,8 +12,8 @@ from scipy.interpolate import CubicSpline
 _PARALLEL, _OBLIQUE, _REACH = 1e-11, 1e-3, 100.0
 # Edges that lie on each other, as at a slit, are bisected this often at most.
 _MOST_BISECTIONS = 24
-# The table reaches to sinh(v) = 1e10; a point is at least that share of its distance off a line.
-_TABLE = np.arange(24 * 2**11 + 1) / 2**11
+# The table reaches to sinh(v) = 1e15; a point is at least that share of its distance off a line.
+_TABLE = np.arange(36 * 2**11 + 1) / 2**11
 
 
 def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +97,7 @@ class CloseEdges:
         """∫ |t + ih|^p dt from 0 to |Re z|, for h = Im z and r = |z|. With t = h sinh v that is
         r^(p+1) times a function of v, which is tabulated."""
         along = np.abs(z.real)
-        v = np.arcsinh(along / np.maximum(np.abs(z.imag), 1e-10 * along + 1e-300))
+        v = np.arcsinh(along / np.maximum(np.abs(z.imag), 1e-15 * along + 1e-300))
         # SciPy's search for the piece would take most of the time.
         places = (v / _TABLE[1]).astype(int)
         x, cubics = v - _TABLE[1] * places, np.moveaxis(self._cubics.take(places, axis=0), -1, 0)

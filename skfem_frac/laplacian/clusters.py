@@ -9,6 +9,9 @@ from .hats import Hats
 # A leaf has at most so many hats, and is at most so many times as wide as the smallest, since the
 # exact entries cancel with that ratio.
 _LEAF, _MOST_GRADING = 24, 16.0
+# For the same reason a cluster that is so much smaller than a leaf is interpolated, if its centre
+# is that many of its widths from the leaf's facets.
+_TINY, _CLEAR = 1 / 8, 1.75
 
 
 @dataclass(eq=False)
@@ -16,7 +19,8 @@ class Cluster:
     """The hats from `first` to before `last` in the tree's order, in the box `low`..`high`.
 
     Each pair of hats lies in one pair of clusters: `near` for leaves, which begins with the leaf
-    itself, and `far` for boxes that lie apart. A pair is listed once.
+    itself, `far` for boxes that lie apart, and `tiny` for a leaf and a small box that lies apart
+    from its facets. A pair is listed once.
     """
 
     first: int
@@ -27,6 +31,11 @@ class Cluster:
     children: list["Cluster"] = field(default_factory=list)
     near: list["Cluster"] = field(default_factory=list)
     far: list["Cluster"] = field(default_factory=list)
+    tiny: list["Cluster"] = field(default_factory=list)
+
+    @property
+    def partners(self) -> list["Cluster"]:
+        return self.near + self.far + self.tiny
 
     @property
     def size(self) -> int:
@@ -69,6 +78,10 @@ class Tree:
                 self._pair(one.children[i], one.children[j])
         elif one.is_far_from(other, self._gap):
             one.far.append(other)
+        elif self._is_tiny_beside(other, one):
+            one.tiny.append(other)
+        elif self._is_tiny_beside(one, other):
+            other.tiny.append(one)
         elif one.children and (one.width >= other.width or not other.children):
             for child in one.children:
                 self._pair(child, other)
@@ -77,3 +90,9 @@ class Tree:
                 self._pair(one, child)
         else:
             one.near.append(other)
+
+    def _is_tiny_beside(self, small: Cluster, leaf: Cluster) -> bool:
+        if leaf.children or small.width > _TINY * leaf.width:
+            return False
+        hats, centre = self.order[leaf.first : leaf.last], np.add(small.low, small.high) / 2
+        return self._hats.distance(hats, centre) >= _CLEAR * small.width

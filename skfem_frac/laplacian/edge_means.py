@@ -14,6 +14,8 @@ from .close_edges import CloseEdges, gauss
 # The coarse and the fine rule serve from so many lengths between the midpoints on. From the last,
 # the fine one is exact to rounding.
 _FAR, _APART, _EXACT = 2.5, 1.3, 1.8
+# Lengths within this ratio are alike for the choice of a rule.
+_EVEN = 4.0
 # Numbers in one batch of distances, which should stay in the cache and on one thread.
 _BATCH = 2**17
 # Near pairs in one batch. With fewer, threads would mostly wait for the interpreter.
@@ -30,31 +32,37 @@ class EdgeMeans:
         self._starts, self._ends, self._power = starts, ends, power
         self._coarse, self._fine = gauss(4), gauss(8)
         self._close = CloseEdges(power, 10 + int(6 * np.log(caution.max())))
-        lengths, self._middles = np.abs(ends - starts), (starts + ends) / 2
-        self._far = (_FAR * caution * lengths) ** 2
-        self._apart = np.minimum(_APART * caution, _EXACT) * lengths
+        self._lengths, self._middles = np.abs(ends - starts), (starts + ends) / 2
+        self._caution = caution
         self._points = starts + self._coarse[0][:, None] * (ends - starts)
 
     def blocks(self, edges: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         """For each set of rows and columns, the means over all their pairs."""
         blocks = [self._all_coarse(*own) for own in edges]
-        places = [self._near_places(*own) for own in edges]
-        pairs = [
-            (rows[own // len(columns)], columns[own % len(columns)])
-            for (rows, columns), own in zip(edges, places, strict=True)
-        ]
-        means = np.split(self._near(*np.hstack(pairs)), np.cumsum([len(own) for own in places]))
-        for block, own, values in zip(blocks, places, means, strict=False):
+        places, *pairs = zip(*(self._near_pairs(*own) for own in edges), strict=True)
+        means = self._near(*map(np.concatenate, pairs))
+        parts = np.split(means, np.cumsum([len(own) for own in places])[:-1])
+        for block, own, values in zip(blocks, places, parts, strict=True):
             block.put(own, values)
         return blocks
 
-    def _near_places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _near_pairs(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Where the coarse rule is not enough: the places in the block, the two edges, and whether
+        the fine rule is not enough either."""
+        edges = np.append(rows, columns)
+        lengths = self._lengths[edges]
+        # A small hat's entries are smaller by up to the square of its size, and the coarse rule's
+        # error falls with the eighth power of the distance.
+        caution = np.maximum(self._caution[edges], (lengths.max() / lengths.min() / _EVEN) ** 0.25)
+        far, apart = (_FAR * caution * lengths) ** 2, np.minimum(_APART * caution, _EXACT) * lengths
         gaps = cdist(_planar(self._middles[rows]), _planar(self._middles[columns]), "sqeuclidean")
-        return np.flatnonzero((gaps < self._far[rows, None]) | (gaps < self._far[columns]))
+        places = np.flatnonzero((gaps < far[: len(rows), None]) | (gaps < far[len(rows) :]))
+        i, j = np.divmod(places, len(columns))
+        is_close = gaps.take(places) < np.maximum(apart[i], apart[len(rows) + j]) ** 2
+        return places, rows[i], columns[j], is_close
 
-    def _near(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        gaps, means = np.abs(self._middles[first] - self._middles[second]), np.empty(len(first))
-        is_close = gaps < np.maximum(self._apart[first], self._apart[second])
+    def _near(self, first: np.ndarray, second: np.ndarray, is_close: np.ndarray) -> np.ndarray:
+        means = np.empty(len(first))
         for chosen, rule in ((~is_close, self._by_fine_rule), (is_close, self._close.means)):
             places = np.flatnonzero(chosen)
             for own in np.array_split(places, 1 + len(places) // _PAIRS):

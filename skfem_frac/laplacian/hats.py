@@ -15,6 +15,7 @@ from skfem import Mesh
 
 from ..fields.rules import gauss_rule
 from .edge_means import EdgeMeans
+from .far_facets import FarFacets
 
 # A rule of this degree serves for a hat times the polynomials of its cluster.
 _EXACTNESS = 12
@@ -43,12 +44,12 @@ class Hats:
         marks = np.arange(1, t.size + 1), (t.T.ravel(), np.arange(t.size))
         self._incidence = sparse.csr_array(marks, shape=(p.shape[1], t.size))[nodes]
         self._jumps = sparse.csr_array(_jumps(mesh, sides, self._volumes)[nodes])
-        ends = p.T[mesh.facets]
+        starts, finishes = _complex(p.T[mesh.facets[[0, -1]]])
+        self._far_facets = FarFacets(starts, finishes, 2 - self.dim - order)
         if self.dim == 1:
-            self._points = ends[0, :, 0]
+            self._points = starts.real
         else:
             caution = np.maximum(abs(self._jumps).max(axis=0).toarray().ravel() / 3, 1) ** _CAUTION
-            starts, finishes = ends @ [1, 1j]
             self._means = EdgeMeans(starts, finishes, 2 - order, caution)
 
     def entries(self, hats: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
@@ -60,9 +61,22 @@ class Hats:
 
     def far_kernel(self, squares: np.ndarray) -> np.ndarray:
         """-C |x - y|^(-d-β), whose integral against two hats that do not overlap is their entry."""
+        return self._factor * np.power(squares, -(self.dim + self.order) / 2, out=squares)
+
+    def distance(self, hats: np.ndarray, point: np.ndarray) -> float:
+        """From their nearest facet."""
+        return self._far_facets.distance(self._masses(hats)[0], complex(_complex(point)))
+
+    def far_integrals(self, hats: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Of `far_kernel` against each hat, for points in a small box that is clear of them."""
+        facets, masses = self._masses(hats)
+        means = self._far_facets.means(facets, _complex(points))
+        return -self._factor / self.order * (masses @ means)
+
+    @property
+    def _factor(self) -> float:
         d, order = self.dim, self.order
-        factor = 2**order * gamma((d + order) / 2) / (pi ** (d / 2) * gamma(-order / 2))
-        return factor * np.power(squares, -(d + order) / 2, out=squares)
+        return float(2**order * gamma((d + order) / 2) / (pi ** (d / 2) * gamma(-order / 2)))
 
     def quadrature(self, hats: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
         """For integrals against these hats: the points (cells, points, d), the weights (cells,
@@ -95,6 +109,10 @@ class Hats:
         logarithms = np.log(r / unit, where=r > 0, out=np.zeros_like(r))
         factor = unit ** (1 - order) / (pi * gamma(4 - order) * np.sinc((1 - order) / 2))
         return factor * r**2 * logarithms * exprel((1 - order) * logarithms)
+
+
+def _complex(points: np.ndarray) -> np.ndarray:
+    return points @ np.array([1, 1j])[: points.shape[-1]]
 
 
 def _origin(p: np.ndarray) -> np.ndarray:

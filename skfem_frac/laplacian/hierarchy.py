@@ -44,9 +44,9 @@ class Hierarchy:
         self._grids = {cluster: _mapped(cluster, grid) for cluster in tree.clusters}
         self._length, self._upward, self._strips = len(tree.order), list[Strip](), list[Strip]()
         places, moments = self._climb(tree.clusters, dense)
-        paired = [cluster for cluster in tree.clusters if cluster.near or cluster.far]
+        paired = [cluster for cluster in tree.clusters if cluster.partners]
         for cluster, block in zip(paired, self._blocks(paired, moments, report), strict=True):
-            columns = _indices([places[other] for other in cluster.near + cluster.far])
+            columns = _indices([places[other] for other in cluster.partners])
             self._strips.append((places[cluster], columns, block))
         del self._grids, self._hats
 
@@ -101,7 +101,7 @@ class Hierarchy:
         """The far parts come first, since the threads of BLAS would compete with ours."""
         far: deque[list[np.ndarray]] = deque()
         for done, cluster in enumerate(clusters, 1):
-            far.append(self._far(cluster, moments))
+            far.append(self._far(cluster, moments) + self._tiny(cluster, moments))
             report(_FAR_SHARE * done / len(clusters))
         leaves = [cluster for cluster in clusters if cluster.near]
         groups = [leaves[first : first + _GROUP] for first in range(0, len(leaves), _GROUP)]
@@ -133,6 +133,11 @@ class Hierarchy:
         parts = values.reshape(len(values), len(cluster.far), -1).swapaxes(0, 1)
         pairs = zip(cluster.far, parts, strict=True)
         return [np.hstack([x @ moments[other].T if other in moments else x for other, x in pairs])]
+
+    def _tiny(self, leaf: Cluster, moments: dict[Cluster, np.ndarray]) -> list[np.ndarray]:
+        hats = self.order[leaf.first : leaf.last]
+        pairs = ((other, self._hats.far_integrals(hats, self._grids[other])) for other in leaf.tiny)
+        return [x @ moments[other].T if other in moments else x for other, x in pairs]
 
     def _moments(self, cluster: Cluster, known: dict[Cluster, np.ndarray]) -> np.ndarray:
         """A row for each hat, or for each moment of a large child."""

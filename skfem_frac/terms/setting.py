@@ -63,7 +63,8 @@ def _differ(a: Any, b: Any) -> bool:
         return False
     ours, theirs = _samples(a, 1.0), _samples(b, 1.0)
     # Where they swing fast, the rounding of t shows.
-    allowed = 1e-12 * np.abs(ours) + np.abs(_samples(a, 1 + 1e-12) - ours)
+    noise = np.abs(_samples(a, 1 + 1e-12) - ours)
+    allowed = np.where(noise <= 1e-6 * np.abs(ours), 1e-12 * np.abs(ours) + noise, np.inf)
     undefined = np.isnan(ours)
     is_known = not undefined.all() and np.array_equal(undefined, np.isnan(theirs))
     return not is_known or bool((np.abs(ours - theirs) > allowed).any())

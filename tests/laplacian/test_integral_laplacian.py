@@ -1,5 +1,6 @@
 """`fractional_laplacian` against closed forms, published eigenvalues and the Fourier symbol."""
 
+import re
 from math import gamma, pi
 
 import mpmath
@@ -21,6 +22,7 @@ from skfem_frac import (
     reaction,
     steady,
 )
+from skfem_frac.laplacian.close_edges import CloseEdges
 from skfem_frac.laplacian.edge_means import EdgeMeans
 
 
@@ -262,3 +264,61 @@ def test_refusals():
             call()
     with pytest.raises(MemoryError, match="compressed"):
         fractional_laplacian(hats(fem.MeshLine().refined(19)), 1, storage="dense")
+
+
+@pytest.mark.parametrize("power", [0.1, 1.8])
+@pytest.mark.parametrize("angle", [0, 1e-13, 1e-9, 1e-5, 2e-3, 0.02, 1])
+@pytest.mark.parametrize("start", [0.3 + 0.01j, 1.1, -0.2 + 0.5j])
+def test_close_edges_at_any_angle(power, angle, start):
+    """Side by side, in line and further apart, through each of the three rules."""
+    turn, step = np.exp(0.7j), 0.8 * np.exp(1j * angle)
+    ends = turn * np.array([[0], [1], [start], [start + step]])
+
+    def from_the_first(s):
+        x = start + s * mpmath.mpc(step)
+        height = abs(x.imag) + mpmath.mpf("1e-30")
+        parts = (
+            t * mpmath.hyp2f1(-power / 2, 0.5, 1.5, -((t / height) ** 2))
+            for t in (1 - x.real, x.real)
+        )
+        return sum(parts) * height**power
+
+    kinks = np.clip((np.array([0, 1]) - start.real) / step.real, 0, 1)
+    with mpmath.workdps(20):
+        exact = float(mpmath.quad(from_the_first, sorted({0, 1, *kinks})))
+    assert CloseEdges(power, 10).means(*ends) == pytest.approx(exact, abs=2e-12)
+
+
+def test_the_threads_change_nothing(monkeypatch):
+    matrices = []
+    for cores in (1, 4):
+        monkeypatch.setattr("skfem_frac.laplacian.hierarchy.core_count", lambda cores=cores: cores)
+        matrices.append(fractional_laplacian(disc(4), 1.2).matrix)
+    assert np.array_equal(*matrices)
+
+
+def test_the_progress_bar(capsys):
+    fractional_laplacian(disc(2), 1)
+    assert not capsys.readouterr().err
+    fractional_laplacian(disc(2), 1, progress=True)
+    assert re.search("fractional_laplacian.*100%", capsys.readouterr().err)
+    with pytest.raises(TypeError, match="progress"):
+        fractional_laplacian(disc(2), 1, progress="yes")
+
+
+@pytest.mark.parametrize("order", [0.05, 0.5, 1.7])
+@pytest.mark.parametrize("storage", ["dense", "compressed"])
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_mesh_that_is_refined_towards_an_inner_point(dim, storage, order):
+    """The solution is smooth there, so it is constant on the smallest cells, a billion times
+    smaller than the largest. It has Getoor's value, within the error of the coarse cells."""
+    radii = np.r_[2.0 ** np.arange(-33, -4), np.linspace(1 / 16, 1, 16)]
+    mesh = fem.MeshLine(np.r_[-radii[::-1], 0, radii]) if dim == 1 else fem.MeshTri.init_circle(3)
+    for _ in range(30 * (dim - 1)):
+        mesh = mesh.refined(np.flatnonzero((np.hypot(*mesh.p)[mesh.t] == 0).any(axis=0)))
+    basis, inner = hats(mesh), np.linalg.norm(mesh.p, axis=0) < 1e-8
+    A = fractional_laplacian(basis, order, storage=storage)
+    u = steady(A, unit_load.assemble(basis), D=basis.get_dofs())[inner]
+    assert np.ptp(u) < 1e-6 * u.max()
+    exact = gamma(dim / 2) / (2**order * gamma(1 + order / 2) * gamma((dim + order) / 2))
+    assert u.mean() == pytest.approx(exact, rel=0.03)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from math import ceil, floor
+from math import ceil, floor, log
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -84,8 +84,6 @@ class PowerOperator(LinearOperator):
     def _fractions(self, power: float) -> Iterator[tuple[float, RowSolve]]:
         spectrum = self.spectrum
         weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, self.accuracy)
-        # K + pole M must be regular to rounding.
-        poles = np.maximum(poles, 100 * spectrum.rounding * spectrum.is_singular)
         return ((weight, self._shifted(pole)) for weight, pole in zip(weights, poles, strict=True))
 
     @cached_property
@@ -94,16 +92,17 @@ class PowerOperator(LinearOperator):
 
     def _shifted(self, pole: float) -> RowSolve:
         """The solve with K + pole M. On a fine mesh that sum has lost digits of the pole, the same
-        in every row, and iterative refinement with both matrices apart restores them."""
-        spectrum = self.spectrum
-        solve = self._by_rows(spectrum.pencil.factorize([pole, 1.0]))
-        error = spectrum.rounding / (spectrum.lowest + pole)
-        if error <= self.accuracy:
-            return solve
+        in every row, and it may be singular. Iterative refinement with K and M apart mends both."""
+        spectrum, taken = self.spectrum, max(pole, self.spectrum.least_pole)
+        solve = self._by_rows(spectrum.pencil.factorize([taken, 1.0]))
+        error = (spectrum.rounding + taken - pole) / (spectrum.lowest + taken)
+        rounds = floor(log(self.accuracy) / log(max(error, self.accuracy / 2)))
 
         def refined(loads: Vectors) -> Vectors:
             x = solve(loads)
-            return x + solve(loads - _product(spectrum.K, x) - pole * _product(spectrum.M, x))
+            for _ in range(rounds):
+                x = x + solve(loads - _product(spectrum.K, x) - pole * _product(spectrum.M, x))
+            return x
 
         return refined
 

@@ -26,6 +26,8 @@ _MARGIN = 1.5
 # In multiples of their rounding: eigenvalues up to the first are zero, and the others must be above
 # the second.
 _NULL, _APART = 30.0, 1e3
+# K + pole M is regular to rounding from so many of them on.
+_LEAST_POLE = _APART / 2
 # A projection mixes all eigenvalues, and beyond this ratio the largest spoil the smallest.
 _WIDE = 1e11
 # A result stands once a round changes it by this share, or stalls below that one.
@@ -80,6 +82,10 @@ class Spectrum:
     def is_wide(self) -> bool:
         """Whether a projection cannot be trusted, as with a penalty or a strongly graded mesh."""
         return self._stiffest > _WIDE * self.lowest
+
+    @property
+    def least_pole(self) -> float:
+        return _LEAST_POLE * self.rounding * self.is_singular
 
     @cached_property
     def highest(self) -> float:
@@ -157,17 +163,16 @@ class Spectrum:
             self._poles.append(pole)
             self._solves.append(self.pencil.factorize([pole, 1.0]))
             end = self._search(self._solves[-1])
-            least = _APART * end.rounding
-            if end.lowest >= max(_MARGIN * pole, least):
+            if end.lowest >= max(_MARGIN * pole, _APART * end.rounding):
                 return end
-            if pole <= 2 * least / _RATIO**0.5:
+            if pole <= _APART * end.rounding:
                 raise ValueError(
                     f"K of FractionalPower has an eigenvalue near {end.lowest:.1g} that cannot be "
                     f"told from zero, since rounding its entries moves it by {end.rounding:.1g}. "
                     "Make the smallest cells larger or the contrast of the coefficient smaller, or "
                     "put the unknowns of the stiffest part into D."
                 )
-            pole = max(pole / _RATIO, least / _RATIO**0.5)
+            pole = max(pole / _RATIO, _LEAST_POLE * end.rounding)
 
     def _search(self, solve: Solve) -> _LowEnd:
         """A small eigenvalue parts from the zeros only late. Rounding adds copies of zero, each of

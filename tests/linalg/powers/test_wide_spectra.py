@@ -1,0 +1,176 @@
+"""Penalties, graded meshes and null spaces, against mpmath and closed forms."""
+
+from functools import cache
+
+import mpmath
+import numpy as np
+import pytest
+import skfem as fem
+from references import excess
+from scipy import sparse
+from scipy.linalg import eigh
+from skfem.models import laplace, mass
+
+from skfem_frac import Caputo, FractionalPower, Nonlinear, Radau, SolverError, evolve, steady
+
+
+def line(points):
+    basis = fem.Basis(fem.MeshLine(points), fem.ElementLineP1())
+    return basis, laplace.assemble(basis), mass.assemble(basis)
+
+
+def stiff(kind, exponent):
+    """K, M, D and the nodes, with eigenvalues up to about 10^exponent."""
+    if kind == "penalty":
+        basis, K, M = line(np.linspace(0, 1, 21))
+        return K + 10.0**exponent * mass.assemble(basis.boundary()), M, None, basis.doflocs[0]
+    basis, K, M = line(np.r_[0, np.geomspace(10 ** (-exponent / 2), 0.2, 16), 0.4, 0.6, 0.8, 1])
+    return K, M, basis.get_dofs().flatten(), basis.doflocs[0]
+
+
+@cache
+def exact_modes(kind, exponent):
+    K, M, D, x = stiff(kind, exponent)
+    free = np.setdiff1d(np.arange(len(x)), [] if D is None else D)
+    with mpmath.workdps(70):
+        k, m = (mpmath.matrix(A[free][:, free].toarray().tolist()) for A in (K, M))
+        root = mpmath.inverse(mpmath.cholesky(m))
+        values, vectors = mpmath.eigsy(root * k * root.T)
+        return free, values, root.T * vectors
+
+
+def exactly(kind, exponent, function, load):
+    """function(M⁻¹K) M⁻¹ load."""
+    free, values, modes = exact_modes(kind, exponent)
+    u = np.zeros(len(load))
+    with mpmath.workdps(70):
+        shares = modes.T * mpmath.matrix(load[free].tolist())
+        scaled = [function(value) * share for value, share in zip(values, shares, strict=True)]
+        u[free] = [float(entry) for entry in modes * mpmath.matrix(scaled)]
+    return u
+
+
+@pytest.mark.parametrize("kind", ["penalty", "graded"])
+@pytest.mark.parametrize("exponent", [9, 12, 16, 30])
+@pytest.mark.parametrize("power", [0.1, 0.5, 0.9])
+def test_against_mpmath(kind, exponent, power):
+    K, M, D, x = stiff(kind, exponent)
+    term, u0 = FractionalPower(power, K, M), np.cos(np.arange(len(x)) ** 2.0) * (x > 0) * (x < 1)
+    for lhs, function in ((term, lambda z: z**-power), (term + M, lambda z: 1 / (1 + z**power))):
+        exact = exactly(kind, exponent, function, M @ u0)
+        assert steady(lhs, M @ u0, D=D) == pytest.approx(exact, abs=1e-9 * abs(exact).max())
+    exact = exactly(kind, exponent, lambda z: mpmath.exp(-0.05 * z**power), M @ u0)
+    sol = evolve(Caputo(1, M) + term, u0=u0, t=[0, 0.05], D=D, rtol=1e-8, atol=0)
+    assert excess(sol.u[1:], exact[None], 1e-8, 0) <= 1
+
+
+@pytest.mark.parametrize("method", [None, Radau()])
+@pytest.mark.parametrize("walls", ["penalty", "penalize", "fifth power", "sixth power"])
+def test_a_sine_decays_at_the_rate_pi(walls, method):
+    count, grading = {"fifth power": (2001, 5), "sixth power": (1001, 6)}.get(walls, (101, 1))
+    basis, K, M = line(np.linspace(0, 1, count) ** grading)
+    if walls == "penalty":
+        K = K + 1e16 * mass.assemble(basis.boundary())
+    elif walls == "penalize":
+        K = fem.penalize(K, D=basis.get_dofs(), epsilon=1e-16)
+    u0, D = np.sin(np.pi * basis.doflocs[0]), basis.get_dofs() if grading > 1 else None
+    lhs = Caputo(1, M) + FractionalPower(0.5, K, M)
+    sol = evolve(lhs, u0=u0, t=[0, 0.5], D=D, method=method, rtol=1e-4)
+    assert sol.u[1] == pytest.approx(np.exp(-np.pi / 2) * u0, abs=3e-5)
+
+
+def test_a_mass_matrix_in_si_units():
+    basis = fem.Basis(fem.MeshTet().refined(3), fem.ElementTetP1())
+    K, M, D = laplace.assemble(basis), mass.assemble(basis), basis.get_dofs()
+    free, small = basis.complement_dofs(D), fem.Basis(basis.mesh.scaled(1e-6), basis.elem)
+    rates, modes = eigh(*(A[free][:, free].toarray() for A in (K, M)))
+    u, M = np.zeros(basis.N), mass.assemble(small)
+    u[free] = modes[:, 0]
+    found = steady(FractionalPower(0.5, laplace.assemble(small), M), M @ u, D=D)
+    assert found * 1e6 * rates[0] ** 0.5 == pytest.approx(u, abs=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("penalty", [0, 1e16, 1e20, 1e40])
+def test_what_rounding_hides_is_refused(penalty, unit):
+    """Tiny cells with no flux, or a penalty that ties the ends together."""
+    basis, K, M = line(unit * (np.linspace(0, 1, 101) if penalty else np.linspace(0, 1, 2001) ** 5))
+    tie = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, basis.N - 1])))
+    with pytest.raises(ValueError, match="cannot be told from zero"):
+        steady(FractionalPower(0.5, K + penalty / unit * tie.T @ tie, M) + M, M @ basis.ones())
+
+
+@pytest.mark.parametrize("leak", [0, 1e-3, 1e-6])
+def test_a_slow_mode_beside_the_null_space(leak):
+    """Two rods are joined by a leak. In the limit each is uniform, and the rate is 2 leak."""
+    basis, K, M = line(np.linspace(0, 1, 11))
+    K, M, sides = sparse.block_diag([K, K]), sparse.block_diag([M, M]), np.repeat([1.0, -1.0], 11)
+    joint = sparse.csr_array(([1.0, -1.0], ([0, 0], [10, 11])), shape=(1, 22))
+    lhs = FractionalPower(0.2, K + leak * joint.T @ joint, M) + M
+    expected = 1 + sides / (1 + (2 * leak) ** 0.2)
+    assert steady(lhs, M @ (1 + sides)) == pytest.approx(expected, abs=1e-9 + leak)
+
+
+@pytest.mark.parametrize("is_nonlinear", [False, True])
+def test_a_field_that_does_not_diffuse(is_nonlinear):
+    """Half of all modes are then null vectors."""
+    basis, K, M = line(np.linspace(0, 1, 41))
+    wave, angle = np.cos(np.pi * basis.doflocs[0]), np.pi / 40
+    rate = (12 * 40**2 * np.sin(angle / 2) ** 2 / (2 + np.cos(angle))) ** 0.3
+    masses, t = sparse.block_diag([M, M], format="csr"), np.array([0, 0.5, 1])
+    feed = sparse.bmat([[None, 0 * M], [-M, None]], format="csr")
+    rest = Nonlinear(lambda t, u: feed @ u, lambda t, u: feed) if is_nonlinear else feed
+    lhs = Caputo(1, masses) + FractionalPower(0.3, sparse.block_diag([K, 0 * K]), masses) + rest
+    first = np.outer(np.exp(-rate * t), wave)
+    exact = np.hstack([first, 1 + (wave - first) / rate])
+    assert excess(evolve(lhs, u0=exact[0], t=t).u, exact, 1e-6, 1e-9) <= 1
+
+
+@pytest.mark.parametrize("power", [0.1, 0.5, 1.5])
+@pytest.mark.parametrize("count", [20, 200_000])
+def test_no_flux_gives_the_solution_of_mean_zero(power, count):
+    """On the fine mesh the rounding of K itself moves the eigenvalue by 2e-7."""
+    basis, K, M = line(np.linspace(0, 1, count + 1))
+    u, angle = np.cos(np.pi * basis.doflocs[0]), np.pi / count
+    rate = 12 * count**2 * np.sin(angle / 2) ** 2 / (2 + np.cos(angle))
+    found = steady(FractionalPower(power, K, M), rate**power * M @ u)
+    assert found == pytest.approx(u, abs=1e-9 if count < 100 else 1e-6)
+
+
+def test_the_advice_for_a_load_with_a_mean_is_right():
+    basis, K, M = line(np.linspace(0, 1, 101))
+    term, u = FractionalPower(0.5, K, M), np.cos(np.pi * basis.doflocs[0])
+    load, m = M @ (u + 1e-5), M @ basis.ones()
+    with pytest.raises(
+        SolverError, match=r"load - m \* load.sum\(\) / m.sum\(\).*Do not constrain"
+    ):
+        steady(term, load)
+    assert steady(term, load - m * load.sum() / m.sum()) == pytest.approx(u / np.pi, abs=1e-4)
+    with pytest.raises(SolverError, match="changes a power everywhere"):
+        steady(term + K @ K, M @ basis.ones())
+
+
+def test_a_tolerance_below_the_products_gets_a_warning():
+    basis, K, M = line(np.linspace(0, 1, 11))
+    lhs, options = Caputo(1, M) + FractionalPower(0.5, K, M), {"u0": basis.ones(), "t": [0, 1]}
+    for tolerances in ({"rtol": 1e-11}, {"rtol": 0, "atol": 1e-11}):
+        with pytest.warns(UserWarning, match="right only to about 1e-09"):
+            evolve(lhs, **options, **tolerances)
+    assert evolve(lhs, **options, rtol=1e-9).u[1] == pytest.approx(1, abs=1e-9)
+
+
+def test_so_does_rounding_in_k_above_the_tolerance():
+    basis, K, M = line(np.linspace(0, 1, 101))
+    tie = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, 100])))
+    with pytest.warns(UserWarning, match="right only to about"):
+        steady(FractionalPower(0.5, K + 1e12 * tie.T @ tie, M) + M, M @ basis.ones())
+
+
+def test_many_products_on_a_fine_line():
+    """The shifted matrices have lost eight digits of the lowest poles."""
+    count = 2**14
+    basis, K, M = line(np.linspace(0, 1, count + 1))
+    u, angle = np.sin(np.pi * basis.doflocs[0]), np.pi / count
+    rate = 12 * count**2 * np.sin(angle / 2) ** 2 / (2 + np.cos(angle))
+    found = steady(FractionalPower(0.6, K, M), [rate**0.6 * M @ u] * 9, D=basis.get_dofs())
+    assert abs(found - u).max() < 2e-10
