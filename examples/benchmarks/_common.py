@@ -1,5 +1,6 @@
 """The test problem of the benchmarks, its exact solutions, and a stopwatch."""
 
+import resource
 import sys
 from math import pi
 from statistics import median
@@ -107,6 +108,11 @@ def timed(function, repeats=3):
         result = function()
         seconds.append(perf_counter() - began)
     return min(seconds), result
+
+
+def peak_memory():
+    """Of this process so far, in GB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def side_by_side(first, second, rounds=5):

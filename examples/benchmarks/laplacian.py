@@ -1,12 +1,12 @@
 """The integral and the spectral fractional Laplacian, against classical solves."""
 
-import resource
 from functools import partial
 from math import gamma, pi
+from time import perf_counter
 
 import numpy as np
 import skfem as fem
-from _common import QUICK, excess, report, side_by_side, timed
+from _common import QUICK, excess, peak_memory, report, side_by_side, timed
 from pymittagleffler import mittag_leffler
 from scipy import sparse
 from scipy.fft import dstn
@@ -61,45 +61,86 @@ def integral(basis):
 
 
 def on_the_disc(graded):
-    small, large = (disc(n, graded) for n in ((300, 600) if QUICK else (10_000, 100_000)))
-    (short, few), (long, many) = (timed(partial(integral, basis), 1) for basis in (small, large))
-    theirs, kind = timed(partial(classical, large))[0], "graded" if graded else "uniform"
-    assert many[0] < few[0] < small.N**-0.25
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    detail = f"{long:.3g} s, {theirs:.3g} s; error {many[0]:.1e}; {peak:.2g} GB at the most"
+    sizes = (300, 500, 600) if QUICK else (10_000, 50_000, 100_000)
+    bases, kind = [disc(n, graded) for n in sizes], "graded" if graded else "uniform"
+    seconds, found = zip(*(timed(partial(integral, basis), 1) for basis in bases), strict=True)
+    errors, products, memory = zip(*found, strict=True)
+    assert errors[-1] < errors[0] < bases[0].N ** -0.25
+    for basis, ours, error in list(zip(bases, seconds, errors, strict=True))[1:]:
+        against_classical(f"{kind} disc", basis, ours, error)
+    detail = f"{products[0]} and {products[-1]} products"
+    report("ten times the unknowns, time", seconds[-1] / seconds[0], "<= 15", detail)
     report(
-        f"{kind} disc, {large.N} unknowns, over a classical solve", long / theirs, "<= 60", detail
+        "ten times the unknowns, memory",
+        memory[-1] / memory[0],
+        "<= 12",
+        f"{memory[-1] / 1e9:.2g} GB",
     )
-    report(
-        "ten times the unknowns, time", long / short, "<= 15", f"{few[1]} and {many[1]} products"
-    )
-    report("ten times the unknowns, memory", many[2] / few[2], "<= 12", f"{many[2] / 1e9:.2g} GB")
+
+
+def against_classical(name, basis, ours, error):
+    theirs, peak = timed(partial(classical, basis))[0], peak_memory()
+    detail = f"{ours:.3g} s, {theirs:.3g} s; error {error:.1e}; {peak:.2g} GB at the most"
+    report(f"{name}, {basis.N} unknowns, over a classical solve", ours / theirs, "<= 60", detail)
+
+
+def on_the_l_shape():
+    """The energy converges with the rate 1, so two coarser meshes tell what it must be."""
+
+    def energy(refinements, storage):
+        basis = fem.Basis(fem.MeshTri.init_lshaped().refined(refinements), fem.ElementTriP1())
+        load, began = unit_load.assemble(basis), perf_counter()
+        u = steady(fractional_laplacian(basis, ORDER, storage=storage), load, D=basis.get_dofs())
+        return basis, perf_counter() - began, load @ u
+
+    finest = 6 if QUICK else 7
+    coarse, fine = (energy(n, "dense")[2] for n in (4, 5))
+    basis, seconds, found = energy(finest, "compressed")
+    error = abs(found / (fine + (fine - coarse) * (1 - 2.0 ** (5 - finest))) - 1)
+    assert error < 3e-3
+    against_classical("L-shape", basis, seconds, error)
+
+
+def thin_triangles():
+    """Of aspect ratio 100, on a strip and on a square."""
+
+    def assembly(columns, rows, height):
+        axes = np.linspace(0, 1, columns + 1), np.linspace(0, height, rows + 1)
+        basis = fem.Basis(fem.MeshTri.init_tensor(*axes), fem.ElementTriP1())
+        return timed(lambda: fractional_laplacian(basis, ORDER, storage="compressed"), 1)[0]
+
+    cells = 20 if QUICK else 100
+    plain = assembly(cells, cells, 1)
+    for name, shape in ("strip", (cells, cells, 0.01)), ("square", (10 * cells, cells // 10, 1)):
+        print(f"thin triangles on a {name}, over well-shaped ones: {assembly(*shape) / plain:.2g}")
+
+
+def lumped_square(cells):
+    """The basis, K, M, the free unknowns and the eigenvalues. Sines are the modes."""
+    mesh = fem.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2)
+    basis = fem.Basis(mesh, fem.ElementTriP1())
+    K, M = laplace.assemble(basis), sparse.diags(unit_load.assemble(basis))
+    along = (2 * cells * np.sin(np.arange(1, cells) * pi / cells / 2)) ** 2
+    return basis, K, M, basis.complement_dofs(basis.get_dofs()), along[:, None] + along
+
+
+def filtered(factors, u):
+    """With each sine multiplied by its factor."""
+    return dstn(factors * dstn(u.reshape(factors.shape), 1, norm="ortho"), 1, norm="ortho").ravel()
 
 
 def spectral(power=0.6, order=0.8):
-    """With a lumped mass on the square, sines are the modes."""
-    cells = 8 if QUICK else 256
-    basis = fem.Basis(
-        fem.MeshTri.init_tensor(*[np.linspace(0, 1, cells + 1)] * 2), fem.ElementTriP1()
-    )
-    K, f, D = laplace.assemble(basis), unit_load.assemble(basis), basis.get_dofs()
-    M, free, u0 = sparse.diags(f), basis.complement_dofs(D), 1.0 * (basis.doflocs[0] < 0.5)
-    along = (2 * cells * np.sin(np.arange(1, cells) * pi / cells / 2)) ** 2
-    rates, k = (along[:, None] + along) ** power, K[free][:, free].tocsc()
-
-    def filtered(factors, u):
-        return dstn(
-            factors * dstn(u[free].reshape(rates.shape), 1, norm="ortho"), 1, norm="ortho"
-        ).ravel()
-
+    basis, K, M, free, rates = lumped_square(8 if QUICK else 256)
+    f, D, u0 = M.diagonal(), basis.get_dofs(), 1.0 * (basis.doflocs[0] < 0.5)
+    rates, k = rates**power, K[free][:, free].tocsc()
     term, t = FractionalPower(power, K, M), np.linspace(0, 1, 101)
     relaxed = mittag_leffler(-rates.ravel() + 0j, order, 1).real.reshape(rates.shape)
     for name, run, exact, rtol, target in (
-        ("steady", lambda: steady(term, f, D=D), filtered(1 / rates, basis.ones()), 1e-9, 5),
+        ("steady", lambda: steady(term, f, D=D), filtered(1 / rates, basis.ones()[free]), 1e-9, 5),
         (
             "evolve",
             lambda: evolve(Caputo(order, M) + term, u0=u0, t=t, D=D).u[-1],
-            filtered(relaxed, u0),
+            filtered(relaxed, u0[free]),
             1e-6,
             6,
         ),
@@ -110,8 +151,25 @@ def spectral(power=0.6, order=0.8):
         report(f"FractionalPower, {name}, over spsolve", seconds / theirs, f"<= {target}", detail)
 
 
+def matern_samples(power):
+    """100 in one call against one."""
+    cells = 8 if QUICK else 256
+    basis, K, M, free, rates = lumped_square(cells)
+    noise = np.sqrt(M.diagonal()) * np.random.default_rng(0).normal(size=(100, basis.N))
+    run = partial(steady, FractionalPower(power, K + 144 * M, M), D=basis.get_dofs())
+    (one, _), (hundred, fields) = side_by_side(partial(run, noise[0]), partial(run, noise), 3)
+    exact = [filtered(cells**2 * (144 + rates) ** -power, load[free]) for load in noise]
+    miss = excess(fields[:, free], np.array(exact), 1e-9, 0)
+    detail = f"{hundred:.3g} s, {one:.3g} s; error {miss:.1g} tol"
+    report(f"100 Matérn samples at power {power}, over one", hundred / one, "<= 15", detail)
+
+
 def main():
     spectral()
+    for power in (0.85, 1.5, 2.25):
+        matern_samples(power)
+    thin_triangles()
+    on_the_l_shape()
     on_the_disc(graded=False)
     on_the_disc(graded=True)
 

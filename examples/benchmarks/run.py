@@ -5,6 +5,7 @@ import any_memory
 import classical
 import corpus
 import driven
+import fronts
 import hard_linear
 import laplacian
 import nonlinear
@@ -24,6 +25,7 @@ if __name__ == "__main__":
         any_memory,
         riesz,
         laplacian,
+        fronts,
         accuracy,
     ):
         print(f"\n{benchmark.__doc__.splitlines()[0]}")

@@ -6,9 +6,9 @@ import numpy as np
 
 from .hats import Hats
 
-# A leaf has at most so many hats, and is at most so many times as wide as the smallest, since the
-# exact entries cancel with that ratio.
-_LEAF, _MOST_GRADING = 24, 16.0
+# A leaf has at most so many hats, and is at most so many times as wide as the smallest, by
+# dimension, since the exact entries cancel with that ratio.
+_LEAF, _MOST_GRADING = 24, {1: 16.0, 2: 6.0}
 # For the same reason a cluster that is so much smaller than a leaf is interpolated, if its centre
 # is that many of its widths from the leaf's facets.
 _TINY, _CLEAR = 1 / 8, 1.75
@@ -62,7 +62,7 @@ class Tree:
         hats, own = self._hats, self.order[first:last]
         low, high = hats.lows[own].min(axis=0), hats.highs[own].max(axis=0)
         cluster = Cluster(first, last, low.tolist(), high.tolist(), float((high - low).max()))
-        if len(own) > _LEAF or cluster.width > _MOST_GRADING * self._widths[own].min():
+        if len(own) > _LEAF or cluster.width > _MOST_GRADING[hats.dim] * self._widths[own].min():
             along = hats.places[own, np.ptp(hats.places[own], axis=0).argmax()]
             own[:] = own[np.argsort(along, kind="stable")]
             # Halving the length keeps boxes square on a graded mesh, if not too lopsided.

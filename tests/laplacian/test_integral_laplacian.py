@@ -319,6 +319,6 @@ def test_a_mesh_that_is_refined_towards_an_inner_point(dim, storage, order):
     basis, inner = hats(mesh), np.linalg.norm(mesh.p, axis=0) < 1e-8
     A = fractional_laplacian(basis, order, storage=storage)
     u = steady(A, unit_load.assemble(basis), D=basis.get_dofs())[inner]
-    assert np.ptp(u) < 1e-6 * u.max()
+    assert np.ptp(u) < 1e-7 * u.max()
     exact = gamma(dim / 2) / (2**order * gamma(1 + order / 2) * gamma((dim + order) / 2))
     assert u.mean() == pytest.approx(exact, rel=0.03)

@@ -12,7 +12,7 @@ from ..ranks import Ranks
 _DIRECTIONS, _RESTARTS = 50, 6
 # Relative errors: one that rounding is sure to allow, the largest that a stalled iteration may end
 # on, and what the products of a power allow.
-_SAFE, _ACCEPTABLE, _REACHED = 1e-3, 1e-8, 1e-9
+_SAFE, _ACCEPTABLE, _REACHED = 1e-3, 1e-6, 1e-9
 
 
 def minimal_residual(

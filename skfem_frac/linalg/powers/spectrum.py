@@ -12,6 +12,7 @@ from math import ceil, log
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from ...algebra import Matrix, Solve, Vector, Vectors
 from ..pencil import Pencil
@@ -36,6 +37,11 @@ _MOST_ROUNDS = 40
 # The skew part that a given matrix may have, relative to its rows.
 _SKEW = 1e-10
 _NEGATIVE = "K of FractionalPower has a negative eigenvalue; pass a semidefinite one."
+_HIDDEN = (
+    "K of FractionalPower has an eigenvalue below {0.lowest:.1g} that cannot be told from zero, "
+    "since rounding its entries moves it by {0.rounding:.1g}. Make the smallest cells larger, or a "
+    "penalty or the contrast of the coefficient smaller, or put the stiffest part into D."
+)
 
 _Function = Callable[[np.ndarray], np.ndarray]
 
@@ -158,26 +164,24 @@ class Spectrum:
 
     def _explore(self) -> _LowEnd:
         """Add poles downwards, until a short search finds no eigenvalue below the last."""
-        pole = self._stiffest / _RATIO**0.5
-        while True:
-            self._poles.append(pole)
-            self._solves.append(self.pencil.factorize([pole, 1.0]))
-            end = self._search(self._solves[-1])
-            if end.lowest >= max(_MARGIN * pole, _APART * end.rounding):
-                return end
+        end = self._search(pole := self._stiffest / _RATIO**0.5)
+        while end.lowest < max(_MARGIN * pole, _APART * end.rounding):
             if pole <= _APART * end.rounding:
-                raise ValueError(
-                    f"K of FractionalPower has an eigenvalue near {end.lowest:.1g} that cannot be "
-                    f"told from zero, since rounding its entries moves it by {end.rounding:.1g}. "
-                    "Make the smallest cells larger or the contrast of the coefficient smaller, or "
-                    "put the unknowns of the stiffest part into D."
-                )
-            pole = max(pole / _RATIO, _LEAST_POLE * end.rounding)
+                raise ValueError(_HIDDEN.format(end))
+            try:
+                end = self._search(pole := max(pole / _RATIO, _LEAST_POLE * end.rounding))
+            except LinAlgError as error:
+                if "singular to rounding" not in str(error):
+                    raise
+                raise ValueError(_HIDDEN.format(end)) from error
+        return end
 
-    def _search(self, solve: Solve) -> _LowEnd:
+    def _search(self, pole: float) -> _LowEnd:
         """A small eigenvalue parts from the zeros only late. Rounding adds copies of zero, each of
         which shows as a small value on its way, but for one step only."""
-        space = self.space([self._white_noise], [solve])
+        self._poles.append(pole)
+        self._solves.append(self.pencil.factorize([pole, 1.0]))
+        space = self.space([self._white_noise], self._solves[-1:])
         for _ in range(_LOOKS):
             space.grow()
         end = self._low_end(space)

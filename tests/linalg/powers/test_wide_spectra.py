@@ -162,8 +162,9 @@ def test_a_tolerance_below_the_products_gets_a_warning():
 def test_so_does_rounding_in_k_above_the_tolerance():
     basis, K, M = line(np.linspace(0, 1, 101))
     tie = sparse.csr_array(([1.0, -1.0], ([0, 0], [0, 100])))
-    with pytest.warns(UserWarning, match="right only to about"):
-        steady(FractionalPower(0.5, K + 1e12 * tie.T @ tie, M) + M, M @ basis.ones())
+    lhs = Caputo(1, M) + FractionalPower(0.5, K + 1e10 * tie.T @ tie, M)
+    with pytest.warns(UserWarning, match="right only to about .e-0[67]"):
+        evolve(lhs, u0=0, t=[0, 1], rtol=1e-8)
 
 
 def test_many_products_on_a_fine_line():
