@@ -1,6 +1,6 @@
-"""A Nagumo front in heterogeneous tissue: u_t + (-κΔ)^power u = u (1 - u) (u - a), with no flux.
+"""A Nagumo front in cardiac tissue: u_t + (-κΔ)^power u = u (1 - u) (u - a), with no flux.
 
-The smaller the power, the longer the foot of the front, as in cardiac tissue (Bueno-Orovio, Kay,
+The smaller the power, the longer the foot of the front, as measured in hearts (Bueno-Orovio, Kay,
 Grau, Rodriguez and Burrage 2014). Checks: at power 1 the front has the speed √(2κ) (1/2 - a), and
 at 0.75 its foot falls like distance^(-2 power).
 """

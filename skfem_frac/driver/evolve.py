@@ -15,6 +15,7 @@ from ..methods.default import Default
 from ..methods.protocol import Method
 from ..progress import check_progress
 from ..solution import Frames, Solution, SolverError
+from .inexact_powers import check_powers_in_time
 from .run import Run
 from .unused_start import warn_of_unused_start
 
@@ -161,6 +162,7 @@ def _prepare(call: _Call) -> Run:
     trial_time = method._first_data_time(times)
     problem = read_problem(call, ranks, like=call.u0, trial_time=trial_time)
     task = make_task(problem, times, call, trial_time)
+    check_powers_in_time(task)
     stepper = method._stepper(task)
     with suppress(BadData):
         warn_of_unused_start(problem, task.u0, times, trial_time)

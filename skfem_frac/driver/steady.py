@@ -12,13 +12,14 @@ from ..equation.nonlinear.varying import merged
 from ..equation.problem import Problem
 from ..equation.reading import Statement, own_size, ranks_for, read_problem, settle_dtype
 from ..equation.singular import idle_unknowns
-from ..equation.task import DEFAULT_RTOL, warn_of_inexact_powers
+from ..equation.task import DEFAULT_RTOL
 from ..equation.unknowns import is_function
 from ..inputs import ANY_TIMES, as_array, as_vector, warn
 from ..linalg.powers.power_pencil import PowerPencil, UnbalancedLoad
 from ..linalg.ranks import Ranks
 from ..solution import SolverError
 from ..terms.base import is_distributed, parts_of
+from .inexact_powers import ROUNDING, check_powers
 
 
 def steady(
@@ -62,7 +63,6 @@ def steady(
     if problem.terms:
         raise ValueError("lhs has a time derivative; leave that term out, or call evolve.")
     u = _start(problem, D, x)
-    warn_of_inexact_powers(problem, DEFAULT_RTOL)
     rows = _solutions(problem, u, np.zeros((1, u.size)) if loads is None else loads)
     if not problem.ranks.all(np.isfinite(rows)):
         raise SolverError("steady cannot solve: the solution overflows; rescale the equation.")
@@ -102,7 +102,7 @@ def _solutions(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
         with np.errstate(all="ignore"):
             u[problem.unknowns.fixed] = problem.forcing.values(0.0)
             problem.varying.domain.start = u
-            return u + (_by_newton if problem.varying.nonlinear else _directly)(problem, u, loads)
+            return (_by_newton if problem.varying.nonlinear else _directly)(problem, u, loads)
     except LinAlgError as error:
         raise SolverError(f"steady cannot solve: {error}{_remedy(problem, u, error)}.") from error
     except StepFailure as error:
@@ -113,13 +113,26 @@ def _directly(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
     matrices = merged(problem.stiffness + problem.varying.matrices(0.0))
     settings = problem.unknowns.free, problem.solver, SOLVE_ACCURACY
     pencil = PowerPencil(problem.ranks, matrices, *settings, mean_free=True)
-    residuals = loads + problem.imbalance(0.0, u)
-    return pencil.solve_rows(pencil.factorize([1.0] * len(matrices)), residuals)
+    lift, imbalance = _lifted(problem, u)
+    return lift + pencil.solve_rows(pencil.factorize([1.0] * len(matrices)), loads + imbalance)
+
+
+def _lifted(problem: Problem, u: Vector) -> tuple[Vector, Vector]:
+    """A vector with the values of u on D, and the load that it leaves. A high power of the jump
+    from those values to zero would drown the solution in rounding, so it lifts them itself."""
+    high = [power for power in problem.powers if power.magnification and problem.unknowns.norm(u)]
+    high.sort(key=lambda power: power.magnification, reverse=True)
+    check_powers(problem, DEFAULT_RTOL, ROUNDING * sum(power.magnification for power in high[1:]))
+    if not high:
+        return u, problem.imbalance(0.0, u)
+    rest = problem.with_matrices([A for A in problem.matrices if A is not high[0]])
+    return (lift := high[0].harmonic(u)), rest.imbalance(0.0, lift)
 
 
 def _by_newton(problem: Problem, u: Vector, loads: Vectors) -> Vectors:
     """Each load has its own iteration, since a Jacobian from another could lead to another root."""
-    return np.array([ImplicitSolver(problem).increment(0.0, u, (), (), extra=f) for f in loads])
+    check_powers(problem, DEFAULT_RTOL, 0.0)
+    return u + np.array([ImplicitSolver(problem).increment(0.0, u, (), (), extra=f) for f in loads])
 
 
 def _remedy(problem: Problem, u: Vector, error: LinAlgError) -> str:

@@ -87,8 +87,6 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     if until is not None:
         with suppress(StepFailure):
             until(times[0], starts[0])
-    size = problem.unknowns.norm(starts[0])
-    warn_of_inexact_powers(problem, task.rtol or (task.atol / size if size else 1.0))
     jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
     # A jump may be the rounding of a large start.
     least = max(problem.unknowns.norm(part) * scales[0] ** i for i, part in enumerate(given_starts))
@@ -96,17 +94,6 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
         frozen = problem.frozen(trial_time)
         warn_of_lost_steps(frozen, jumps, times, lambda size: task.tolerance(max(size, least)))
     return task
-
-
-def warn_of_inexact_powers(problem: Problem, rtol: float) -> None:
-    """The methods take the products as exact, so their estimates do not show this."""
-    least = max((power.least_error for power in problem.powers), default=0.0)
-    if rtol < least:
-        warn(
-            f"FractionalPower is right only to about {least:.1g} of the solution with these "
-            f"matrices, so {rtol:.1g} may be missed. Ask for no more than that, or use a coarser "
-            "mesh if that figure is above 1e-9."
-        )
 
 
 def _constrained(problem: Problem, times: np.ndarray, given: list[Vector]) -> list[Vector]:

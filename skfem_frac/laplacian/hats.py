@@ -21,6 +21,8 @@ from .far_facets import FarFacets
 _EXACTNESS = 12
 # Across a thin triangle J is large and cancels, so E must be finer, by about this power of J.
 _CAUTION = 0.3
+# Towards the orders 0 and 2, c is about this over the distance from them.
+_FACTOR_AT_AN_END = 0.05
 
 
 class Hats:
@@ -58,6 +60,12 @@ class Hats:
         blocks = self._between([(first, second) for (first, _), (second, _) in sides])
         pairs = zip(sides, blocks, strict=True)
         return [(right @ (left @ block).T).T for ((_, left), (_, right)), block in pairs]
+
+    def cancelled(self) -> np.ndarray:
+        """For each hat, about the size of the terms that add up to its entries."""
+        masses, widths = abs(self._jumps).sum(axis=1), (self.highs - self.lows).max(axis=1)
+        factor = _FACTOR_AT_AN_END / min(self.order, 2 - self.order)
+        return factor * masses**2 * widths ** (4 - self.order - self.dim)
 
     def far_kernel(self, squares: np.ndarray) -> np.ndarray:
         """-C |x - y|^(-d-β), whose integral against two hats that do not overlap is their entry."""

@@ -9,7 +9,7 @@ from skfem import CellBasis, ElementLineP1, ElementTriP1, MeshLine1, MeshTri1
 from skfem.models import laplace, mass
 
 from ..algebra import PowerLike
-from ..inputs import as_choice, as_coefficient, as_number, brief
+from ..inputs import as_choice, as_coefficient, as_number, brief, warn
 from ..machine import require_memory
 from ..progress import ProgressBar, check_progress
 from ..terms.base import ZeroOutside
@@ -26,6 +26,8 @@ _BYTES = {1: 2e3, 2: 2.5e4}
 # The entries lose digits like 1 / order and 1 / (2 - order), so this near to an end its limit is
 # the better value.
 _AT_AN_END = 1e-7
+# A relative error of the entries that gets a warning.
+_NOTICEABLE = 1e-5
 
 
 def fractional_laplacian(
@@ -75,6 +77,7 @@ def _matrix(
         local = coefficient * (K if order > 1 else M)
         return local.toarray() if dense else aslinearoperator(local)
     hats = Hats(basis.mesh, inner, order)
+    _warn_of_rounding(hats, M.diagonal()[inner], K.diagonal()[inner])
     with bar.following("fractional_laplacian") as report:
         points, gap = (_DENSE_RULE if dense else _RULE)[hats.dim]
         hierarchy = Hierarchy(hats, points, gap, report, dense=dense)
@@ -87,6 +90,17 @@ def _matrix(
     highest = 2 * float((K.diagonal()[inner] / M.diagonal()[inner]).max())
     likeness = PowerLike(coefficient, order / 2, K, M, 20 / hats.length**2, highest)
     return Compressed(hierarchy, unknowns, factor, likeness)
+
+
+def _warn_of_rounding(hats: Hats, masses: np.ndarray, stiffnesses: np.ndarray) -> None:
+    diagonal = masses * (stiffnesses / masses) ** (hats.order / 2)
+    diagonal /= hats.length ** (hats.dim - hats.order)
+    if (loss := np.finfo(float).eps * (hats.cancelled() / diagonal).max()) > _NOTICEABLE:
+        warn(
+            f"fractional_laplacian has entries that rounding changes by about {loss:.0e} of the "
+            "diagonal, since some cells are very thin for this order; mend those cells, or use "
+            "FractionalPower."
+        )
 
 
 class Compressed(LinearOperator):

@@ -16,6 +16,7 @@ from .powers.power_pencil import ROUGH, PowerPencil, is_like_a_power
 from .powers.rational_space import RationalSpace
 from .ranks import Ranks
 
+_EPSILON = float(np.finfo(float).eps)
 # No eigenvalue is so many times the ratio of the rows, even for a badly conditioned element.
 _BEYOND = 1e3
 # So many solves bring the lowest Ritz value this much nearer to its eigenvalue than the shift is.
@@ -26,54 +27,71 @@ _MOST_SHIFTS = 60
 _ACCURACY = 1e-10
 # ARPACK needs about twice as many unknowns as modes, and so many more.
 _SPARE = 20
+# A relative error that gets a warning.
+_NOTICEABLE = 1e-6
 
 
 def lowest_modes(
     matrices: Sequence[Matrix], M: Matrix, free: np.ndarray, count: int
 ) -> tuple[np.ndarray, Vectors]:
     """For the sum A of Hermitian `matrices`, on the `free` unknowns. Raises LinAlgError."""
-    shift, distance = _shift_below(matrices, M, free, count)
+    rows = _Rows(matrices, M, free)
+    shift, distance = _shift_below(matrices, M, free, count, rows)
     inverse = _ShiftedInverse(matrices, M, free, shift, distance)
-    if len(free) <= 2 * count + _SPARE:
-        values, vectors = inverse.all_modes()
-    else:
-        try:
-            values, vectors = inverse.largest_modes(count)
-        except ArpackError as error:
-            raise LinAlgError(str(error)) from error
-    if not (loss := np.finfo(float).eps * values[0] / abs(values[count - 1])) < 1e-6:
+    is_few = len(free) > 2 * count + _SPARE
+    try:
+        inverses, vectors = inverse.largest_modes(count) if is_few else inverse.all_modes()
+    except ArpackError as error:
+        raise LinAlgError(str(error)) from error
+    inverses, vectors = inverses[:count], vectors[:count]
+    values = shift + distance / inverses
+    loss = (_ACCURACY + _EPSILON / abs(inverses[-1])) * abs(values[-1] - shift)
+    loss += rows.rounding(vectors).max()
+    if not loss <= _NOTICEABLE * max(abs(values[-1]), rows.softest):
         warn(
-            f"The highest of these {count} eigenvalues are so far above the lowest that they may "
-            f"be off by {loss:.0e} of their size; ask for fewer."
+            f"These eigenvalues may be off by {loss:.0e}, since they or the rows of the operator "
+            "differ too much in size; ask for fewer, check the sign of any penalty, or put the "
+            "stiffest part into D."
         )
-    return shift + distance / values[:count], vectors[:count]
+    return values, vectors
+
+
+class _Rows:
+    """The sizes of the rows of M and A, and the least eigenvalue that a row has by itself."""
+
+    def __init__(self, matrices: Sequence[Matrix], M: Matrix, free: np.ndarray) -> None:
+        self.masses, self._sizes = map(Ranks().row_sizes, (M, sum_of(matrices)))
+        ratios = self._sizes[free] / self.masses[free]
+        self.softest = float(ratios[ratios > 0].min(initial=np.inf))
+
+    def rounding(self, vectors: Vectors) -> np.ndarray:
+        """How far that of the entries moves their eigenvalues."""
+        return _EPSILON * (np.abs(vectors) ** 2 @ self._sizes)
 
 
 def _shift_below(
-    matrices: Sequence[Matrix], M: Matrix, free: np.ndarray, count: int
+    matrices: Sequence[Matrix], M: Matrix, free: np.ndarray, count: int, rows: _Rows
 ) -> tuple[float, float]:
     """A shift, and its distance below the lowest eigenvalue, which is about as far as the wanted
     ones spread. It comes from below, since A may be indefinite."""
     ranks, mask = Ranks(), np.bincount(free, minlength=M.shape[0])
     pencil = PowerPencil(ranks, [*matrices, M], free, None, _ACCURACY, error=ROUGH)
-    total, masses = sum_of(matrices), ranks.row_sizes(M)
-    load = np.sqrt(masses) * (ranks.probes(len(mask))[0] + 0.5) * mask
-    shift = -(sum(_depth(A, masses, free, ranks) for A in matrices) or 1.0)
-    # Seen from further than this, all the modes of a soft part look like one.
-    ratios = ranks.row_sizes(total)[free] / masses[free]
-    softest = ratios[ratios > 0].min(initial=np.inf)
+    load = np.sqrt(rows.masses) * (ranks.probes(len(mask))[0] + 0.5) * mask
+    shift = -(sum(_depth(A, rows.masses, free, ranks) for A in matrices) or 1.0)
     for _ in range(_MOST_SHIFTS):
         solve = pencil.factorize([*[1.0] * len(matrices), -shift])
-        space = RationalSpace(total, M, ranks, [load], [solve])
-        for _ in range(_LOOKS):
-            space.grow()
-        values = space.modes()[0]
-        distance, spread = values[0] - shift, values[: 1 + min(count, _LOOKS // 3)][-1] - values[0]
-        # All eigenvalues may be equal, or even zero.
-        near = max(min(spread, softest), _ACCURACY**0.5 * abs(values[0]))
-        if 0 < distance <= near or softest == np.inf:
+        space = RationalSpace(sum_of(matrices), M, ranks, [load], [solve])
+        if not any([space.grow() for _ in range(_LOOKS)]):
+            break
+        values, turns = space.modes()
+        # From further than the softest row, all the modes of a soft part look like one.
+        spread = min(values[: 1 + min(count, _LOOKS // 3)][-1] - values[0], rows.softest)
+        # Copies of an eigenvalue spread by rounding alone, and all may be equal, or even zero.
+        rounding = rows.rounding(turns[:, 0] @ space.basis.vectors) + _EPSILON * rows.softest
+        near = max(spread, rounding / _NOTICEABLE, _NOTICEABLE * abs(values[0]))
+        if 0 < (distance := values[0] - shift) <= near:
             return shift, distance
-        shift = values[0] - max(abs(distance) / _GAIN, min(spread, softest) / 10)
+        shift = values[0] - max(abs(distance) / _GAIN, near / 10)
     raise LinAlgError("rounding hides the lowest eigenvalue")
 
 

@@ -122,3 +122,14 @@ def test_refusals():
     }.items():
         with pytest.raises(ValueError, match=words):
             eigenmodes(*arguments)
+
+
+def test_one_of_many_zeros():
+    A, B = (sparse.block_diag([own, own, 0 * own if own is K else own]) for own in (K, M))
+    values, vectors = eigenmodes(A, B, 1)
+    assert abs(values[0]) < 1e-9 and abs(A @ vectors[0]).max() < 1e-9
+
+
+def test_modes_far_above_a_negative_penalty_get_a_warning():
+    with pytest.warns(UserWarning, match="sign of any penalty"):
+        eigenmodes(K - sparse.diags(1e10 * (np.arange(BASIS.N) == 0)), M, 4)

@@ -322,3 +322,12 @@ def test_a_mesh_that_is_refined_towards_an_inner_point(dim, storage, order):
     assert np.ptp(u) < 1e-7 * u.max()
     exact = gamma(dim / 2) / (2**order * gamma(1 + order / 2) * gamma((dim + order) / 2))
     assert u.mean() == pytest.approx(exact, rel=0.03)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_slivers_at_a_low_order_get_a_warning(unit):
+    axis = unit * np.linspace(0, 1, 6)
+    basis = hats(fem.MeshTri.init_tensor(axis, 1e-3 * axis))
+    with pytest.warns(UserWarning, match="very thin"):
+        fractional_laplacian(basis, 0.01)
+    fractional_laplacian(basis, 1)

@@ -47,9 +47,9 @@ class Commuting:
         functions = [own for A in matrices if (own := _function(spectrum, A))]
         return cls(spectrum, functions) if len(functions) == len(matrices) else None
 
-    def symbol(self, coefficients: Sequence[complex], values: np.ndarray) -> np.ndarray:
-        """The eigenvalues of Σ c_k M⁻¹ A_k, for those of M⁻¹K."""
-        return np.dot(coefficients, [function(values) for function in self.functions])
+    def parts(self, coefficients: Sequence[complex], values: np.ndarray) -> np.ndarray:
+        """Row k has the eigenvalues of c_k M⁻¹ A_k, for these of M⁻¹K."""
+        return np.array([c * f(values) for c, f in zip(coefficients, self.functions, strict=True)])
 
 
 def _function(spectrum: Spectrum, matrix: Matrix) -> Function | None:

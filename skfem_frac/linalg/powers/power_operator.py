@@ -7,8 +7,8 @@ from math import ceil, floor, log
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ...algebra import PowerLike, Solve, Vectors
-from .partial_fractions import partial_fractions
+from ...algebra import PowerLike, Solve, Vector, Vectors
+from .real_poles import partial_fractions
 from .spectrum import Spectrum
 
 # The relative error of a product, unless less is asked for.
@@ -36,7 +36,14 @@ class PowerOperator(LinearOperator):
     @property
     def least_error(self) -> float:
         """The relative error that the fractions and the rounding in K u leave in a solution."""
-        return max(1e-9, self.spectrum.noise / self.spectrum.lowest)
+        return max(1e-9, self.spectrum.least_error)
+
+    @property
+    def magnification(self) -> float:
+        """Above power 1, how much of its rounding the product with a rough vector leaves in the
+        lowest modes of a solution. The rough part of a smooth vector is its own rounding."""
+        with np.errstate(over="ignore"):
+            return float(np.float64(self.spectrum.ratio) ** self.power) * (self.power > 1)
 
     def within(self, accuracy: float) -> "PowerOperator":
         """For many products that need only this accuracy."""
@@ -65,6 +72,10 @@ class PowerOperator(LinearOperator):
             for k in range(whole):
                 rows = solve(_product(spectrum.M, rows) if k or part else loads)
         return rows
+
+    def harmonic(self, u: Vector) -> Vector:
+        """With the same values on the fixed unknowns, and a product of zero."""
+        return u - self._shifted(0.0)(_product(self.spectrum.K, u[None]))[0]
 
     def _fraction(self, rows: Vectors) -> Vectors:
         """λ^(power - ⌈power⌉) M⁻¹ b for each row b, which has no part in the null space."""

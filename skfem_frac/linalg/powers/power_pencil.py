@@ -26,6 +26,8 @@ from .staircase import Staircase, product
 ROUGH, CRUDE = 0.03, 0.4
 # A load has mean zero if no more than this share of it lies in the null space.
 _BALANCED = 1e-8
+# Terms that cancel to this share at an eigenvalue are in resonance.
+_CANCELLED = 1e-11
 
 
 class UnbalancedLoad(LinAlgError):
@@ -116,13 +118,17 @@ class _PowerLayout:
         return lambda b: solve(np.atleast_2d(b)).reshape(b.shape)
 
     def _as_function(self, commuting: Commuting, coefficients: Sequence[complex]) -> RowSolve:
-        spectrum, symbol = commuting.spectrum, partial(commuting.symbol, coefficients)
-        has_null_space = spectrum.is_singular and not symbol(np.zeros(1)).any()
+        spectrum, at_zero = commuting.spectrum, commuting.parts(coefficients, np.zeros(1))
+        has_null_space = spectrum.is_singular and not at_zero.sum()
         if has_null_space and not self._mean_free:
             raise LinAlgError(SINGULAR)
 
         def inverse(values: np.ndarray) -> np.ndarray:
-            return 1 / np.where((values == 0) & has_null_space, np.inf, symbol(values))
+            parts = commuting.parts(coefficients, values)
+            kept, total = (values > 0) | (not has_null_space), parts.sum(axis=0)
+            if (np.abs(total) <= _CANCELLED * np.abs(parts).sum(axis=0))[kept].any():
+                raise LinAlgError("the matrix is singular to rounding")
+            return 1 / np.where(kept, total, np.inf)
 
         first, *others = self._matrices
         is_alone = isinstance(first, PowerOperator) and not (others or has_null_space)

@@ -27,11 +27,12 @@ class RationalSpace:
 
     def grow(self) -> bool:
         """By each solve for each load; tell whether anything new was found."""
-        before = len(self.basis)
+        first = self._loads
         for solve in self._solves:
-            loads = (self._add(solve(load)) for load in self._loads)
-            self._loads = [load for load in loads if load is not None]
-        return len(self.basis) > before
+            # A pole far above a smooth load finds nothing new, where a lower one will.
+            self._loads = [b if (new := self._add(solve(b))) is None else new for b in self._loads]
+        self._loads = [b for b, old in zip(self._loads, first, strict=True) if b is not old]
+        return bool(self._loads)
 
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
         """The Ritz values in rising order, and their coordinates in columns."""

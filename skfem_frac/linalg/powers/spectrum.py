@@ -25,12 +25,13 @@ _RATIO, _LOOKS = 150.0, 7
 # A Ritz value well beyond its pole is within this factor of an eigenvalue.
 _MARGIN = 1.5
 # In multiples of their rounding: eigenvalues up to the first are zero, and the others must be above
-# the second.
-_NULL, _APART = 30.0, 1e3
+# the second. Assembly leaves up to a half of one in the zeros of any element.
+_NULL, _APART = 4.0, 1e3
 # K + pole M is regular to rounding from so many of them on.
 _LEAST_POLE = _APART / 2
-# A projection mixes all eigenvalues, and beyond this ratio the largest spoil the smallest.
-_WIDE = 1e11
+# A projection mixes all eigenvalues, and the largest spoil the smallest. At this ratio it is off
+# by that share, and it is not used beyond.
+_WIDE, _SPOILT = 1e13, 1e-8
 # A result stands once a round changes it by this share, or stalls below that one.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
 _MOST_ROUNDS = 40
@@ -81,13 +82,24 @@ class Spectrum:
         # A null vector in the empty rows of K needs a measure of zero too.
         self._stiffnesses += self._softest * self._masses * (ratios == 0)
         self._poles, self._solves = list[float](), list[Solve]()
-        lowest, self.is_singular, self.rounding, self.noise = self._explore()
+        lowest, self.is_singular, self.rounding, self._noise = self._explore()
         self.lowest = lowest / _MARGIN
 
     @property
     def is_wide(self) -> bool:
         """Whether a projection cannot be trusted, as with a penalty or a strongly graded mesh."""
-        return self._stiffest > _WIDE * self.lowest
+        return self.ratio > _WIDE
+
+    @property
+    def least_error(self) -> float:
+        """The relative error that rounding leaves in a function of the pair."""
+        by_projection = 0.0 if self.is_wide else _SPOILT * self.ratio / _WIDE
+        return max(self._noise / self.lowest, by_projection)
+
+    @property
+    def ratio(self) -> float:
+        """About that of the largest eigenvalue to the lowest."""
+        return self._stiffest / self.lowest
 
     @property
     def least_pole(self) -> float:
@@ -120,7 +132,7 @@ class Spectrum:
 
     def snapped(self, values: np.ndarray) -> np.ndarray:
         """A Ritz value far inside the gap above the zeros is on its way to them."""
-        gap = self.lowest * _NULL / _APART
+        gap = self.lowest / _APART**0.5
         if values.min(initial=0.0) < -gap:
             raise ValueError(_NEGATIVE)
         return np.where(values > gap * self.is_singular, values, 0.0)

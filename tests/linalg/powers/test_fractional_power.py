@@ -21,7 +21,7 @@ from skfem_frac import (
     reaction,
     steady,
 )
-from skfem_frac.linalg.powers.partial_fractions import partial_fractions
+from skfem_frac.linalg.powers.real_poles import partial_fractions
 
 TIMES = np.array([0, 0.01, 0.2, 1])
 BASES = {

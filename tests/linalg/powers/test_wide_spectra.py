@@ -175,3 +175,44 @@ def test_many_products_on_a_fine_line():
     rate = 12 * count**2 * np.sin(angle / 2) ** 2 / (2 + np.cos(angle))
     found = steady(FractionalPower(0.6, K, M), [rate**0.6 * M @ u] * 9, D=basis.get_dofs())
     assert abs(found - u).max() < 2e-10
+
+
+@pytest.mark.parametrize("power", [0.1, 0.9])
+def test_a_smooth_load_on_a_graded_mesh(power):
+    """The highest pole finds nothing new in it. Nine loads take the way of partial fractions."""
+    basis, K, M = line(np.linspace(0, 1, 501) ** 2.3)
+    term, load = FractionalPower(power, K, M), M @ np.sin(np.pi * basis.doflocs[0])
+    one, nine = (steady(term, own, D=basis.get_dofs()) for own in (load, [load] * 9))
+    assert one == pytest.approx(nine[0], abs=1e-9 * one.max())
+
+
+def test_a_small_eigenvalue_is_not_taken_for_zero():
+    basis, K, M = line(np.linspace(0, 1, 101))
+    with pytest.raises(ValueError, match="cannot be told from zero"):
+        steady(FractionalPower(0.1, K + 1e-10 * M, M) + M, M @ basis.ones())
+    found = steady(FractionalPower(0.1, K + 1e-5 * M, M) + M, M @ basis.ones())
+    assert found == pytest.approx(1 / (1 + 1e-5**0.1), rel=1e-7)
+
+
+@pytest.mark.parametrize(("power", "contrast"), [(1.5, 1e-6), (2.5, 1e-6), (5, 1)])
+def test_a_high_power_keeps_a_constant_boundary_value(power, contrast):
+    basis, _, M = line(np.linspace(0, 1, 101))
+    form = fem.BilinearForm(lambda u, v, w: contrast ** (w.x[0] > 0.5) * u.grad[0] * v.grad[0])
+    term = FractionalPower(power, form.assemble(basis), M)
+    assert steady(term, D=[0, 100], x=1) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_high_power_of_a_penalty_is_not_run_in_silence():
+    basis, K, M = line(np.linspace(0, 1, 101))
+    walls, options = mass.assemble(basis.boundary()), {"u0": 0, "t": [0, 1]}
+    with pytest.warns(UserWarning, match="right only to about"):
+        evolve(Caputo(1, M) + FractionalPower(2, K + 1e12 * walls, M), **options)
+    with pytest.raises(ValueError, match="no right digit.*walls into D"):
+        evolve(Caputo(1, M) + FractionalPower(2, K + 1e16 * walls, M), **options)
+
+
+def test_resonance_is_refused():
+    basis, K, M = line(np.linspace(0, 1, 101))
+    rate = 12e4 * np.sin(np.pi / 200) ** 2 / (2 + np.cos(np.pi / 100))
+    with pytest.raises(SolverError, match="singular"):
+        steady(FractionalPower(0.5, K, M) - rate**0.5 * M, M @ basis.ones(), D=[0, 100])

@@ -1,0 +1,41 @@
+"""Tell where a `FractionalPower` cannot keep a tolerance. The methods take its products as exact,
+so their estimates do not show that."""
+
+import numpy as np
+
+from ..equation.problem import Problem
+from ..equation.task import Task
+from ..inputs import warn
+from ..linalg.powers.commuting import Commuting
+
+# The rounding of a product, relative to its largest mode.
+ROUNDING = 10 * float(np.finfo(float).eps)
+_REMEDY = (
+    "If that figure is above 1e-9, put walls into D in place of a penalty, or make the smallest "
+    "cells larger, the contrast of the coefficient smaller or the power lower."
+)
+
+
+def check_powers_in_time(task: Task) -> None:
+    """A projection onto the modes of one pair takes no products."""
+    problem, size = task.problem, task.problem.unknowns.norm(task.u0)
+    rtol = task.rtol or (task.atol / size if size else 1.0)
+    error = ROUNDING**2 * max((power.magnification for power in problem.powers), default=0.0)
+    if error > rtol and problem.is_constant and (commuting := Commuting.of(problem.matrices)):
+        error *= commuting.spectrum.is_wide
+    check_powers(problem, rtol, error)
+
+
+def check_powers(problem: Problem, rtol: float, error: float) -> None:
+    """`error` is what the rounding of their products does."""
+    least = max([error, *(power.least_error for power in problem.powers)])
+    if least >= 1:
+        raise ValueError(
+            "FractionalPower has no right digit with these matrices: its rounding is "
+            f"{least:.1g} of the solution. {_REMEDY}"
+        )
+    if least > rtol:
+        warn(
+            f"FractionalPower is right only to about {least:.1g} of the solution with these "
+            f"matrices, so {rtol:.1g} may be missed; ask for no more. {_REMEDY}"
+        )
