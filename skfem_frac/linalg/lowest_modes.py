@@ -81,7 +81,7 @@ def _shift_below(
     for _ in range(_MOST_SHIFTS):
         solve = pencil.factorize([*[1.0] * len(matrices), -shift])
         space = RationalSpace(sum_of(matrices), M, ranks, [load], [solve])
-        if not any([space.grow() for _ in range(_LOOKS)]):
+        if not sum(space.grow() for _ in range(_LOOKS)):
             break
         values, turns = space.modes()
         # From further than the softest row, all the modes of a soft part look like one.
