@@ -5,11 +5,9 @@ cluster is then known by its moments against those Lagrange polynomials, which f
 children's; a small one keeps its own unknowns. Unknowns and moments make one long vector.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
-from itertools import chain
+from functools import partial, reduce
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -21,10 +19,10 @@ from .hats import Hats
 
 # NumPy frees the interpreter for about three quarters of the work, so more threads only wait.
 _MOST_THREADS = 4
-# A thread takes so many leaves at once, which makes the calls of NumPy long enough.
-_GROUP = 8
-# About this share of the time goes into the far pairs.
-_FAR_SHARE = 0.2
+# A thread takes so many clusters at once, which makes the calls of NumPy long enough.
+_GROUP = 16
+# OpenBLAS does so many multiplications on one thread.
+_SMALL_PRODUCT = 2**18
 
 # The rows of the long vector, the columns, and the entries.
 Strip = tuple[slice, np.ndarray, np.ndarray]
@@ -45,9 +43,11 @@ class Hierarchy:
         self._length, self._upward, self._strips = len(tree.order), list[Strip](), list[Strip]()
         places, moments = self._climb(tree.clusters, dense)
         paired = [cluster for cluster in tree.clusters if cluster.partners]
-        for cluster, block in zip(paired, self._blocks(paired, moments, report), strict=True):
-            columns = _indices([places[other] for other in cluster.partners])
-            self._strips.append((places[cluster], columns, block))
+        groups = [paired[first : first + _GROUP] for first in range(0, len(paired), _GROUP)]
+        with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as threads:
+            for strips in threads.map(partial(self._strips_of, places, moments), groups):
+                self._strips += strips
+                report(len(self._strips) / len(paired))
         del self._grids, self._hats
 
     @property
@@ -92,27 +92,22 @@ class Hierarchy:
                 self._upward.append((places[cluster], columns, own.T.copy()))
         return places, moments
 
-    def _blocks(
+    def _strips_of(
         self,
-        clusters: list[Cluster],
+        places: dict[Cluster, slice],
         moments: dict[Cluster, np.ndarray],
-        report: Callable[[float], None],
-    ) -> Iterator[np.ndarray]:
-        """The far parts come first, since the threads of BLAS would compete with ours."""
-        far: deque[list[np.ndarray]] = deque()
-        for done, cluster in enumerate(clusters, 1):
-            far.append(self._far(cluster, moments) + self._tiny(cluster, moments))
-            report(_FAR_SHARE * done / len(clusters))
-        leaves = [cluster for cluster in clusters if cluster.near]
-        groups = [leaves[first : first + _GROUP] for first in range(0, len(leaves), _GROUP)]
-        with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as threads:
-            near = chain.from_iterable(threads.map(self._near, groups))
-            try:
-                for done, cluster in enumerate(clusters, 1):
-                    report(_FAR_SHARE + (1 - _FAR_SHARE) * done / len(clusters))
-                    yield np.hstack(([next(near)] if cluster.near else []) + far.popleft())
-            finally:
-                threads.shutdown(cancel_futures=True)
+        clusters: list[Cluster],
+    ) -> list[Strip]:
+        leaves, strips = [cluster for cluster in clusters if cluster.near], []
+        near = dict(zip(leaves, self._near(leaves), strict=True)) if leaves else {}
+        for cluster in clusters:
+            values = [*self._far(cluster, moments), *self._tiny(cluster)]
+            pairs = zip(cluster.far + cluster.tiny, values, strict=True)
+            blocks = [_times(x, moments[other].T) if other in moments else x for other, x in pairs]
+            blocks = [near[cluster], *blocks] if cluster.near else blocks
+            columns = _indices([places[other] for other in cluster.partners])
+            strips.append((places[cluster], columns, np.hstack(blocks)))
+        return strips
 
     def _near(self, leaves: list[Cluster]) -> list[np.ndarray]:
         def hats(clusters: list[Cluster]) -> np.ndarray:
@@ -124,20 +119,18 @@ class Hierarchy:
             block[:, : leaf.size] /= 2
         return blocks
 
-    def _far(self, cluster: Cluster, moments: dict[Cluster, np.ndarray]) -> list[np.ndarray]:
+    def _far(self, cluster: Cluster, moments: dict[Cluster, np.ndarray]) -> np.ndarray:
+        """For each far cluster, the kernel at its points, tested with this one's unknowns."""
         if not cluster.far:
-            return []
+            return np.empty(0)
         others = np.vstack([self._grids[other] for other in cluster.far])
         values = self._hats.far_kernel(cdist(self._grids[cluster], others, "sqeuclidean"))
-        values = moments[cluster] @ values if cluster in moments else values
         parts = values.reshape(len(values), len(cluster.far), -1).swapaxes(0, 1)
-        pairs = zip(cluster.far, parts, strict=True)
-        return [np.hstack([x @ moments[other].T if other in moments else x for other, x in pairs])]
+        return _times(moments[cluster], parts) if cluster in moments else parts
 
-    def _tiny(self, leaf: Cluster, moments: dict[Cluster, np.ndarray]) -> list[np.ndarray]:
+    def _tiny(self, leaf: Cluster) -> list[np.ndarray]:
         hats = self.order[leaf.first : leaf.last]
-        pairs = ((other, self._hats.far_integrals(hats, self._grids[other])) for other in leaf.tiny)
-        return [x @ moments[other].T if other in moments else x for other, x in pairs]
+        return [self._hats.far_integrals(hats, self._grids[other]) for other in leaf.tiny]
 
     def _moments(self, cluster: Cluster, known: dict[Cluster, np.ndarray]) -> np.ndarray:
         """A row for each hat, or for each moment of a large child."""
@@ -162,6 +155,15 @@ class Hierarchy:
         low, high = np.array(cluster.low), np.array(cluster.high)
         unit = np.moveaxis((2 * (x - low)) / (high - low) - 1, -1, 0)
         return chebvander(unit, len(self._nodes) - 1) @ self._to_lagrange
+
+
+def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """In parts that are too small to wake the threads of BLAS, which would compete with ours."""
+    rows = max(2, _SMALL_PRODUCT // (left.shape[1] * right.shape[-1]))
+    if len(left) <= rows:
+        return left @ right
+    parts = np.array_split(left, 1 + len(left) // rows)
+    return np.concatenate([part @ right for part in parts], axis=-2)
 
 
 def _mapped(cluster: Cluster, unit: np.ndarray) -> np.ndarray:
