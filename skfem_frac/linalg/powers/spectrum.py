@@ -176,12 +176,13 @@ class Spectrum:
 
     def _explore(self) -> _LowEnd:
         """Add poles downwards, until a short search finds no eigenvalue below the last."""
-        end = self._search(pole := self._stiffest / _RATIO**0.5)
+        end = self._search(pole := self._stiffest)
         while end.lowest < max(_MARGIN * pole, _APART * end.rounding):
             if pole <= _APART * end.rounding:
                 raise ValueError(_HIDDEN.format(end))
+            pole = max(pole / _RATIO, end.lowest / _MARGIN**2, _LEAST_POLE * end.rounding)
             try:
-                end = self._search(pole := max(pole / _RATIO, _LEAST_POLE * end.rounding))
+                end = self._search(pole)
             except LinAlgError as error:
                 if "singular to rounding" not in str(error):
                     raise
