@@ -137,9 +137,8 @@ class Hierarchy:
         if not cluster.children:
             x, weights, sums = self._hats.quadrature(self.order[cluster.first : cluster.last])
             first, *second = self._lagrange(cluster, x)
-            tested = (weights[:, :, None] * first.swapaxes(1, 2)[:, None]).reshape(
-                len(x), -1, x.shape[1]
-            )
+            tested = weights[:, :, None] * first.swapaxes(1, 2)[:, None]
+            tested = tested.reshape(len(x), -1, x.shape[1])
             in_cells = tested @ second[0] if second else tested.sum(axis=2)
             return sums @ in_cells.reshape(sums.shape[1], -1)
         rows = []

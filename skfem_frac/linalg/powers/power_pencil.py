@@ -112,7 +112,7 @@ class _PowerLayout:
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
         if self._commuting is None:
-            solve = self._iterating(coefficients)
+            solve = self._iterating(coefficients, None)
         else:
             solve = self._as_function(self._commuting, coefficients)
         return lambda b: solve(np.atleast_2d(b)).reshape(b.shape)
@@ -132,7 +132,9 @@ class _PowerLayout:
 
         first, *others = self._matrices
         is_alone = isinstance(first, PowerOperator) and not (others or has_null_space)
-        iterating = cache(partial(self._iterating, coefficients))
+        iterating = cache(
+            partial(self._iterating, coefficients, spectrum if has_null_space else None)
+        )
 
         def solve(loads: Vectors) -> Vectors:
             found = None if is_alone and len(loads) > FEW else spectrum.applied(inverse, loads)
@@ -144,7 +146,8 @@ class _PowerLayout:
 
         return partial(_without_null_parts, spectrum, solve) if has_null_space else solve
 
-    def _iterating(self, coefficients: Sequence[complex]) -> RowSolve:
+    def _iterating(self, coefficients: Sequence[complex], deflated: Spectrum | None) -> RowSolve:
+        """The null space of `deflated` gets the eigenvalue 1, or rounding would pile up in it."""
         plain, powers = (
             [c * coefficients[k] for k, c, _ in own] for own in (self._plain, self._powers)
         )
@@ -153,7 +156,8 @@ class _PowerLayout:
             return precondition
 
         def preconditioned(rows: Vectors) -> Vectors:
-            return precondition(product(coefficients, self._matrices, rows))
+            images = precondition(product(coefficients, self._matrices, rows))
+            return images + deflated.null_parts((deflated.M @ rows.T).T) if deflated else images
 
         def solve(loads: Vectors) -> Vectors:
             accuracy, size = min(self._error, ROUGH), self._ranks.max(loads.shape[1])

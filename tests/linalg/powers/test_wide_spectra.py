@@ -9,6 +9,7 @@ import skfem as fem
 from references import excess
 from scipy import sparse
 from scipy.linalg import eigh
+from scipy.sparse.linalg import eigsh
 from skfem.models import laplace, mass
 
 from skfem_frac import Caputo, FractionalPower, Nonlinear, Radau, SolverError, evolve, steady
@@ -216,3 +217,16 @@ def test_resonance_is_refused():
     rate = 12e4 * np.sin(np.pi / 200) ** 2 / (2 + np.cos(np.pi / 100))
     with pytest.raises(SolverError, match="singular"):
         steady(FractionalPower(0.5, K, M) - rate**0.5 * M, M @ basis.ones(), D=[0, 100])
+
+
+@pytest.mark.parametrize("power", [0.3, 1.5])
+def test_no_flux_on_a_mesh_that_is_graded_to_a_point(power):
+    """In 2D tiny cells widen the spectrum, and yet leave the null space clear."""
+    mesh = fem.MeshTri().refined(2)
+    for _ in range(24):
+        mesh = mesh.refined(np.flatnonzero((np.hypot(*mesh.p)[mesh.t] == 0).any(axis=0)))
+    basis = fem.Basis(mesh, fem.ElementTriP1())
+    K, M = laplace.assemble(basis), mass.assemble(basis)
+    rates, modes = eigsh(K, 2, M, sigma=-1)
+    found = steady(FractionalPower(power, K, M), rates[1] ** power * M @ modes[:, 1])
+    assert found == pytest.approx(modes[:, 1], abs=1e-7)
