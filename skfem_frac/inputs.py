@@ -13,8 +13,9 @@ import numpy as np
 
 _PACKAGE = str(Path(__file__).parent) + os.sep
 
-# Where to sample a function of t when nothing tells the unit of time.
-ANY_TIMES = tuple(0.73 * 10.0**k for k in (0, -3, 3, -6, 6, -9, 9, -12, 12))
+# Where to sample a function of t when nothing tells the unit of time. A slow one shows in its last
+# digits; at a later time, one that integrates up to t would never return.
+ANY_TIMES = tuple(0.73 * 10.0**k for k in (0, 4, 2, -3, -6, -9, -12))
 
 
 def warn(message: str) -> None:

@@ -145,7 +145,8 @@ class FractionalPower(Term):
     multiplied by λ^power (Balakrishnan, Pacific J. Math. 10, 1960).
 
     K is Hermitian and semidefinite, and M positive definite. Values x on D are lifted harmonically:
-    the power acts on u - w, where w = x on D and K w = 0 off D.
+    the power acts on u - w, where w = x on D and K w = 0 off D. The term may also be the M of a
+    time term.
     """
 
     def __init__(self, power: float, K: Any, M: Any) -> None:
