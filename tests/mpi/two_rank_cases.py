@@ -16,6 +16,7 @@ from skfem.models import laplace, mass, unit_load
 
 import skfem_frac as sf
 from skfem_frac import Caputo, SolverError, evolve, iterate
+from skfem_frac.linalg.ksp import _TYPES, KspLayout, LocalMatrix
 
 WORLD = PETSc.COMM_WORLD.tompi4py()
 LAST = WORLD.rank == WORLD.size - 1
@@ -100,7 +101,10 @@ def options_database_is_followed():
     options["pc_type"], options["ksp_type"] = "jacobi", "cg"
     assert_matches(run(), expected, 1e-6)
     assert_matches(run(method=sf.Radau()), expected, 1e-6)
-    options["ksp_max_it"] = 1
+    for kind in _TYPES:
+        options["ksp_type"] = kind
+        assert_matches(run(), expected, 1e-6)
+    options["ksp_type"], options["ksp_max_it"] = "cg", 1
     with pytest.raises(SolverError, match="DIVERGED"):
         run()
     for name in ("pc_type", "ksp_type", "ksp_max_it"):
@@ -123,8 +127,6 @@ def large_rows_hide_nothing():
 
 
 def the_near_null_space_reaches_multigrid():
-    from skfem_frac.linalg.ksp import KspLayout, LocalMatrix
-
     marked = K.copy()
     marked.setNearNullSpace(PETSc.NullSpace().create(constant=True, comm=K.getComm()))
     layout = KspLayout([LocalMatrix(M), LocalMatrix(marked)], None, 1e-8)
