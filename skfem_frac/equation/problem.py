@@ -151,8 +151,8 @@ class Problem:
 
     def with_powers(self, change: Callable[[PowerOperator], Matrix]) -> "Problem":
         """With each power changed so."""
-        changed = {id(A): change(A) for A in dict.fromkeys(self.powers)}
-        matrices = [changed.get(id(A), A) for A in self.matrices]
+        changed = {A: change(A) for A in self.powers}
+        matrices = [changed[A] if isinstance(A, PowerOperator) else A for A in self.matrices]
         return self.with_matrices(matrices) if changed else self
 
     def coefficients(self, shifts: Iterable[Any]) -> list[Any]:

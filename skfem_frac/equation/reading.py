@@ -121,7 +121,7 @@ def _power(part: FractionalPower, unknowns: Unknowns, solver: Any) -> Matrix:
         return K
     try:
         pencil = PowerPencil(ranks, [M, K], free, solver, _POLE_ACCURACY)
-        return PowerOperator(part._power, Spectrum(K, M, ranks, free, pencil))
+        return PowerOperator(part._power, Spectrum(K, M, ranks, pencil))
     except LinAlgError as error:
         raise ValueError(f"FractionalPower cannot solve with K + pole M: {error}.") from error
 

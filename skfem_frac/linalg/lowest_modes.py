@@ -12,6 +12,7 @@ from ..algebra import Matrix, Solve, Vectors
 from ..inputs import warn
 from ..machine import require_memory
 from .operators import sum_of
+from .orthogonal import row_products
 from .powers.power_pencil import ROUGH, PowerPencil, is_like_a_power
 from .powers.rational_space import RationalSpace
 from .ranks import Ranks
@@ -74,9 +75,9 @@ def _shift_below(
 ) -> tuple[float, float]:
     """A shift, and its distance below the lowest eigenvalue, which is about as far as the wanted
     ones spread. It comes from below, since A may be indefinite."""
-    ranks, mask = Ranks(), np.bincount(free, minlength=M.shape[0])
+    ranks = Ranks()
     pencil = PowerPencil(ranks, [*matrices, M], free, None, _ACCURACY, error=ROUGH)
-    load = np.sqrt(rows.masses) * (ranks.probes(len(mask))[0] + 0.5) * mask
+    load = np.sqrt(rows.masses) * (ranks.probes(M.shape[0])[0] + 0.5) * pencil.mask
     shift = -(sum(_depth(A, rows.masses, free, ranks) for A in matrices) or 1.0)
     for _ in range(_MOST_SHIFTS):
         solve = pencil.factorize([*[1.0] * len(matrices), -shift])
@@ -114,7 +115,7 @@ class _ShiftedInverse:
         self._dtype = np.result_type(float, M.dtype, *(A.dtype for A in matrices))
         self._pencil = PowerPencil(Ranks(), [*matrices, M], free, None, _ACCURACY)
         self._solve = self._pencil.factorize([*[1.0] * len(matrices), -shift])
-        self._random = np.random.default_rng(0)
+        self._random, self._roots = np.random.default_rng(0), np.sqrt(Ranks().row_sizes(M)[free])
 
     def all_modes(self) -> tuple[np.ndarray, Vectors]:
         free, size = self._free, self._M.shape[0]
@@ -144,8 +145,7 @@ class _ShiftedInverse:
             return x - (tests @ x) @ known
 
         M, inverse = (self._on_free(own) for own in (self._M.__matmul__, solve))
-        start = self._random.standard_normal(len(free)).astype(self._dtype)
-        start /= np.sqrt(Ranks().row_sizes(self._M)[free])
+        start = self._random.standard_normal(len(free)).astype(self._dtype) / self._roots
         # With a shift, ARPACK asks the first matrix for its shape alone.
         columns = eigsh(M, count, M, sigma=0, OPinv=inverse, v0=start, tol=_ACCURACY)[1]
         rows = np.zeros((count, size), self._dtype)
@@ -162,7 +162,7 @@ class _ShiftedInverse:
 
     def _projected(self, rows: Vectors) -> tuple[np.ndarray, Vectors]:
         """Rayleigh-Ritz for the inverse, which a penalty does not spoil as it would that for A."""
-        loads = np.ascontiguousarray((self._M @ rows.T).T)
+        loads = row_products(self._M, rows)
         images = self._distance * self._pencil.solve_rows(self._solve, loads)
         values, turns = eigh(loads.conj() @ images.T, loads.conj() @ rows.T)
         return values[::-1], turns.T[::-1] @ rows

@@ -49,6 +49,11 @@ def inner_products(ranks: Ranks, left: Vectors, right: Vectors) -> np.ndarray:
     return ranks.sum(combinations(right.conj(), left.T).conj().T)
 
 
+def row_products(matrix: Matrix, rows: Vectors) -> Vectors:
+    """Row i is the product of the matrix with rows[i]."""
+    return np.ascontiguousarray((matrix @ rows.T).T)
+
+
 def combinations(coefficients: np.ndarray, rows: Vectors) -> Vectors:
     """Row i is Σ_j coefficients[i, j] rows[j]."""
     # BLAS is slow at outer products.

@@ -1,6 +1,7 @@
 """The shifted systems Σ c_k A_k that every time method solves."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,14 @@ class Pencil:
     def factor_entries(self) -> int:
         """About how many numbers one factorisation holds."""
         return self._laid_out().factor_entries
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        """1 on the free unknowns, and 0 on the others."""
+        size = self._matrices[0].shape[0]
+        return (
+            np.ones(size) if self._free is None else 1.0 * np.bincount(self._free, minlength=size)
+        )
 
     def put(self, k: int, matrix: Matrix) -> None:
         """Replace matrix k, or add one more."""
@@ -106,7 +115,7 @@ class Pencil:
         for matrix in self._matrices[len(self._row_sizes) :]:
             probes = self._ranks.probes(matrix.shape[0])
             if self._free is not None:
-                probes = probes * np.bincount(self._free, minlength=probes.shape[1])
+                probes = probes * self.mask
             self._row_sizes.append(np.abs([matrix @ probe for probe in probes]).sum(axis=0))
         return np.array(self._row_sizes)
 

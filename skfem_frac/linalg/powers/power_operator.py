@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...algebra import PowerLike, Solve, Vector, Vectors
+from ..orthogonal import row_products
 from .real_poles import partial_fractions
 from .spectrum import Spectrum
 
@@ -53,13 +54,13 @@ class PowerOperator(LinearOperator):
 
     def _matmat(self, columns: np.ndarray) -> np.ndarray:
         spectrum, whole = self.spectrum, ceil(self.power) - 1
-        rows = _product(spectrum.K, np.asarray(columns).T) * spectrum.mask
+        rows = row_products(spectrum.K, np.asarray(columns).T) * spectrum.mask
         if spectrum.ranks.all(rows == 0):
             return rows.T
         rows = self._fraction(rows)
         for _ in range(whole - 1):
-            rows = self._mass_solve(_product(spectrum.K, rows))
-        return (_product(spectrum.K if whole else spectrum.M, rows) * spectrum.mask).T
+            rows = self._mass_solve(row_products(spectrum.K, rows))
+        return (row_products(spectrum.K if whole else spectrum.M, rows) * spectrum.mask).T
 
     def inverse(self, loads: Vectors) -> Vectors:
         """λ^-power M⁻¹ b for each row b, if K is regular. It holds one factorisation at a time."""
@@ -70,12 +71,12 @@ class PowerOperator(LinearOperator):
         if whole:
             solve = self._shifted(0.0)
             for k in range(whole):
-                rows = solve(_product(spectrum.M, rows) if k or part else loads)
+                rows = solve(row_products(spectrum.M, rows) if k or part else loads)
         return rows
 
     def harmonic(self, u: Vector) -> Vector:
         """With the same values on the fixed unknowns, and a product of zero."""
-        return u - self._shifted(0.0)(_product(self.spectrum.K, u[None]))[0]
+        return u - self._shifted(0.0)(row_products(self.spectrum.K, u[None]))[0]
 
     def _fraction(self, rows: Vectors) -> Vectors:
         """λ^(power - ⌈power⌉) M⁻¹ b for each row b, which has no part in the null space."""
@@ -112,7 +113,9 @@ class PowerOperator(LinearOperator):
         def refined(loads: Vectors) -> Vectors:
             x = solve(loads)
             for _ in range(rounds):
-                x = x + solve(loads - _product(spectrum.K, x) - pole * _product(spectrum.M, x))
+                x = x + solve(
+                    loads - row_products(spectrum.K, x) - pole * row_products(spectrum.M, x)
+                )
             return x
 
         return refined
@@ -124,10 +127,6 @@ class PowerOperator(LinearOperator):
 def raised(values: np.ndarray, exponent: float) -> np.ndarray:
     """These eigenvalues to a power, and 0 on the null space."""
     return np.power(values, exponent, where=values > 0, out=np.zeros_like(values))
-
-
-def _product(matrix: LinearOperator, rows: Vectors) -> Vectors:
-    return np.ascontiguousarray((matrix @ rows.T).T)
 
 
 def _summed(fractions: Iterable[tuple[float, RowSolve]], rows: Vectors) -> Vectors:

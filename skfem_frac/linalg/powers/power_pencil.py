@@ -13,6 +13,7 @@ from ...machine import batches
 from ..custom import Solver
 from ..layouts import SINGULAR, Layout
 from ..operators import summands, unwrapped
+from ..orthogonal import row_products
 from ..pencil import Pencil
 from ..ranks import Ranks
 from .commuting import Commuting
@@ -66,7 +67,7 @@ class PowerPencil(Pencil):
             Pencil, self._ranks, free=self._free, solver=self._solver, accuracy=self._accuracy
         )
         return _PowerLayout(
-            self._ranks, self._matrices, self._free, plain, self._error, self._mean_free
+            self._ranks, self._matrices, self.mask, plain, self._error, self._mean_free
         )
 
     def _check_regular(self, coefficients: Sequence[complex], solve: Solve) -> None:
@@ -92,14 +93,13 @@ class _PowerLayout:
         self,
         ranks: Ranks,
         matrices: Sequence[Matrix],
-        free: np.ndarray | None,
+        mask: np.ndarray,
         pencil: Any,
         error: float,
         mean_free: bool,
     ) -> None:
         self._ranks, self._matrices, self._pencil = ranks, list(matrices), pencil
-        self._error, self._mean_free, size = error, mean_free, matrices[0].shape[0]
-        self._mask = np.ones(size) if free is None else np.bincount(free, minlength=size) * 1.0
+        self._error, self._mean_free, self._mask = error, mean_free, mask
         parts: list[tuple[int, complex, Any]] = [
             (k, c, unwrapped(part))
             for k, A in enumerate(matrices)
@@ -108,7 +108,7 @@ class _PowerLayout:
         self._powers = [part for part in parts if is_like_a_power(part[2])]
         self._plain = [part for part in parts if not is_like_a_power(part[2])]
         self._commuting = Commuting.of(matrices) if error < ROUGH else None
-        self.factor_entries = 2000 * size
+        self.factor_entries = 2000 * len(mask)
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
         if self._commuting is None:
@@ -157,7 +157,9 @@ class _PowerLayout:
 
         def preconditioned(rows: Vectors) -> Vectors:
             images = precondition(product(coefficients, self._matrices, rows))
-            return images + deflated.null_parts((deflated.M @ rows.T).T) if deflated else images
+            return (
+                images + deflated.null_parts(row_products(deflated.M, rows)) if deflated else images
+            )
 
         def solve(loads: Vectors) -> Vectors:
             accuracy, size = min(self._error, ROUGH), self._ranks.max(loads.shape[1])
@@ -175,10 +177,10 @@ class _PowerLayout:
 
 
 def _without_null_parts(spectrum: Spectrum, solve: RowSolve, loads: Vectors) -> Vectors:
-    unbalanced = (spectrum.M @ spectrum.null_parts(loads).T).T
+    unbalanced = row_products(spectrum.M, spectrum.null_parts(loads))
     shares = spectrum.sizes(unbalanced) / np.maximum(spectrum.sizes(loads), np.finfo(float).tiny)
     # Rounding in K turns its null vectors a little.
     if shares.max() > max(_BALANCED, spectrum.rounding / spectrum.lowest):
         raise UnbalancedLoad(f"{shares.max():.1g} of the load lies in the null space of K")
     rows = solve(loads - unbalanced)
-    return rows - spectrum.null_parts((spectrum.M @ rows.T).T)
+    return rows - spectrum.null_parts(row_products(spectrum.M, rows))

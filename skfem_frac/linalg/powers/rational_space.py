@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ...algebra import Matrix, Solve, Vector
-from ..orthogonal import OrthonormalBasis, inner_products
+from ..orthogonal import OrthonormalBasis, inner_products, row_products
 from ..ranks import Ranks
 
 # Eigenvalues below this share of the largest are computed anew from their own vectors.
@@ -40,7 +40,7 @@ class RationalSpace:
         count = len(values)
         while 0 < (low := _count_low(values[:count])) < count:
             rows, count = turns[:, :low].T @ self.basis.vectors, low
-            stiffness = inner_products(self._ranks, rows, (self._K @ rows.T).T)
+            stiffness = inner_products(self._ranks, rows, row_products(self._K, rows))
             values[:low], again = np.linalg.eigh(stiffness)
             turns[:, :low] = turns[:, :low] @ again
         return values, turns

@@ -8,6 +8,7 @@ from math import ceil, log
 import numpy as np
 
 from ...algebra import Matrix, Solve, Vector, Vectors
+from ..orthogonal import row_products
 from ..pencil import Pencil
 from ..ranks import Ranks
 from .low_end import APART, LEAST_POLE, LOOKS, MARGIN, NEGATIVE, LowEndSearch
@@ -26,15 +27,12 @@ _Function = Callable[[np.ndarray], np.ndarray]
 
 
 class Spectrum:
-    """The pair (K, M) on the `free` unknowns. `lowest` and `highest` enclose its eigenvalues, but
-    for zeros. `pencil` is that of M and K."""
+    """The pair (K, M) on the free unknowns of its `pencil`. `lowest` and `highest` enclose its
+    eigenvalues, but for zeros."""
 
-    def __init__(
-        self, K: Matrix, M: Matrix, ranks: Ranks, free: np.ndarray | None, pencil: Pencil
-    ) -> None:
-        self.K, self.M, self.ranks, size = K, M, ranks, K.shape[0]
+    def __init__(self, K: Matrix, M: Matrix, ranks: Ranks, pencil: Pencil) -> None:
+        self.K, self.M, self.ranks, self.mask = K, M, ranks, pencil.mask
         self.dtype = np.result_type(float, K.dtype, M.dtype)
-        self.mask = np.ones(size) if free is None else np.bincount(free, minlength=size) * 1.0
         self.pencil, self.row_sizes = pencil, pencil.row_sizes() * self.mask
         self._require_hermitian()
         masses, stiffnesses = map(self._diagonal, (M, K), self.row_sizes)
@@ -128,7 +126,7 @@ class Spectrum:
         pole, solve = self._poles[-1], self.solves[-1]
         for _ in range(ceil(log(_CONVERGED / 100) / log(pole / (pole + self.lowest)))):
             parts = pole * self.pencil.solve_rows(solve, loads)
-            loads = (self.M @ parts.T).T
+            loads = row_products(self.M, parts)
         return parts
 
     def sizes(self, loads: Vectors) -> np.ndarray:
