@@ -1,104 +1,107 @@
 """The mean of |x - y|^p over two straight edges that do not cross, for 0 <= p <= 2.
 
-Several threads are in here at once. BLAS would wake its own for a product with a vector, and make
-all of them several times slower, so those products go through `einsum`.
+The closed forms cancel for edges that are almost parallel, or short for their distance. Where that
+would show, a quadrature takes over. Points are complex numbers.
 """
 
-from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from .close_edges import CloseEdges, gauss
+from .edge_potentials import EdgePotentials, Edges, gauss
+from .small_products import products_in_parts
 
-# The coarse and the fine rule serve from so many lengths between the midpoints on. From the last,
-# the fine one is exact to rounding.
-_FAR, _APART, _EXACT = 2.5, 1.3, 1.8
-# Lengths within this ratio are alike for the choice of a rule.
-_EVEN = 4.0
-# Numbers in one batch of distances, which should stay in the cache and on one thread.
-_BATCH = 2**17
-# Near pairs in one batch. With fewer, threads would mostly wait for the interpreter.
-_PAIRS = 2**13
+_EPS = np.finfo(float).eps
+# A Gauss rule has at most so many points. It is then exact to rounding if the nearest singularity
+# is so many lengths from the midpoint.
+_MOST_POINTS, _CLEAR = 14, 0.95
+# Edges that lie on each other, as at a slit, are bisected this often at most.
+_MOST_BISECTIONS = 24
+# Bisection is a hundred times dearer than a closed form, so it must win two digits.
+_BEARABLE_LOSS = 1e2
 
 
 class EdgeMeans:
-    """Points are complex numbers. An edge with a `caution` above 1 counts as that much longer in
-    the choice of a rule. The means are right to 1e-9, and better with caution."""
+    """`facets` has the two points of each edge in a column. The mean over the edges i and j may be
+    off by about `slack[i] * slack[j]`."""
 
     def __init__(
-        self, starts: np.ndarray, ends: np.ndarray, power: float, caution: np.ndarray
+        self, points: np.ndarray, facets: np.ndarray, power: float, slack: np.ndarray
     ) -> None:
-        self._starts, self._ends, self._power = starts, ends, power
-        self._coarse, self._fine = gauss(4), gauss(8)
-        self._close = CloseEdges(power, 10 + int(6 * np.log(caution.max())))
-        self._lengths, self._middles = np.abs(ends - starts), (starts + ends) / 2
-        self._caution = caution
-        self._points = starts + self._coarse[0][:, None] * (ends - starts)
+        self._points, self._facets, self._power, self._slack = points, facets, power, slack
+        self._potentials = EdgePotentials(power)
 
-    def blocks(self, edges: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
-        """For each set of rows and columns, the means over all their pairs."""
-        blocks = [self._all_coarse(*own) for own in edges]
-        places, *pairs = zip(*(self._near_pairs(*own) for own in edges), strict=True)
-        means = self._near(*map(np.concatenate, pairs))
-        parts = np.split(means, np.cumsum([len(own) for own in places])[:-1])
-        for block, own, values in zip(blocks, places, parts, strict=True):
-            block.put(own, values)
-        return blocks
-
-    def _near_pairs(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Where the coarse rule is not enough: the places in the block, the two edges, and whether
-        the fine rule is not enough either."""
-        edges = np.append(rows, columns)
-        lengths = self._lengths[edges]
-        # A small hat's entries are smaller by up to the square of its size, and the coarse rule's
-        # error falls with the eighth power of the distance.
-        caution = np.maximum(self._caution[edges], (lengths.max() / lengths.min() / _EVEN) ** 0.25)
-        far, apart = (_FAR * caution * lengths) ** 2, np.minimum(_APART * caution, _EXACT) * lengths
-        gaps = cdist(_planar(self._middles[rows]), _planar(self._middles[columns]), "sqeuclidean")
-        places = np.flatnonzero((gaps < far[: len(rows), None]) | (gaps < far[len(rows) :]))
-        i, j = np.divmod(places, len(columns))
-        is_close = gaps.take(places) < np.maximum(apart[i], apart[len(rows) + j]) ** 2
-        return places, rows[i], columns[j], is_close
-
-    def _near(self, first: np.ndarray, second: np.ndarray, is_close: np.ndarray) -> np.ndarray:
-        means = np.empty(len(first))
-        for chosen, rule in ((~is_close, self._by_fine_rule), (is_close, self._close.means)):
-            places = np.flatnonzero(chosen)
-            for own in np.array_split(places, 1 + len(places) // _PAIRS):
-                i, j = first[own], second[own]
-                means[own] = rule(self._starts[i], self._ends[i], self._starts[j], self._ends[j])
+    def between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """For all pairs of these edges."""
+        means, terms = self._potentials.between(self._edges(rows), self._edges(columns))
+        places = np.flatnonzero(terms > np.outer(self._slack[rows] / _EPS, self._slack[columns]))
+        if len(places):
+            i, j = np.divmod(places, len(columns))
+            closed = means.take(places), terms.take(places)
+            means.put(places, self._by_quadrature(rows[i], columns[j], *closed))
         return means
 
-    def _raised(self, squares: np.ndarray) -> np.ndarray:
-        return np.power(squares, self._power / 2, out=squares)
+    def _edges(self, own: np.ndarray) -> Edges:
+        nodes, places = np.unique(self._facets[:, own], return_inverse=True)
+        return Edges(self._points[nodes], *places.reshape(2, -1))
 
-    def _all_coarse(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        weights, others = self._coarse[1], _planar(self._points[:, columns].ravel())
-        both, points = np.outer(weights, weights).ravel(), _planar(self._points[:, rows].T.ravel())
-        count = min(len(rows), 1 + len(both) * len(rows) * len(columns) // _BATCH)
-        means = []
-        for own in np.array_split(points.reshape(len(rows), -1, 2), count):
-            values = self._raised(cdist(own.reshape(-1, 2), others, "sqeuclidean"))
-            means.append(np.einsum("k,ikj", both, values.reshape(-1, len(both), len(columns))))
-        return np.vstack(means)
+    def _by_quadrature(
+        self, i: np.ndarray, j: np.ndarray, means: np.ndarray, terms: np.ndarray
+    ) -> np.ndarray:
+        """Gauss's n points err like ρ^(-2n), for the Bernstein ellipse ρ about one edge that the
+        other just touches (Trefethen, Approximation Theory and Approximation Practice, chapter 19).
+        Edges in line are the worst case."""
+        a, b, c, d = corners = self._points.take(
+            np.vstack([self._facets.take(k, 1) for k in (i, j)])
+        )
+        first, second, twice_apart = abs(b - a), abs(d - c), abs(a - c + (b - d))
+        semiaxes = (twice_apart - np.minimum(first, second)) / np.maximum(first, second)
+        largest = ((twice_apart + first + second) / 2) ** self._power
+        accuracy = np.clip(self._slack[i] * self._slack[j] / largest, _EPS, 0.5)
+        counts = np.ceil(-np.log(accuracy) / (2 * np.arccosh(np.maximum(semiaxes, 1 + _EPS))))
+        are_close = counts > _MOST_POINTS
+        for count in np.flatnonzero(np.bincount(counts[~are_close].astype(int))):
+            own = np.flatnonzero(counts == count)
+            means[own] = self._by_gauss(int(count), *corners.take(own, 1))
+        if len(own := np.flatnonzero(are_close & (terms > _BEARABLE_LOSS * largest))):
+            means[own] = self._by_pieces(*corners.take(own, 1))
+        return means
 
-    def _by_fine_rule(
-        self, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
+    def _by_gauss(
+        self, count: int, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
     ) -> np.ndarray:
         """|w + s u - t v|² is a sum of products of w, u and v, with factors in s and t."""
-        nodes, weights = self._fine
-        s, t = (own.ravel() - 0.5 for own in np.meshgrid(nodes, nodes))
-        factors = np.array([np.ones_like(s), s * s, t * t, 2 * s, -2 * t, -2 * s * t])
         w, u, v = (a - c + (b - d)) / 2, b - a, d - c
         pairs = (w, w), (u, u), (v, v), (w, u), (w, v), (u, v)
+        factors, weights = _product_rule(count)
         products = np.column_stack([(x * y.conj()).real for x, y in pairs])
-        both, count = np.outer(weights, weights).ravel(), 1 + len(a) * factors.size // (2 * _BATCH)
-        parts = np.array_split(products, count)
-        return np.concatenate(
-            [np.einsum("ik,k", self._raised(own @ factors), both) for own in parts]
-        )
+        values = (squares ** (self._power / 2) for squares in products_in_parts(products, factors))
+        return np.concatenate([np.einsum("ik,k", own, weights) for own in values])
+
+    def _by_pieces(self, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> np.ndarray:
+        """Along the line a-b the mean over c-d is analytic but at c, at d, and where the line
+        crosses c-d. So bisect towards those."""
+        from_c, from_d = (((corner - a) / (b - a)).imag for corner in (c, d))
+        share = np.divide(from_c, from_c - from_d, where=from_c * from_d < 0, out=0 * from_c)
+        singular = np.array([c, d, c + share * (d - c)])
+        means, pairs, (nodes, weights) = np.zeros(len(a)), np.arange(len(a)), gauss(_MOST_POINTS)
+        for depth in range(_MOST_BISECTIONS + 1):
+            middles = (a + b) / 2
+            nearest = abs(middles - singular[:, pairs]).min(axis=0)
+            clear = (nearest >= _CLEAR * abs(b - a)) | (depth == _MOST_BISECTIONS)
+            done, points = pairs[clear], a[clear] + nodes[:, None] * (b - a)[clear]
+            parts = np.einsum("k,kj", weights, self._potentials.means(points, c[done], d[done]))
+            means += np.bincount(done, parts, len(means)) / 2**depth
+            if clear.all():
+                break
+            a, b, middles, pairs = a[~clear], b[~clear], middles[~clear], np.tile(pairs[~clear], 2)
+            a, b = np.append(a, middles), np.append(middles, b)
+        return means
 
 
-def _planar(points: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(points).view(float).reshape(-1, 2)
+@cache
+def _product_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = gauss(count)
+    s, t = (own.ravel() - 0.5 for own in np.meshgrid(nodes, nodes))
+    factors = np.array([np.ones_like(s), s * s, t * t, 2 * s, -2 * t, -2 * s * t])
+    return factors, np.outer(weights, weights).ravel()

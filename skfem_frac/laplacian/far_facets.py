@@ -8,7 +8,7 @@ so its integral against a hat is the sum of J times the mean of ψ over each fac
 import numpy as np
 from scipy.special import exprel
 
-from .close_edges import gauss
+from .edge_potentials import gauss
 
 # A piece of a facet that is so many of its lengths away is exact to rounding under this rule.
 _APART, _RULE = 2.0, gauss(8)

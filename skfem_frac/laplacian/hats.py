@@ -5,7 +5,6 @@ c Jᵀ E J, where E holds the means of |x - y|^(4-β-d) over two facets, and not
 the outside. Far apart that form cancels, and `hierarchy` takes over.
 """
 
-from collections.abc import Sequence
 from math import gamma, pi
 
 import numpy as np
@@ -19,20 +18,22 @@ from .far_facets import FarFacets
 
 # A rule of this degree serves for a hat times the polynomials of its cluster.
 _EXACTNESS = 12
-# Across a thin triangle J is large and cancels, so E must be finer, by about this power of J.
-_CAUTION = 0.3
+# What one pair of edges may add to the error of an entry, relative to the diagonal.
+_ACCURACY = 1e-10
 # Towards the orders 0 and 2, c is about this over the distance from them.
 _FACTOR_AT_AN_END = 0.05
 
 
 class Hats:
     """On the mesh moved and scaled to the size 1. Hat i belongs to the node `nodes[i]`, and its
-    support lies between `lows[i]` and `highs[i]`."""
+    support lies between `lows[i]` and `highs[i]`. `diagonal` estimates that of the matrix on the
+    mesh as it is."""
 
-    def __init__(self, mesh: Mesh, nodes: np.ndarray, order: float) -> None:
+    def __init__(self, mesh: Mesh, nodes: np.ndarray, order: float, diagonal: np.ndarray) -> None:
         self.nodes, self.order, self.dim = nodes, order, len(mesh.p)
         # A power of two, so that scaling rounds nothing.
         self.length = 2.0 ** np.ceil(np.log2(np.ptp(mesh.p, axis=1).max()))
+        self._diagonal = diagonal / self.length ** (self.dim - order)
         p, t = (mesh.p - _origin(mesh.p)) / self.length, mesh.t
         self._corners, self._cells, self._rule = p.T[t.T], t.T, gauss_rule(mesh.refdom, _EXACTNESS)
         sides = self._corners[:, 1:] - self._corners[:, :1]
@@ -51,21 +52,20 @@ class Hats:
         if self.dim == 1:
             self._points = starts.real
         else:
-            caution = np.maximum(abs(self._jumps).max(axis=0).toarray().ravel() / 3, 1) ** _CAUTION
-            self._means = EdgeMeans(starts, finishes, 2 - order, caution)
+            self._means = EdgeMeans(_complex(p.T), mesh.facets, 2 - order, self._slack())
 
-    def entries(self, hats: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
-        """A block for each set of rows and columns."""
-        sides = [(self._masses(rows), self._masses(columns)) for rows, columns in hats]
-        blocks = self._between([(first, second) for (first, _), (second, _) in sides])
-        pairs = zip(sides, blocks, strict=True)
-        return [(right @ (left @ block).T).T for ((_, left), (_, right)), block in pairs]
+    def entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        (first, left), (second, right) = self._masses(rows), self._masses(columns)
+        if self.dim == 1:
+            return (right @ (left @ self._between_points(first, second)).T).T
+        return _plane_factor(self.order) * (right @ (left @ self._means.between(first, second)).T).T
 
-    def cancelled(self) -> np.ndarray:
-        """For each hat, about the size of the terms that add up to its entries."""
+    def cancellation(self) -> float:
+        """About how much larger than the diagonal the terms of an entry can be."""
         masses, widths = abs(self._jumps).sum(axis=1), (self.highs - self.lows).max(axis=1)
         factor = _FACTOR_AT_AN_END / min(self.order, 2 - self.order)
-        return factor * masses**2 * widths ** (4 - self.order - self.dim)
+        terms = factor * masses**2 * widths ** (4 - self.order - self.dim)
+        return float((terms / self._diagonal).max())
 
     def far_kernel(self, squares: np.ndarray) -> np.ndarray:
         """-C |x - y|^(-d-β), whose integral against two hats that do not overlap is their entry."""
@@ -102,12 +102,12 @@ class Hats:
         facets, places = np.unique(own.indices, return_inverse=True)
         return facets, sparse.csr_array((own.data, places, own.indptr), (len(hats), len(facets)))
 
-    def _between(self, facets: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
-        order = self.order
-        if self.dim == 1:
-            return [self._between_points(*own) for own in facets]
-        factor = gamma(order / 2 - 1) / (4 ** (2 - order / 2) * pi * gamma(2 - order / 2))
-        return [np.multiply(block, factor, out=block) for block in self._means.blocks(facets)]
+    def _slack(self) -> np.ndarray:
+        """For each edge, so that an error of `slack[e] * slack[f]` in E changes no entry by more
+        than the accuracy, relative to the diagonal."""
+        weighted = sparse.diags(self._diagonal**-0.5) @ abs(self._jumps)
+        weights = weighted.max(axis=0).toarray().ravel()
+        return np.sqrt(_ACCURACY / -_plane_factor(self.order)) / np.where(weights, weights, np.inf)
 
     def _between_points(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         order = self.order
@@ -117,6 +117,11 @@ class Hats:
         logarithms = np.log(r / unit, where=r > 0, out=np.zeros_like(r))
         factor = unit ** (1 - order) / (pi * gamma(4 - order) * np.sinc((1 - order) / 2))
         return factor * r**2 * logarithms * exprel((1 - order) * logarithms)
+
+
+def _plane_factor(order: float) -> float:
+    """c on triangles."""
+    return float(gamma(order / 2 - 1) / (4 ** (2 - order / 2) * pi * gamma(2 - order / 2)))
 
 
 def _complex(points: np.ndarray) -> np.ndarray:

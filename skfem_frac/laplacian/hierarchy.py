@@ -16,13 +16,10 @@ from scipy.spatial.distance import cdist
 from ..machine import core_count
 from .clusters import Cluster, Tree
 from .hats import Hats
+from .small_products import times
 
 # NumPy frees the interpreter for about three quarters of the work, so more threads only wait.
 _MOST_THREADS = 4
-# A thread takes so many clusters at once, which makes the calls of NumPy long enough.
-_GROUP = 16
-# OpenBLAS does so many multiplications on one thread.
-_SMALL_PRODUCT = 2**18
 
 # The rows of the long vector, the columns, and the entries.
 Strip = tuple[slice, np.ndarray, np.ndarray]
@@ -43,10 +40,9 @@ class Hierarchy:
         self._length, self._upward, self._strips = len(tree.order), list[Strip](), list[Strip]()
         places, moments = self._climb(tree.clusters, dense)
         paired = [cluster for cluster in tree.clusters if cluster.partners]
-        groups = [paired[first : first + _GROUP] for first in range(0, len(paired), _GROUP)]
         with ThreadPoolExecutor(min(core_count(), _MOST_THREADS)) as threads:
-            for strips in threads.map(partial(self._strips_of, places, moments), groups):
-                self._strips += strips
+            for strip in threads.map(partial(self._strip, places, moments), paired):
+                self._strips.append(strip)
                 report(len(self._strips) / len(paired))
         del self._grids, self._hats
 
@@ -92,32 +88,22 @@ class Hierarchy:
                 self._upward.append((places[cluster], columns, own.T.copy()))
         return places, moments
 
-    def _strips_of(
-        self,
-        places: dict[Cluster, slice],
-        moments: dict[Cluster, np.ndarray],
-        clusters: list[Cluster],
-    ) -> list[Strip]:
-        leaves, strips = [cluster for cluster in clusters if cluster.near], []
-        near = dict(zip(leaves, self._near(leaves), strict=True)) if leaves else {}
-        for cluster in clusters:
-            values = [*self._far(cluster, moments), *self._tiny(cluster)]
-            pairs = zip(cluster.far + cluster.tiny, values, strict=True)
-            blocks = [_times(x, moments[other].T) if other in moments else x for other, x in pairs]
-            blocks = [near[cluster], *blocks] if cluster.near else blocks
-            columns = _indices([places[other] for other in cluster.partners])
-            strips.append((places[cluster], columns, np.hstack(blocks)))
-        return strips
+    def _strip(
+        self, places: dict[Cluster, slice], moments: dict[Cluster, np.ndarray], cluster: Cluster
+    ) -> Strip:
+        values = [*self._far(cluster, moments), *self._tiny(cluster)]
+        pairs = zip(cluster.far + cluster.tiny, values, strict=True)
+        blocks = [times(x, moments[other].T) if other in moments else x for other, x in pairs]
+        blocks = [self._near(cluster), *blocks] if cluster.near else blocks
+        columns = _indices([places[other] for other in cluster.partners])
+        return places[cluster], columns, np.hstack(blocks)
 
-    def _near(self, leaves: list[Cluster]) -> list[np.ndarray]:
-        def hats(clusters: list[Cluster]) -> np.ndarray:
-            return np.concatenate([self.order[own.first : own.last] for own in clusters])
-
-        blocks = self._hats.entries([(hats([leaf]), hats(leaf.near)) for leaf in leaves])
+    def _near(self, leaf: Cluster) -> np.ndarray:
+        hats = [self.order[own.first : own.last] for own in leaf.near]
+        block = self._hats.entries(hats[0], np.concatenate(hats))
         # Every strip is used transposed as well.
-        for leaf, block in zip(leaves, blocks, strict=True):
-            block[:, : leaf.size] /= 2
-        return blocks
+        block[:, : leaf.size] /= 2
+        return block
 
     def _far(self, cluster: Cluster, moments: dict[Cluster, np.ndarray]) -> np.ndarray:
         """For each far cluster, the kernel at its points, tested with this one's unknowns."""
@@ -126,7 +112,7 @@ class Hierarchy:
         others = np.vstack([self._grids[other] for other in cluster.far])
         values = self._hats.far_kernel(cdist(self._grids[cluster], others, "sqeuclidean"))
         parts = values.reshape(len(values), len(cluster.far), -1).swapaxes(0, 1)
-        return _times(moments[cluster], parts) if cluster in moments else parts
+        return times(moments[cluster], parts) if cluster in moments else parts
 
     def _tiny(self, leaf: Cluster) -> list[np.ndarray]:
         hats = self.order[leaf.first : leaf.last]
@@ -154,15 +140,6 @@ class Hierarchy:
         low, high = np.array(cluster.low), np.array(cluster.high)
         unit = np.moveaxis((2 * (x - low)) / (high - low) - 1, -1, 0)
         return chebvander(unit, len(self._nodes) - 1) @ self._to_lagrange
-
-
-def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """In parts that are too small to wake the threads of BLAS, which would compete with ours."""
-    rows = max(2, _SMALL_PRODUCT // (left.shape[1] * right.shape[-1]))
-    if len(left) <= rows:
-        return left @ right
-    parts = np.array_split(left, 1 + len(left) // rows)
-    return np.concatenate([part @ right for part in parts], axis=-2)
 
 
 def _mapped(cluster: Cluster, unit: np.ndarray) -> np.ndarray:

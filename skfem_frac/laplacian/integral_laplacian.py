@@ -76,8 +76,10 @@ def _matrix(
     if not (inner.size and coefficient and _AT_AN_END < order < 2 - _AT_AN_END):
         local = coefficient * (K if order > 1 else M)
         return local.toarray() if dense else aslinearoperator(local)
-    hats = Hats(basis.mesh, inner, order)
-    _warn_of_rounding(hats, M.diagonal()[inner], K.diagonal()[inner])
+    masses = M.diagonal()[inner]
+    rates = K.diagonal()[inner] / masses
+    hats = Hats(basis.mesh, inner, order, masses * rates ** (order / 2))
+    _warn_of_rounding(hats)
     with bar.following("fractional_laplacian") as report:
         points, gap = (_DENSE_RULE if dense else _RULE)[hats.dim]
         hierarchy = Hierarchy(hats, points, gap, report, dense=dense)
@@ -87,15 +89,13 @@ def _matrix(
         hierarchy.fill(array, unknowns)
         array *= factor
         return array
-    highest = 2 * float((K.diagonal()[inner] / M.diagonal()[inner]).max())
+    highest = 2 * float(rates.max())
     likeness = PowerLike(coefficient, order / 2, K, M, 20 / hats.length**2, highest)
     return Compressed(hierarchy, unknowns, factor, likeness)
 
 
-def _warn_of_rounding(hats: Hats, masses: np.ndarray, stiffnesses: np.ndarray) -> None:
-    diagonal = masses * (stiffnesses / masses) ** (hats.order / 2)
-    diagonal /= hats.length ** (hats.dim - hats.order)
-    if (loss := np.finfo(float).eps * (hats.cancelled() / diagonal).max()) > _NOTICEABLE:
+def _warn_of_rounding(hats: Hats) -> None:
+    if (loss := np.finfo(float).eps * hats.cancellation()) > _NOTICEABLE:
         warn(
             f"fractional_laplacian has entries that rounding changes by about {loss:.0e} of the "
             "diagonal, since some cells are very thin for this order; mend those cells, or use "

@@ -22,7 +22,6 @@ from skfem_frac import (
     reaction,
     steady,
 )
-from skfem_frac.laplacian.close_edges import CloseEdges
 from skfem_frac.laplacian.edge_means import EdgeMeans
 
 
@@ -39,6 +38,12 @@ def disc(refinements, grading=1):
 def inner_block(basis, matrix):
     inner = basis.complement_dofs(basis.get_dofs())
     return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray())[np.ix_(inner, inner)]
+
+
+def means_from_the_first(starts, ends, power, accuracy):
+    edges = np.arange(2 * len(starts)).reshape(2, -1)
+    means = EdgeMeans(np.append(starts, ends), edges, power, np.full(len(starts), accuracy**0.5))
+    return means.between(edges[0, :1], edges[0])[0]
 
 
 def modes_of(basis, order):
@@ -163,7 +168,7 @@ def test_the_mean_over_two_edges(power):
         np.array([0, 0, 0.3 + 1e-3j, 1, 2 + 1j]),
         np.array([1, 1 + 0.01j, 1.4 + 2e-3j, 1.001, 3]),
     )
-    found = EdgeMeans(starts, ends, power, np.ones(5)).blocks([(np.arange(1), np.arange(5))])[0][0]
+    found = means_from_the_first(starts, ends, power, 1e-10)
 
     def from_the_first(x):
         def primitive(t):
@@ -267,12 +272,12 @@ def test_refusals():
 
 
 @pytest.mark.parametrize("power", [0.1, 1.8])
-@pytest.mark.parametrize("angle", [0, 1e-13, 1e-9, 1e-5, 2e-3, 0.02, 1])
-@pytest.mark.parametrize("start", [0.3 + 0.01j, 1.1, -0.2 + 0.5j])
-def test_close_edges_at_any_angle(power, angle, start):
-    """Side by side, in line and further apart, through each of the three rules."""
+@pytest.mark.parametrize("angle", [0, 1e-13, 5e-12, 5e-9, 1e-7, 1e-5, 2e-3, 0.02, 1])
+@pytest.mark.parametrize("start", [0, 1, 0.3 + 0.01j, 1.1, -0.2 + 0.5j, 3, 2 + 5j])
+def test_two_edges_at_any_angle(power, angle, start):
+    """Touching, side by side, in line and apart, through both closed forms and both rules."""
     turn, step = np.exp(0.7j), 0.8 * np.exp(1j * angle)
-    ends = turn * np.array([[0], [1], [start], [start + step]])
+    ends = turn * np.array([[0, start], [1, start + step]])
 
     def from_the_first(s):
         x = start + s * mpmath.mpc(step)
@@ -286,7 +291,7 @@ def test_close_edges_at_any_angle(power, angle, start):
     kinks = np.clip((np.array([0, 1]) - start.real) / step.real, 0, 1)
     with mpmath.workdps(20):
         exact = float(mpmath.quad(from_the_first, sorted({0, 1, *kinks})))
-    assert CloseEdges(power, 10).means(*ends) == pytest.approx(exact, abs=2e-12)
+    assert means_from_the_first(*ends, power, 1e-13)[1] == pytest.approx(exact, abs=2e-12)
 
 
 def test_the_threads_change_nothing(monkeypatch):
@@ -331,3 +336,31 @@ def test_slivers_at_a_low_order_get_a_warning(unit):
     with pytest.warns(UserWarning, match="very thin"):
         fractional_laplacian(basis, 0.01)
     fractional_laplacian(basis, 1)
+
+
+@pytest.mark.parametrize("height", [1e-2, 1e-4])
+def test_an_edge_that_ends_just_short_of_another(height):
+    """Their mean is singular where the lines cross. With no slack, all goes by quadrature."""
+    start, end = 0.4 + 1j * height, 0.5 + 0.02j + 1j * height
+
+    def from_the_first(s):
+        x = start + s * mpmath.mpc(end - start)
+        return mpmath.quad(lambda t: abs(x - t) ** 0.3, [0, x.real, 1])
+
+    exact = float(mpmath.quad(from_the_first, [0, 0.01, 0.1, 1]))
+    means = EdgeMeans(np.array([start, 0, end, 1]), np.arange(4).reshape(2, 2), 0.3, np.zeros(2))
+    assert means.between(np.array([0]), np.array([1])) == pytest.approx(exact, abs=1e-13)
+
+
+@pytest.mark.parametrize("order", [0.2, 1.7])
+@pytest.mark.parametrize("aspect", [1, 100])
+def test_a_hat_is_the_sum_of_finer_hats(order, aspect):
+    """So the entries follow from those of the refined mesh. No two edges are parallel here."""
+    mesh = fem.MeshTri.init_circle(2)
+    shaken = mesh.p + 0.02 * np.random.default_rng(0).normal(size=mesh.p.shape)
+    coarse = hats(fem.MeshTri([[0.8, 0.6 / aspect], [-0.6, 0.8 / aspect]] @ shaken, mesh.t))
+    fine, nodes = hats(coarse.mesh.refined()), np.eye(coarse.N)
+    sums = np.vstack([nodes, nodes[coarse.mesh.facets].mean(axis=0)])
+    A, B = (fractional_laplacian(basis, order).matrix for basis in (coarse, fine))
+    error = inner_block(coarse, A - sums.T @ B @ sums)
+    assert np.abs(error).max() < (1e-8 if aspect == 1 else 3e-7) * A.max()
