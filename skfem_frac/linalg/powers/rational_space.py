@@ -15,7 +15,7 @@ _LOW = 1e-6
 
 class RationalSpace:
     """An M-orthonormal `basis` from applying `solves` in turn, to each of `loads` and then to M
-    times the latest vector."""
+    times the latest vector. Their poles fall."""
 
     def __init__(
         self, K: Matrix, M: Matrix, ranks: Ranks, loads: Sequence[Vector], solves: Sequence[Solve]
@@ -28,8 +28,9 @@ class RationalSpace:
     def grow(self) -> bool:
         """By each solve for each load; tell whether anything new was found."""
         first = self._loads
-        for solve in self._solves:
-            # A pole far above a smooth load finds nothing new, where a lower one will.
+        # A pole far above a load hardly changes it, so what is new is largely rounding, which all
+        # later vectors would inherit. So the lowest comes first.
+        for solve in reversed(self._solves):
             self._loads = [b if (new := self._add(solve(b))) is None else new for b in self._loads]
         self._loads = [b for b, old in zip(self._loads, first, strict=True) if b is not old]
         return bool(self._loads)

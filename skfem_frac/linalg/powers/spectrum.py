@@ -16,7 +16,7 @@ from .rational_space import RationalSpace
 
 # A projection mixes all eigenvalues, and the largest spoil the smallest. At this ratio it is off
 # by that share, and it is not used beyond.
-_WIDE, _SPOILT = 1e13, 1e-8
+_WIDE, _SPOILT = 1e16, 1e-8
 # A result stands once a round changes it by this share, or stalls below that one or rounding.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
 _MOST_ROUNDS = 40

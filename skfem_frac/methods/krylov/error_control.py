@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...equation.failures import Unresolved
-from ...equation.nonlinear.linearization import rounding_in_products
 from ..work import DEAR, DENSE, Work
 from .dense_output import DenseOutput
 from .input.signal import Input
@@ -71,8 +70,7 @@ def _check_rounding(found: Trajectory) -> None:
     span, growth_rate = space.input.span, space.structure.unstable_pole.real
     # The products with a constant u may be exact, but those with the basis are not.
     samples = u * (1 + space.unknowns.ranks.probes(len(u)) / SAFETY)
-    errors = np.array([rounding_in_products(space.structure.groups[-1], x) for x in samples])
-    moves = model.solve(model.weights(np.array([1 / span])), space.tested(errors)[None])
+    moves = model.solve(model.weights(np.array([1 / span])), space.rounding(samples)[None])
     error = found.bound(moves[0].T).max() + ROUNDING * space.unknowns.norm(u)
     # That before each time is smaller by as much as u is, but has longer to grow with a mode.
     growths = np.exp(growth_rate * np.append(span, found.times[-1] - found.times[:-1]))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....algebra import Vectors
+from ....equation.nonlinear.linearization import rounding_in_products
 from ....linalg.powers.commuting import Commuting
 from ...work import STAGE, Costs, Work
 from ..input.signal import Input
@@ -59,8 +60,16 @@ class Eigenspace(TrialSpace):
         vectors = self._space.basis.vectors[: own.shape[1], entries]
         return lifted @ self.lifts[:, entries] + own @ vectors
 
+    def rounding(self, rows: Vectors) -> np.ndarray:
+        """What is rounded in K u goes through the rest of the power."""
+        total = np.zeros((len(self._values), len(rows)))
+        for own in self._functions[len(self.structure.memories) :]:
+            errors = np.array([rounding_in_products([own.stored], x) for x in rows])
+            total = total + own.quotient(self._values)[:, None] * self.tested(errors)
+        return total
+
     def _ritz_model(self) -> ReducedModel:
-        values, self._turns = self._spectrum.modes(self._space)
+        self._values, self._turns = values, _ = self._spectrum.modes(self._space)
         parts = [
             np.hstack([own.quotient(values)[:, None] * self.tested(images), np.diag(own(values))])
             for own, images in zip(self._functions, self._images, strict=True)

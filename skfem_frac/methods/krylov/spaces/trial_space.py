@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ....algebra import Vectors
+from ....equation.nonlinear.linearization import rounding_in_products
 from ....machine import batches
 from ...work import Work
 from ..input.signal import Input
@@ -48,6 +49,11 @@ class TrialSpace(ABC):
     @abstractmethod
     def expand(self, y: np.ndarray, entries: slice | np.ndarray = slice(None)) -> Vectors:
         """These entries of u, for rows of coordinates y."""
+
+    def rounding(self, rows: Vectors) -> np.ndarray:
+        """That of the stiffness times each row, `tested`."""
+        stiffness = self.structure.groups[-1]
+        return self.tested(np.array([rounding_in_products(stiffness, x) for x in rows]))
 
     def verify(self, found: "Trajectory") -> None:
         """Raise NeedsSteps if this solution belies what the space has assumed."""
