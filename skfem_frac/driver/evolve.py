@@ -162,8 +162,8 @@ def _prepare(call: _Call) -> Run:
     trial_time = method._first_data_time(times)
     problem = read_problem(call, ranks, like=call.u0, trial_time=trial_time)
     task = make_task(problem, times, call, trial_time)
-    check_powers_in_time(task)
     stepper = method._stepper(task)
+    check_powers_in_time(task, stepper)
     with suppress(BadData):
         warn_of_unused_start(problem, task.u0, times, trial_time)
     return Run(task, stepper, call.progress, call.checkpoint)

@@ -6,7 +6,8 @@ import numpy as np
 from ..equation.problem import Problem
 from ..equation.task import Task
 from ..inputs import warn
-from ..linalg.powers.commuting import Commuting
+from ..methods.krylov_or_radau import KrylovOrRadau
+from ..methods.protocol import Stepper
 
 # The rounding of a product, relative to its largest mode.
 ROUNDING = 10 * float(np.finfo(float).eps)
@@ -16,14 +17,12 @@ _REMEDY = (
 )
 
 
-def check_powers_in_time(task: Task) -> None:
-    """A projection onto the modes of one pair takes no products."""
+def check_powers_in_time(task: Task, stepper: Stepper) -> None:
     problem, size = task.problem, task.problem.unknowns.norm(task.u0)
     rtol = task.rtol or (task.atol / size if size else 1.0)
     error = ROUNDING**2 * max((power.magnification for power in problem.powers), default=0.0)
-    if error > rtol and problem.is_constant and (commuting := Commuting.of(problem.matrices)):
-        error *= commuting.spectrum.is_wide
-    check_powers(problem, rtol, error)
+    takes_products = not (isinstance(stepper, KrylovOrRadau) and stepper.avoids_products)
+    check_powers(problem, rtol, error if takes_products else 0.0)
 
 
 def check_powers(problem: Problem, rtol: float, error: float) -> None:

@@ -33,8 +33,12 @@ class KrylovOrRadau:
     stays_on_grid = False
 
     def __init__(self, task: Task, patience: int = 1) -> None:
-        self._task, self._patience, self._complaints = task, patience, list[str]()
+        self._task, self._complaints = task, list[str]()
         self._krylov: KrylovStepper | None = KrylovStepper(task)
+        # With powers of one pair Krylov works in its modes, and needs no product with them. Each
+        # solve of Radau would be a projection as dear as that.
+        self.avoids_products = self._krylov.structure.commuting is not None
+        self._patience = PATIENCE if self.avoids_products else patience
         self._active: KrylovStepper | RadauStepper = self._krylov
         # What the method that is no longer at work has done.
         self._spent, self._unstable_pole = Stats(""), 0j

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...algebra import Matrix, Solve, Vector
+from ...linalg.powers.power_operator import PowerOperator
 from ...linalg.powers.power_pencil import ROUGH
 from ..problem import Problem
 from .linearization import NEGLIGIBLE_CHANGE, Linearization
@@ -31,6 +32,8 @@ class ImplicitSolver:
         self._weights: Sequence[Any] = ()
         self._solve: Solve | None = None
         self._largest = 0.0
+        high = [A for A in problem.stiffness if isinstance(A, PowerOperator) and A.magnification]
+        self._high_power = max(high, key=lambda power: power.magnification, default=None)
 
     @property
     def factorizations(self) -> int:
@@ -76,6 +79,9 @@ class ImplicitSolver:
             return z
         if not problem.is_constant:
             self._refresh(t, u, varying, 0.0)
+        if self._high_power is not None:
+            # Its product with a rough u would drown z in rounding, so begin where that is zero.
+            z = self._high_power.harmonic(u + z) - u
         return z + self._correct(residual(z))
 
     def _newton(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ...algebra import Solve, Vector
+from ...algebra import Solve, Vector, Vectors
 from ..pencil import Pencil
 from ..ranks import Ranks
 from .rational_space import RationalSpace
@@ -34,18 +34,19 @@ _HIDDEN = (
 
 
 class LowEnd(NamedTuple):
-    """The `lowest` Ritz value above zero, and the `rounding` of it and of the zeros. `noise` is
-    what that comes to if the errors of the rows are independent."""
+    """The `lowest` Ritz value above zero, and the `rounding` of it and of the zeros."""
 
     lowest: float
     is_singular: bool
     rounding: float
-    noise: float
 
 
 class LowEndSearch:
     """For the pair with this `pencil` and these diagonals, which are zero on fixed unknowns. It
-    leaves its `poles` and their `solves`. `load` holds as much of one mode as of any other."""
+    leaves its `poles` and their `solves`. `load` holds as much of one mode as of any other.
+
+    `noise` is the largest share by which rounding in K changes one of those solves.
+    """
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class LowEndSearch:
         self._softest = -float(ranks.max(-ratios.min(initial=self.stiffest)))
         # A null vector in the empty rows of K needs a measure of zero too.
         self._errors = np.finfo(float).eps * np.maximum(stiffnesses, self._softest * masses)
-        self.poles, self.solves = list[float](), list[Solve]()
+        self.poles, self.solves, self.noise = list[float](), list[Solve](), 0.0
 
     def run(self) -> LowEnd:
         """Add poles downwards, until a short search finds no eigenvalue below the last."""
@@ -86,7 +87,16 @@ class LowEndSearch:
         self.solves.append(self._pencil.factorize([pole, 1.0]))
         space = self._space([self.load], self.solves[-1:])
         end = self._after(LOOKS, space)
+        self.noise = max(self.noise, self._noise_in(space.basis.vectors[:1]))
         return max(self._after(LOOKS, space), self._after(1, space)) if end.is_singular else end
+
+    def _noise_in(self, solution: Vectors) -> float:
+        """With independent errors in the rows, as large as a zero may have. They tell most at the
+        lowest pole, unless a stiff cell holds a soft mode of its own."""
+        errors = _NULL * self._errors * solution * self._ranks.probes(len(self.load))[1:]
+        changes = self._pencil.solve_rows(self.solves[-1], errors)
+        change, size = (self._ranks.max(abs(x).max(initial=0.0)) for x in (changes, solution))
+        return float(change / size) if size else 0.0
 
     def _after(self, steps: int, space: RationalSpace) -> LowEnd:
         for _ in range(steps):
@@ -98,11 +108,9 @@ class LowEndSearch:
             raise ValueError(NEGATIVE)
         is_zero = values <= _NULL * roundings
         low = slice(np.count_nonzero(is_zero) + 1)
-        noises = np.sqrt(self._ranks.sum((errors[low] ** 2).sum(axis=1)))
         return LowEnd(
             # The rounding of a stiff part could pass off all the modes of a soft part as zeros.
             float(values[~is_zero].min(initial=self._softest)),
             bool(is_zero.any()),
             float(roundings[low].max(initial=0.0)),
-            float(noises.max(initial=0.0)),
         )

@@ -76,7 +76,10 @@ class PowerOperator(LinearOperator):
 
     def harmonic(self, u: Vector) -> Vector:
         """With the same values on the fixed unknowns, and a product of zero."""
-        return u - self._shifted(0.0)(row_products(self.spectrum.K, u[None]))[0]
+        fixed = u * (1 - self.spectrum.mask)
+        if self.spectrum.ranks.all(fixed == 0):
+            return fixed
+        return fixed - self._stiffness_solve(row_products(self.spectrum.K, fixed[None]))[0]
 
     def _fraction(self, rows: Vectors) -> Vectors:
         """λ^(power - ⌈power⌉) M⁻¹ b for each row b, which has no part in the null space."""
@@ -97,6 +100,10 @@ class PowerOperator(LinearOperator):
         spectrum = self.spectrum
         weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, self.accuracy)
         return ((weight, self._shifted(pole)) for weight, pole in zip(weights, poles, strict=True))
+
+    @cached_property
+    def _stiffness_solve(self) -> RowSolve:
+        return self._shifted(0.0)
 
     @cached_property
     def _mass_solve(self) -> RowSolve:

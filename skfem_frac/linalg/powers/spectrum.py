@@ -14,9 +14,9 @@ from ..ranks import Ranks
 from .low_end import APART, LEAST_POLE, LOOKS, MARGIN, NEGATIVE, LowEndSearch
 from .rational_space import RationalSpace
 
-# A projection mixes all eigenvalues, and the largest spoil the smallest. At this ratio it is off
-# by that share, and it is not used beyond.
-_WIDE, _SPOILT = 1e16, 1e-8
+# A projection mixes all eigenvalues, and the largest spoil the smallest. From the first ratio on it
+# may be off by this share, and beyond the second it is not used.
+_SPOILT, _WIDE, _SPOILT_BY = 1e10, 1e16, 1e-8
 # A result stands once a round changes it by this share, or stalls below that one or rounding.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
 _MOST_ROUNDS = 40
@@ -40,7 +40,8 @@ class Spectrum:
             raise ValueError("M of FractionalPower has an empty row; pass a mass matrix.")
         self._masses = np.where(self.mask, masses, np.inf)
         search = LowEndSearch(self.space, pencil, ranks, masses, stiffnesses)
-        lowest, self.is_singular, self.rounding, self._noise = search.run()
+        lowest, self.is_singular, self.rounding = search.run()
+        self._noise = search.noise
         self.lowest, self._stiffest = lowest / MARGIN, search.stiffest
         self._white_noise, self._poles, self._solves = search.load, search.poles, search.solves
 
@@ -52,8 +53,8 @@ class Spectrum:
     @property
     def least_error(self) -> float:
         """The relative error that rounding leaves in a function of the pair."""
-        by_projection = 0.0 if self.is_wide else _SPOILT * self.ratio / _WIDE
-        return max(self._noise / self.lowest, by_projection)
+        by_projection = 0.0 if self.is_wide else _SPOILT_BY * min(1, self.ratio / _SPOILT)
+        return max(self._noise, by_projection)
 
     @property
     def ratio(self) -> float:
@@ -115,7 +116,7 @@ class Spectrum:
             shares = turns.conj().T @ space.basis.tested(b[None])[:, 0]
             x = turns @ (function(values) * shares) @ space.basis.vectors
             change, size = self.ranks.max(np.abs([x - last, x]).max(axis=1, initial=0.0))
-            stalls = before / 2 < change <= before <= max(_ACCEPTABLE, 10 * self.least_error) * size
+            stalls = before / 2 < change <= before <= max(_ACCEPTABLE, self._noise) * size
             if not has_grown or change <= _CONVERGED * size or stalls:
                 return x
             last, before = x, change

@@ -8,11 +8,12 @@ import pytest
 import skfem as fem
 from references import excess
 from scipy import sparse
+from scipy.fft import dst
 from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 from skfem.models import laplace, mass
 
-from skfem_frac import Caputo, FractionalPower, Nonlinear, Radau, SolverError, evolve, steady
+from skfem_frac import L1, Caputo, FractionalPower, Nonlinear, Radau, SolverError, evolve, steady
 
 
 def line(points):
@@ -52,7 +53,7 @@ def exactly(kind, exponent, function, load):
 
 
 @pytest.mark.parametrize("kind", ["penalty", "graded"])
-@pytest.mark.parametrize("exponent", [9, 12, 16, 30])
+@pytest.mark.parametrize("exponent", [9, 12, 14, 16, 30])
 @pytest.mark.parametrize("power", [0.1, 0.5, 0.9])
 def test_against_mpmath(kind, exponent, power):
     K, M, D, x = stiff(kind, exponent)
@@ -206,8 +207,9 @@ def test_a_high_power_keeps_a_constant_boundary_value(power, contrast):
 def test_a_high_power_of_a_penalty_is_not_run_in_silence():
     basis, K, M = line(np.linspace(0, 1, 101))
     walls, options = mass.assemble(basis.boundary()), {"u0": 0, "t": [0, 1]}
-    with pytest.warns(UserWarning, match="right only to about"):
-        evolve(Caputo(1, M) + FractionalPower(2, K + 1e12 * walls, M), **options)
+    for method in (Radau(), L1()):
+        with pytest.warns(UserWarning, match="right only to about"):
+            evolve(Caputo(1, M) + FractionalPower(2, K + 1e12 * walls, M), **options, method=method)
     with pytest.raises(ValueError, match="no right digit.*walls into D"):
         evolve(Caputo(1, M) + FractionalPower(2, K + 1e16 * walls, M), **options)
 
@@ -230,3 +232,41 @@ def test_no_flux_on_a_mesh_that_is_graded_to_a_point(power):
     rates, modes = eigsh(K, 2, M, sigma=-1)
     found = steady(FractionalPower(power, K, M), rates[1] ** power * M @ modes[:, 1])
     assert found == pytest.approx(modes[:, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("epsilon", [1e-9, None])
+@pytest.mark.parametrize("power", [0.2, 0.5])
+def test_penalize_goes_by_projection(power, epsilon):
+    """The load does not vanish at the walls. Nine of them take the way of partial fractions."""
+    basis = fem.Basis(fem.MeshTri().refined(5), fem.ElementTriP1())
+    K = fem.penalize(laplace.assemble(basis), D=basis.get_dofs(), epsilon=epsilon)
+    M = mass.assemble(basis)
+    term, load = FractionalPower(power, K, M), M @ basis.ones()
+    one, nine = (steady(term, own) for own in (load, [load] * 9))
+    assert one == pytest.approx(nine[0], abs=1e-9 * one.max())
+    sol = evolve(Caputo(1, M) + term, u0=basis.ones(), t=[0, 0.1])
+    assert sol.stats.steps == 0
+    assert sol.stats.factorizations < 10
+
+
+def test_a_soft_mode_of_a_stiff_cell_gets_a_warning():
+    """The jump cuts through cells of P2, so some of their modes feel only its rounding."""
+    basis = fem.Basis(fem.MeshTri.init_circle(3), fem.ElementTriP2())
+    form = fem.BilinearForm(lambda u, v, w: 1e12 ** (w.x[0] > 0.5) * (u.grad * v.grad).sum(axis=0))
+    M = mass.assemble(basis)
+    with pytest.warns(UserWarning, match="right only to about"):
+        steady(FractionalPower(0.3, form.assemble(basis), M), M @ basis.ones(), D=basis.get_dofs())
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.parametrize(("power", "count"), [(2, 3000), (4, 100), (4, 300)])
+def test_a_high_power_of_a_rough_start_on_a_grid(power, count, slope):
+    """A step of L1 at order 1 is backward Euler, in each sine."""
+    basis, K, M = line(np.linspace(0, 1, count + 1))
+    x, angles, step = basis.doflocs[0], np.arange(1, count) * np.pi / count, 10.0**-power
+    rates = 12 * count**2 * np.sin(angles / 2) ** 2 / (2 + np.cos(angles))
+    box, lift = 1.0 * (abs(x - 0.5) < 0.2), slope * x
+    exact = dst(dst(box[1:-1], 1) / (1 + step * rates**power), 1) / (2 * count)
+    lhs = Caputo(1, M) + FractionalPower(power, K, M)
+    sol = evolve(lhs, u0=box + lift, t=[0, step], D=[0, count], x=lift, method=L1())
+    assert (sol.u[1] - lift)[1:-1] == pytest.approx(exact, abs=1e-9)
