@@ -1,6 +1,7 @@
 """What the package computes with, once the input has been checked."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import sparse
 
 # The root of the rounding, and the share of the largest value below which steps shrink no more.
 _STEP, _SMALL = 1.5e-8, 1e-3
+# A change below this share of a value has less than three digits.
+_LOST = 1e-13
 
 # Float64 or complex128, with an entry for each unknown of this process.
 Vector: TypeAlias = np.ndarray
@@ -58,15 +61,37 @@ def difference_steps(
 
 
 def _size_at_zero(zeros: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> float:
-    """Zeros do not tell the unit of u, so this is the first size from 1 down at which a shorter
-    step gives about the same slope. A power has none. Larger sizes are not tried, since the
-    function may be a table that ends."""
+    """Zeros do not tell the unit of u, so the function must. This searches from 1: upwards if the
+    change over a step is lost in rounding, and otherwise downwards."""
     # A flux does not see a constant.
     steps = _STEP * _SMALL * np.linspace(1, 2, zeros.size).reshape(zeros.shape)
-    base, size, before = function(zeros.copy()), 1.0, np.nan
+    base = function(zeros.copy())
+
+    def change(size: float) -> float:
+        return float(np.abs(function(zeros + size * steps) - base).max(initial=0.0))
+
     with np.errstate(all="ignore"):
-        while size**2 and (slope := np.abs(function(zeros + size * steps) - base).max() / size):
-            if before / 2 < slope < 2 * before:
-                return size / _SMALL
-            size, before = size * _SMALL, slope
+        lost = _LOST * np.abs(base).max(initial=0.0)
+        return _size_above(change, lost) if change(1.0) < lost else _size_below(change)
+
+
+def _size_below(change: Callable[[float], float]) -> float:
+    """The first at which a shorter step gives about the same slope. A power has none."""
+    size, before = 1.0, np.nan
+    while size**2 and (slope := change(size) / size):
+        if before / 2 < slope < 2 * before:
+            return size / _SMALL
+        size, before = size * _SMALL, slope
+    return 1.0
+
+
+def _size_above(change: Callable[[float], float], lost: float) -> float:
+    """The one after the first at which the change shows. There is none if the function is flat:
+    then the change comes all at once or never, or it is a table that ends."""
+    size = 1.0
+    with suppress(Exception):
+        while (found := change(size)) < lost and size * size < np.inf:
+            size /= _SMALL
+        if lost <= found < lost / _SMALL**2:
+            return size / _SMALL
     return 1.0

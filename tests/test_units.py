@@ -8,6 +8,7 @@ import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.interpolate import interp1d
 from scipy.sparse.linalg import factorized
 from skfem import (
     Basis,
@@ -360,6 +361,36 @@ def test_a_jacobian_that_vanishes_at_the_start_is_not_taken_for_a_missing_equati
 def test_differences_at_zero_find_a_small_unit(kind, unit):
     first, second = (steady_nonlinear(Setup(Units(U=U), "line"), kind) for U in (1, unit))
     assert abs(first - second).max() < 1e-10
+
+
+@pytest.mark.parametrize("kind", ["reaction", "Nonlinear"])
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e4, 1e6, 1e22, 1e100])
+def test_they_find_a_large_unit_where_only_the_reaction_holds_the_mean(kind, unit):
+    s = Setup(Units(), "line")
+
+    def f(u):
+        return u + u * (u / unit) ** 2 - 2 * unit
+
+    terms = sf.reaction(s.basis, lambda x, t, u: f(u)), sf.Nonlinear(lambda t, u: s.M @ f(u))
+    assert sf.steady(s.K + terms[kind == "Nonlinear"]) == pytest.approx(unit, rel=1e-9)
+
+
+def test_a_flat_table_that_ends_has_no_unit():
+    s, table = Setup(Units(), "line"), interp1d([-1, 1], [-1, -1])
+    found = sf.steady(s.K + sf.reaction(s.basis, lambda x, t, u: table(u)), D=s.D)
+    assert found.max() == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_a_start_that_is_overridden_gets_its_warning(unit):
+    s = Setup(Units(), "line")
+    call = {"u0": 0, "t": TIMES, "D": s.D, "method": sf.L1()}
+    lhs, pull = sf.Caputo(0.5, s.K) + s.K, unit * s.basis.doflocs[0]
+    with pytest.warns(UserWarning, match="u0 differs from x on D"):
+        sf.evolve(lhs, x=pull, **call)
+    # This x starts at zero but for rounding.
+    sol = sf.evolve(lhs, x=lambda t: pull * np.cos(np.pi / 2 - t), **call)
+    assert sol.u[-1] == pytest.approx(pull * np.sin(1), abs=1e-12 * unit)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

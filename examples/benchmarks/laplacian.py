@@ -101,18 +101,28 @@ def on_the_l_shape():
     against_classical("L-shape", basis, seconds, error)
 
 
-def thin_triangles():
-    """Of aspect ratio 100, on a strip and on a square."""
+def thin_triangles(order):
+    """Of aspect ratio 100, on a strip and on a square. The strip is almost a stack of intervals,
+    whose energy is known. The errors in energy fall like one over the cells across."""
 
-    def assembly(columns, rows, height):
+    def seconds_and_energy(columns, rows, height):
         axes = np.linspace(0, 1, columns + 1), np.linspace(0, height, rows + 1)
         basis = fem.Basis(fem.MeshTri.init_tensor(*axes), fem.ElementTriP1())
-        return timed(lambda: fractional_laplacian(basis, ORDER, storage="compressed"), 1)[0]
+        seconds, A = timed(lambda: fractional_laplacian(basis, order, storage="compressed"), 2)
+        load = unit_load.assemble(basis)
+        return seconds, load @ steady(A, load, D=basis.get_dofs())
 
     cells = 20 if QUICK else 100
-    plain = assembly(cells, cells, 1)
-    for name, shape in ("strip", (cells, cells, 0.01)), ("square", (10 * cells, cells // 10, 1)):
-        print(f"thin triangles on a {name}, over well-shaped ones: {assembly(*shape) / plain:.2g}")
+    plain, in_square = seconds_and_energy(cells, cells, 1)
+    in_strip = pi * 0.005 ** (1 + order) / (2**order * gamma((1 + order) / 2))
+    in_strip /= gamma((3 + order) / 2)
+    for name, shape, expected, within in (
+        ("strip", (cells, cells, 0.01), in_strip, 3 / cells),
+        ("square", (10 * cells, cells // 10, 1), in_square, 10 / cells),
+    ):
+        seconds, energy = seconds_and_energy(*shape)
+        assert abs(energy / expected - 1) < within
+        print(f"order {order}, thin on a {name}, over well-shaped: {seconds / plain:.2g}")
 
 
 def lumped_square(cells):
@@ -168,7 +178,8 @@ def main():
     spectral()
     for power in (0.85, 1.5, 2.25):
         matern_samples(power)
-    thin_triangles()
+    for order in (0.2, ORDER):
+        thin_triangles(order)
     on_the_l_shape()
     on_the_disc(graded=False)
     on_the_disc(graded=True)

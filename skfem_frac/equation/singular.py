@@ -23,8 +23,8 @@ def idle_unknowns(problem: Problem, t: float, u: Vector) -> str:
     # A Jacobian may vanish at u alone.
     with suppress(StepFailure), np.errstate(all="ignore"):
         if problem.varying:
-            beside = u + (unknowns.norm(u) or 1.0) * probe**2
-            matrices.append(problem.varying.jacobian(t, beside, problem.varying.matrices(t)))
+            for point in (u, u + (unknowns.norm(u) or 1.0) * probe**2):
+                matrices.append(problem.varying.jacobian(t, point, problem.varying.matrices(t)))
     idle = np.ones(unknowns.size, bool)
     for matrix in matrices:
         idle &= matrix @ probe == 0

@@ -87,13 +87,23 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     if until is not None:
         with suppress(StepFailure):
             until(times[0], starts[0])
-    jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
-    # A jump may be the rounding of a large start.
-    least = max(problem.unknowns.norm(part) * scales[0] ** i for i, part in enumerate(given_starts))
     with suppress(BadData):
-        frozen = problem.frozen(trial_time)
-        warn_of_lost_steps(frozen, jumps, times, lambda size: task.tolerance(max(size, least)))
+        _warn_of_overridden_start(task, given_starts, starts, trial_time)
     return task
+
+
+def _warn_of_overridden_start(
+    task: Task, given: list[Vector], starts: list[Vector], trial_time: float
+) -> None:
+    """The default atol knows nothing of the unit of u, and a grid method ignores it. In its place
+    stands the size of the start and of x, whose rounding a jump may be."""
+    problem, span = task.problem, task.times[-1] - task.times[0]
+    sizes = [problem.unknowns.norm(part) * span**i for i, part in enumerate(given)]
+    least = max(*sizes, problem.unknowns.norm(problem.forcing.values(trial_time)))
+    atol = task.atol * ("atol" in task.asked or not task.rtol)
+    jumps = [new - old for new, old in zip(starts, given, strict=True)]
+    frozen = problem.frozen(trial_time)
+    warn_of_lost_steps(frozen, jumps, task.times, lambda size: atol + task.rtol * max(size, least))
 
 
 def _constrained(problem: Problem, times: np.ndarray, given: list[Vector]) -> list[Vector]:

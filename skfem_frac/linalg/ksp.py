@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 from petsc4py import PETSc
 
 from ..algebra import Solve
+from .ranks import Ranks
 
 # One preconditioner serves all shifts whose sizes are within this factor of its own.
 _REACH = 2.0
@@ -68,6 +69,7 @@ class KspLayout:
         self._comm, self._rows = matrices[0].mat.getComm(), matrices[0].shape[0]
         self._fixed = np.delete(np.arange(self._rows), slice(None) if free is None else free)
         self._diagonals = np.abs([matrix.diagonal() for matrix in matrices])
+        self._row_sizes = np.array([Ranks().row_sizes(matrix) for matrix in matrices])
         self._preconditioners: list[tuple[np.ndarray, PETSc.PC]] = []
 
     def factorize(self, coefficients: Sequence[complex]) -> Solve:
@@ -81,6 +83,7 @@ class KspLayout:
         pc = self._preconditioner(np.abs(c))
         # KSP stops on the plain norm of the residual, in which large rows would hide the others.
         rows = np.abs(c) @ self._diagonals
+        rows = np.where(rows > 0, rows, np.abs(c) @ self._row_sizes)
         rows[rows == 0] = 1
         b = np.array(b / rows, np.result_type(b, c))
         shell = _Shell(

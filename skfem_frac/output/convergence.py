@@ -6,6 +6,7 @@ import numpy as np
 
 from ..inputs import as_vector, brief, warn
 
+# Errors do not tell their unit. This only holds back a hint; the rates are the same either way.
 _ROUNDING = 1e-11
 
 

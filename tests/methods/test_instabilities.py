@@ -54,7 +54,7 @@ def test_in_rows_that_feed_energy_in(start, span, unit, others, orders, pole, me
 
 @either_frame
 def test_rounding_seeds_a_mode_even_if_the_products_are_exact(start, span, unit, monkeypatch):
-    sample = "skfem_frac.methods.krylov.error_control.rounding_in_products"
+    sample = "skfem_frac.methods.krylov.spaces.trial_space.rounding_in_products"
     monkeypatch.setattr(sample, lambda matrices, u: 0 * u)
     assert error(60 + 20j, [0.4], 50, Krylov(), start, span, unit) <= 1
 

@@ -53,6 +53,7 @@ def test_runs_match_scipy(tmp_path, ranks, case):
         "powers_match_scipy",
         "options_database_is_followed",
         "large_rows_hide_nothing",
+        "small_rows_without_a_diagonal_count",
         "the_near_null_space_reaches_multigrid",
         "refusals_reach_all_ranks",
         "errors_reach_all_ranks",

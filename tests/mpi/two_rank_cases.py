@@ -11,6 +11,7 @@ import meshio
 import numpy as np
 import pytest
 from petsc4py import PETSc
+from scipy import sparse
 from skfem import Basis, Dofs, ElementTetP1, MeshTet
 from skfem.models import laplace, mass, unit_load
 
@@ -124,6 +125,19 @@ def large_rows_hide_nothing():
         assert found == pytest.approx(exact[OWN], abs=1e-8)
     tiny = sf.steady(K, D=D, x=spread(1e-170 * exact))
     assert 1e170 * tiny == pytest.approx(exact[OWN], abs=1e-8)
+
+
+def small_rows_without_a_diagonal_count():
+    """Beside the identity stands a cyclic matrix in a tiny unit, on each rank."""
+    cyclic = 1e-20 * (np.roll(np.eye(8), 1, axis=1) + np.roll(np.eye(8), 3, axis=1) / 2)
+    own, exact = sparse.block_diag([np.eye(8), cyclic], format="csr"), np.cos(np.arange(16))
+    rows = own.indptr, own.indices + 16 * WORLD.rank, own.data
+    matrix = PETSc.Mat().createAIJ([(16, None)] * 2, csr=rows, comm=PETSc.COMM_WORLD)
+    load, options = matrix.createVecLeft(), PETSc.Options()
+    load.setArray(own @ exact)
+    options["pc_type"], options["pc_jacobi_type"] = "jacobi", "rowmax"
+    assert sf.steady(matrix, load) == pytest.approx(exact, abs=1e-8)
+    del options["pc_type"], options["pc_jacobi_type"]
 
 
 def the_near_null_space_reaches_multigrid():

@@ -107,7 +107,10 @@ def jacobian_is_wrong(problem: Problem, t: float, u: Vector) -> bool:
     # No one matrix is the derivative of a term like |u|² u.
     if u.dtype.kind == "c" or not problem.varying.has_given_jacobian:
         return False
-    direction = problem.ranks.probes(u.size)[0] * (problem.unknowns.norm(u) or 1.0)
+    # Zeros do not tell how long a step may be.
+    if not (size := problem.unknowns.norm(u)):
+        return False
+    direction = problem.ranks.probes(u.size)[0] * size
     claimed, base = problem.varying.jacobian(t, u, []) @ direction, problem.varying.residual(t, u)
     steps = (1e-6, -1e-6, 1e-11, -1e-11)
     slopes = np.array([(problem.varying.residual(t, u + h * direction) - base) / h for h in steps])
