@@ -3,9 +3,11 @@ so their estimates do not show that."""
 
 import numpy as np
 
+from ..algebra import Vector
 from ..equation.problem import Problem
 from ..equation.task import Task
 from ..inputs import warn
+from ..linalg.powers.power_operator import PowerOperator
 from ..methods.krylov_or_radau import KrylovOrRadau
 from ..methods.protocol import Stepper
 
@@ -22,7 +24,19 @@ def check_powers_in_time(task: Task, stepper: Stepper) -> None:
     rtol = task.rtol or (task.atol / size if size else 1.0)
     error = ROUNDING**2 * max((power.magnification for power in problem.powers), default=0.0)
     takes_products = not (isinstance(stepper, KrylovOrRadau) and stepper.avoids_products)
+    if stepper.stays_on_grid and size:
+        error = max(error, ROUNDING * _lasting_roughness(problem, task.u0))
     check_powers(problem, rtol, error if takes_products else 0.0)
+
+
+def _lasting_roughness(problem: Problem, u0: Vector) -> float:
+    """A high power in the stiffness alone smooths u at once, and one in a time term alone acts on
+    smooth increments. With both, every step takes products of what is rough in u0."""
+    sides = [
+        [A for A in matrices if isinstance(A, PowerOperator) and A.magnification]
+        for matrices in (problem.stiffness, [term.matrix for term in problem.terms])
+    ]
+    return min(max(A.roughness(u0) for A in side) for side in sides) if all(sides) else 0.0
 
 
 def check_powers(problem: Problem, rtol: float, error: float) -> None:

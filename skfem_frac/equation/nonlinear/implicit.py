@@ -32,8 +32,7 @@ class ImplicitSolver:
         self._weights: Sequence[Any] = ()
         self._solve: Solve | None = None
         self._largest = 0.0
-        high = [A for A in problem.stiffness if isinstance(A, PowerOperator) and A.magnification]
-        self._high_power = max(high, key=lambda power: power.magnification, default=None)
+        self._high_power = _highest_in_stiffness(problem)
 
     @property
     def factorizations(self) -> int:
@@ -122,6 +121,12 @@ class ImplicitSolver:
             coefficients = self._problem.coefficients(self._weights)
             self._solve = self._linearization.pencil.factorize(coefficients)
         return self._solve(r)
+
+
+def _highest_in_stiffness(problem: Problem) -> PowerOperator | None:
+    """The power that magnifies rounding most, if any does, and unless it acts on increments."""
+    top = max(problem.powers, key=lambda power: power.magnification, default=None)
+    return top if top and top.magnification and any(top is A for A in problem.stiffness) else None
 
 
 def _are_equal(weights: Sequence[Any], others: Sequence[Any]) -> bool:

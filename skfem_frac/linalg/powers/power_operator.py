@@ -46,6 +46,12 @@ class PowerOperator(LinearOperator):
         with np.errstate(over="ignore"):
             return float(np.float64(self.spectrum.ratio) ** self.power) * (self.power > 1)
 
+    def roughness(self, u: Vector) -> float:
+        """The size of the product with u, over what it would be if u were the lowest mode."""
+        own = self.spectrum
+        product, plain = own.sizes(np.array([self @ u, own.M @ u]))
+        return float(product / plain / own.lowest**self.power) if plain else 0.0
+
     def within(self, accuracy: float) -> "PowerOperator":
         """For many products that need only this accuracy."""
         cheaper = PowerOperator(self.power, self.spectrum, max(accuracy, FINEST))

@@ -270,3 +270,14 @@ def test_a_high_power_of_a_rough_start_on_a_grid(power, count, slope):
     lhs = Caputo(1, M) + FractionalPower(power, K, M)
     sol = evolve(lhs, u0=box + lift, t=[0, step], D=[0, count], x=lift, method=L1())
     assert (sol.u[1] - lift)[1:-1] == pytest.approx(exact, abs=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_rough_start_that_high_powers_keep_rough_gets_a_warning_on_a_grid(unit):
+    """With the same matrix in both terms, a step of backward Euler halves u."""
+    basis, K, M = line(np.linspace(0, unit, 101))
+    term, sine = FractionalPower(3, K, M), np.sin(np.pi * basis.doflocs[0] / unit)
+    call = {"lhs": Caputo(1, term) + term, "t": [0, 1], "D": [0, 100], "method": L1()}
+    assert evolve(u0=sine, **call).u[1] == pytest.approx(sine / 2, abs=1e-9)
+    with pytest.warns(UserWarning, match="right only to about"):
+        evolve(u0=sine.round(), **call)
