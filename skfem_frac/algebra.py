@@ -86,12 +86,12 @@ def _size_below(change: Callable[[float], float]) -> float:
 
 
 def _size_above(change: Callable[[float], float], lost: float) -> float:
-    """The one after the first at which the change shows. There is none if the function is flat:
+    """The first at which the change shows. There is none if the function is flat:
     then the change comes all at once or never, or it is a table that ends."""
     size = 1.0
     with suppress(Exception):
         while (found := change(size)) < lost and size * size < np.inf:
             size /= _SMALL
         if lost <= found < lost / _SMALL**2:
-            return size / _SMALL
+            return size
     return 1.0

@@ -375,20 +375,28 @@ def test_they_find_a_large_unit_where_only_the_reaction_holds_the_mean(kind, uni
     assert sf.steady(s.K + terms[kind == "Nonlinear"]) == pytest.approx(unit, rel=1e-9)
 
 
+def test_a_diode_is_flat_at_zero_and_has_no_large_unit():
+    s = Setup(Units(), "line")
+    diode = sf.reaction(s.basis, lambda x, t, u: 1e-12 * np.expm1(u / 0.026) - 1)
+    assert sf.steady(s.K + diode, D=s.D).max() == pytest.approx(1 / 8)
+
+
 def test_a_flat_table_that_ends_has_no_unit():
     s, table = Setup(Units(), "line"), interp1d([-1, 1], [-1, -1])
     found = sf.steady(s.K + sf.reaction(s.basis, lambda x, t, u: table(u)), D=s.D)
     assert found.max() == pytest.approx(1 / 8)
 
 
-@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
-def test_a_start_that_is_overridden_gets_its_warning(unit):
+@pytest.mark.parametrize("unit", [1e-20, 1e-9, 1])
+def test_the_default_atol_does_not_hide_an_overridden_start_on_a_grid(unit):
     s = Setup(Units(), "line")
     call = {"u0": 0, "t": TIMES, "D": s.D, "method": sf.L1()}
     lhs, pull = sf.Caputo(0.5, s.K) + s.K, unit * s.basis.doflocs[0]
     with pytest.warns(UserWarning, match="u0 differs from x on D"):
         sf.evolve(lhs, x=pull, **call)
-    # This x starts at zero but for rounding.
+    # These are zero at the start but for rounding.
+    sine = unit * np.sin(np.pi * s.basis.doflocs[0])
+    sf.evolve(lhs, s.K @ sine, x=sine, **call)
     sol = sf.evolve(lhs, x=lambda t: pull * np.cos(np.pi / 2 - t), **call)
     assert sol.u[-1] == pytest.approx(pull * np.sin(1), abs=1e-12 * unit)
 

@@ -1,18 +1,14 @@
 """Tell where a `FractionalPower` cannot keep a tolerance. The methods take its products as exact,
 so their estimates do not show that."""
 
-import numpy as np
-
 from ..algebra import Vector
 from ..equation.problem import Problem
 from ..equation.task import Task
 from ..inputs import warn
-from ..linalg.powers.power_operator import PowerOperator
+from ..linalg.powers.power_operator import ROUNDING, PowerOperator
 from ..methods.krylov_or_radau import KrylovOrRadau
 from ..methods.protocol import Stepper
 
-# The rounding of a product, relative to its largest mode.
-ROUNDING = 10 * float(np.finfo(float).eps)
 _REMEDY = (
     "If that figure is above 1e-9, put walls into D in place of a penalty, or make the smallest "
     "cells larger, the contrast of the coefficient smaller or the power lower."

@@ -11,7 +11,7 @@ from ..algebra import Vector, Vectors
 from ..checkpoint.saving import Checkpoint
 from ..equation.failures import StepFailure, Unresolved
 from ..equation.singular import high_index, idle_unknowns
-from ..equation.task import DEFAULT_ATOL, Task, snap
+from ..equation.task import DEFAULT_ATOL, DEFAULT_RTOL, Task, snap
 from ..inputs import warn
 from ..methods.protocol import Stepper
 from ..progress import ProgressBar
@@ -45,7 +45,7 @@ class Run:
 
     def frames(self) -> Generator[tuple[float, Vector], None, None]:
         """Yield (t, u) at each reported time; a SolverError holds the last of them."""
-        stepper, bar = self._stepper, ProgressBar(self._progress)
+        bar = ProgressBar(self._progress)
         last, largest = (0, self.task.u0), 0.0
         try:
             with ExitStack() as stack:
@@ -53,7 +53,7 @@ class Run:
                     stack.enter_context(exit_on_sigterm)
                     stack.enter_context(self._checkpoint)
                 for last in enumerate(self._values(bar)):
-                    if largest < DEFAULT_ATOL:
+                    if DEFAULT_RTOL * largest < DEFAULT_ATOL:
                         largest = max(largest, self.task.problem.unknowns.norm(last[1]))
                     if self._attended:
                         yield from self._hand_over(*last, bar)
@@ -66,7 +66,16 @@ class Run:
             ) from None
         finally:
             bar.close(*self._status())
-        if 0 < largest < self.task.atol == DEFAULT_ATOL and not stepper.stays_on_grid:
+        self._warn_if_tiny(largest)
+
+    def _warn_if_tiny(self, largest: float) -> None:
+        """The default atol knows nothing of the unit of u. A grid method keeps no tolerance, so
+        there it can only have hidden a warning."""
+        task = self.task
+        if self._stepper.stays_on_grid:
+            if task.check_start and 0 < task.rtol * largest < task.atol:
+                task.check_start(largest)
+        elif 0 < largest < task.atol == DEFAULT_ATOL:
             warn(
                 f"max|u| stays at {largest:.2g} or below, under the default atol, so the result "
                 "may have no correct digit; pass a smaller atol."
@@ -98,6 +107,11 @@ class Run:
             cause += idle_unknowns(self.task.problem, *at) or remedy
         elif isinstance(error, Unresolved):
             cause = high_index(self.task, *at) or cause
+        elif stepper.stays_on_grid and any(own.magnification for own in self.task.problem.powers):
+            cause += (
+                ". A power above 1 magnifies the rounding of a rough u; try the default method, a "
+                "smoother start or a coarser mesh"
+            )
         return f"{stepper.stats.method} stopped at t = {stepper.time:.6g}: {cause}."
 
     def _values(self, bar: ProgressBar) -> Iterator[Vector]:

@@ -15,11 +15,12 @@ from ..equation.singular import idle_unknowns
 from ..equation.task import DEFAULT_RTOL
 from ..equation.unknowns import is_function
 from ..inputs import ANY_TIMES, as_array, as_vector, warn
+from ..linalg.powers.power_operator import ROUNDING
 from ..linalg.powers.power_pencil import PowerPencil, UnbalancedLoad
 from ..linalg.ranks import Ranks
 from ..solution import SolverError
 from ..terms.base import is_distributed, parts_of
-from .inexact_powers import ROUNDING, check_powers
+from .inexact_powers import check_powers
 
 
 def steady(

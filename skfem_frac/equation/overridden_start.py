@@ -42,9 +42,9 @@ _WARNINGS = (
 
 def warn_of_lost_steps(
     problem: Problem, jumps: list[Vector], times: np.ndarray, tolerance: Callable[[float], float]
-) -> None:
-    """`jumps` are what the constraints added to u0 and v0."""
-    first, span = times[[1, -1]] - times[0]
+) -> bool:
+    """Whether it did. `jumps` are what the constraints added to u0 and v0."""
+    (first, span), has_warned = times[[1, -1]] - times[0], False
     for level, jump in enumerate(jumps):
         if not (size := problem.unknowns.norm(jump) * span**level) > tolerance(0.0):
             continue
@@ -57,6 +57,8 @@ def warn_of_lost_steps(
             remembers = any(kernel.remembers for term in terms for kernel in term.memory.kernels)
             if effect > max(tolerance(size), 0 if remembers else _FORGOTTEN * size):
                 warn(_WARNINGS[level].format(effect))
+                has_warned = True
+    return has_warned
 
 
 def _spreads(problem: Problem, matrix: Matrix, factors: np.ndarray, jump: Vector) -> bool:

@@ -1,7 +1,9 @@
 """The initial value problem: an equation, its start, the times to report and the tolerance."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +41,8 @@ class Task:
     # Those of "rtol" and "atol" that the user passed.
     asked: tuple[str, ...] = ()
     until: Until | None = None
+    # Warns of an overridden start that atol has hidden, once the size of u is known.
+    check_start: Callable[[float], object] | None = None
 
     def tolerance(self, size: Any) -> Any:
         """The error allowed in a solution of this norm; never zero."""
@@ -87,23 +91,16 @@ def make_task(problem: Problem, times: np.ndarray, given: Request, trial_time: f
     if until is not None:
         with suppress(StepFailure):
             until(times[0], starts[0])
+    jumps = [new - old for new, old in zip(starts, given_starts, strict=True)]
+    # A jump may be the rounding of a large start.
+    least = max(problem.unknowns.norm(part) * scales[0] ** i for i, part in enumerate(given_starts))
     with suppress(BadData):
-        _warn_of_overridden_start(task, given_starts, starts, trial_time)
+        check = partial(warn_of_lost_steps, problem.frozen(trial_time), jumps, times)
+        if not check(lambda size: task.tolerance(max(size, least))):
+            task = replace(
+                task, check_start=lambda u: check(lambda size: task.rtol * max(size, least, u))
+            )
     return task
-
-
-def _warn_of_overridden_start(
-    task: Task, given: list[Vector], starts: list[Vector], trial_time: float
-) -> None:
-    """The default atol knows nothing of the unit of u, and a grid method ignores it. In its place
-    stands the size of the start and of x, whose rounding a jump may be."""
-    problem, span = task.problem, task.times[-1] - task.times[0]
-    sizes = [problem.unknowns.norm(part) * span**i for i, part in enumerate(given)]
-    least = max(*sizes, problem.unknowns.norm(problem.forcing.values(trial_time)))
-    atol = task.atol * ("atol" in task.asked or not task.rtol)
-    jumps = [new - old for new, old in zip(starts, given, strict=True)]
-    frozen = problem.frozen(trial_time)
-    warn_of_lost_steps(frozen, jumps, task.times, lambda size: atol + task.rtol * max(size, least))
 
 
 def _constrained(problem: Problem, times: np.ndarray, given: list[Vector]) -> list[Vector]:

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.interpolate import CubicSpline
 
-# Up to this angle, as from the rounding of the points, two edges count as parallel. That errs by
-# the angle to the power p + 1 for edges in line, and by its square for others.
+# Up to this angle at least, as from the rounding of the points, two edges count as parallel.
 _PARALLEL = 1e-11
 # The step of the table in v. It reaches to |t / h| = 1e19, so h counts as at least that much of t.
 _STEP, _STEEPEST = 2.0**-11, 1e19
@@ -42,6 +41,8 @@ class Edges(NamedTuple):
 class EdgePotentials:
     def __init__(self, power: float) -> None:
         self._power, (nodes, weights) = power, gauss(4)
+        # That errs by the angle to the power p + 1 for edges in line, and by its square for others.
+        self._parallel = max(_PARALLEL, np.finfo(float).eps ** (1 / min(power + 1, 2)))
         v = np.arange(0, np.arcsinh(2 * _STEEPEST), _STEP)
         pieces = np.cosh(v[:-1, None] + _STEP * nodes) ** (power + 1) @ weights * _STEP
         sums = np.append(0, np.cumsum(pieces, dtype=np.longdouble)).astype(float)
@@ -80,7 +81,7 @@ class EdgePotentials:
         u, v = rows.rise(rows.points), columns.rise(columns.points)
         products = u.conj()[:, None] * v
         areas, dots = (self._power + 2) * products.imag, -2 * products.real
-        are_parallel = np.abs(areas) < _PARALLEL * np.abs(dots)
+        are_parallel = np.abs(areas) < self._parallel * np.abs(dots)
         np.putmask(means, are_parallel, parallel)
         np.putmask(areas, are_parallel, dots)
         means /= areas

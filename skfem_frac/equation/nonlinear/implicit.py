@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...algebra import Matrix, Solve, Vector
-from ...linalg.powers.power_operator import PowerOperator
+from ...linalg.powers.power_operator import ROUNDING, PowerOperator
 from ...linalg.powers.power_pencil import ROUGH
 from ..problem import Problem
 from .linearization import NEGLIGIBLE_CHANGE, Linearization
@@ -15,6 +15,8 @@ from .newton import Newton
 # Relative to the solution: what Newton's iteration aims at, and what it settles for if it stalls.
 _ACCURACY, _ACCEPTABLE = 1e-12, 1e-10
 SOLVE_ACCURACY = 1e-11
+# The rounding of a high power can be as large as the solution, and is settled for only up to this.
+_MOST_NOISE = 1e-6
 # A solution may lie this far outside the domain of the residual, relative to its size.
 _OUTSIDE = 1e-6
 
@@ -78,9 +80,9 @@ class ImplicitSolver:
             return z
         if not problem.is_constant:
             self._refresh(t, u, varying, 0.0)
-        if self._high_power is not None:
-            # Its product with a rough u would drown z in rounding, so begin where that is zero.
-            z = self._high_power.harmonic(u + z) - u
+        if (power := self._high_power) and ROUNDING * power.roughness(u + z) > _ACCEPTABLE:
+            # Its product with this u would drown z in rounding, so begin where that is zero.
+            z = power.harmonic(u + z) - u
         return z + self._correct(residual(z))
 
     def _newton(
@@ -94,7 +96,10 @@ class ImplicitSolver:
 
         def floor(z: Vector) -> float:
             noise = norm(self._correct(self._linearization.rounding(load, u + z)))
-            return max(30 * noise, _ACCEPTABLE * max(self._largest, norm(u + z)))
+            size = max(self._largest, norm(u + z))
+            if any(power.magnification for power in self._problem.powers):
+                return float(np.clip(30 * noise, _ACCEPTABLE * size, _MOST_NOISE * size))
+            return max(30 * noise, _ACCEPTABLE * size)
 
         return Newton(
             residual=residual,

@@ -14,6 +14,8 @@ from .spectrum import Spectrum
 
 # The relative error of a product, unless less is asked for.
 FINEST = 1e-10
+# The rounding of a product, relative to its largest mode.
+ROUNDING = 10 * float(np.finfo(float).eps)
 # Up to so many vectors, a projection for each costs less than the factorisations for all poles.
 FEW = 8
 

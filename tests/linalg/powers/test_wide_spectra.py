@@ -281,3 +281,11 @@ def test_a_rough_start_that_high_powers_keep_rough_gets_a_warning_on_a_grid(unit
     assert evolve(u0=sine, **call).u[1] == pytest.approx(sine / 2, abs=1e-9)
     with pytest.warns(UserWarning, match="right only to about"):
         evolve(u0=sine.round(), **call)
+
+
+def test_newton_does_not_settle_for_the_rounding_of_a_high_power():
+    basis, K, M = line(np.linspace(0, 1, 301))
+    lhs = Caputo(1, M) + FractionalPower(4, K, M) + Nonlinear(lambda t, u: M @ u, lambda t, u: M)
+    box = 1.0 * (abs(basis.doflocs[0] - 0.4) < 0.2)
+    with pytest.raises(SolverError, match="power"):
+        evolve(lhs, u0=box, t=[0, 1e-4], D=[0, 300], method=L1())
