@@ -18,7 +18,7 @@ _REMEDY = (
 def check_powers_in_time(task: Task, stepper: Stepper) -> None:
     problem, size = task.problem, task.problem.unknowns.norm(task.u0)
     rtol = task.rtol or (task.atol / size if size else 1.0)
-    error = ROUNDING**2 * max((power.magnification for power in problem.powers), default=0.0)
+    error = ROUNDING**2 * problem.magnification
     takes_products = not (isinstance(stepper, KrylovOrRadau) and stepper.avoids_products)
     if stepper.stays_on_grid and size:
         error = max(error, ROUNDING * _lasting_roughness(problem, task.u0))

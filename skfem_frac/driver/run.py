@@ -107,7 +107,7 @@ class Run:
             cause += idle_unknowns(self.task.problem, *at) or remedy
         elif isinstance(error, Unresolved):
             cause = high_index(self.task, *at) or cause
-        if stepper.stays_on_grid and any(own.magnification for own in self.task.problem.powers):
+        if stepper.stays_on_grid and self.task.problem.magnification:
             cause += (
                 ". A power above 1 magnifies the rounding of a rough u; try the default method, a "
                 "smoother start or a coarser mesh"

@@ -145,6 +145,11 @@ class Problem:
     def powers(self) -> list[PowerOperator]:
         return [A for A in self.matrices if isinstance(A, PowerOperator)]
 
+    @property
+    def magnification(self) -> float:
+        """The most by which one of its powers magnifies rounding; 0 if none is above 1."""
+        return max((power.magnification for power in self.powers), default=0.0)
+
     def with_matrices(self, matrices: Sequence[Matrix]) -> "Problem":
         terms = [replace(term, matrix=A) for term, A in zip(self.terms, matrices, strict=False)]
         return replace(self, terms=terms, stiffness=list(matrices[len(terms) :]))

@@ -97,7 +97,7 @@ class ImplicitSolver:
         def floor(z: Vector) -> float:
             noise = norm(self._correct(self._linearization.rounding(load, u + z)))
             size = max(self._largest, norm(u + z))
-            if any(power.magnification for power in self._problem.powers):
+            if self._problem.magnification:
                 return float(np.clip(30 * noise, _ACCEPTABLE * size, _MOST_NOISE * size))
             return max(30 * noise, _ACCEPTABLE * size)
 
@@ -130,8 +130,10 @@ class ImplicitSolver:
 
 def _highest_in_stiffness(problem: Problem) -> PowerOperator | None:
     """The power that magnifies rounding most, if any does, and unless it acts on increments."""
-    top = max(problem.powers, key=lambda power: power.magnification, default=None)
-    return top if top and top.magnification and any(top is A for A in problem.stiffness) else None
+    if not problem.magnification:
+        return None
+    top = max(problem.powers, key=lambda power: power.magnification)
+    return top if any(top is A for A in problem.stiffness) else None
 
 
 def _are_equal(weights: Sequence[Any], others: Sequence[Any]) -> bool:

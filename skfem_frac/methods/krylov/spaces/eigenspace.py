@@ -69,7 +69,8 @@ class Eigenspace(TrialSpace):
         return total
 
     def _ritz_model(self) -> ReducedModel:
-        self._values, self._turns = values, _ = self._spectrum.modes(self._space)
+        values, self._turns = self._spectrum.modes(self._space)
+        self._values = values
         parts = [
             np.hstack([own.quotient(values)[:, None] * self.tested(images), np.diag(own(values))])
             for own, images in zip(self._functions, self._images, strict=True)
