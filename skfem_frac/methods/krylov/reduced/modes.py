@@ -20,16 +20,30 @@ _LEAST_MOVE = 8 * EPSILON
 class Modes:
     """With S = shift M + K and S⁻¹ M vectors = vectors diag(values), mode j is row j of the sources
     of `model` over 1 + (symbol(s) - shift) values[j]. This form needs no regular M, and keeps the
-    digits of the slow modes. Rounding may have changed each value by its `noise`."""
+    digits of the slow modes. Rounding may have changed each value by its `noise`. The vectors
+    `are_orthogonal` with respect to S if the model is Hermitian."""
 
     model: ReducedModel
     shift: float
     values: np.ndarray
     vectors: np.ndarray
     noise: np.ndarray
+    are_orthogonal: bool
 
     def perturbed(self) -> "Modes":
-        return replace(self, values=self.values + self.noise * (self.values != 0))
+        """As other rounding might have left them. That mixes orthogonal vectors whatever their
+        sizes are, and those at unknowns of tiny mass are huge."""
+        values, (own,) = self.values + self.noise * (self.values != 0), np.nonzero(self.values)
+        if not (self.are_orthogonal and own.size):
+            return replace(self, values=values)
+        couplings = np.random.default_rng(0).uniform(-1, 1, (own.size, own.size))
+        couplings *= self.noise[own].min() / np.sqrt(own.size)
+        turns, model = np.eye(len(values)), self.model
+        values[own], turns[np.ix_(own, own)] = np.linalg.eigh(
+            np.diag(values[own]) + np.tril(couplings, -1)
+        )
+        model = replace(model, given=turns.T @ model.given, loads=turns.T @ model.loads)
+        return replace(self, model=model, values=values, vectors=self.vectors @ turns)
 
     def poles(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         """With their residues. The rest of the transfer function is analytic off the negative axis,
@@ -84,13 +98,14 @@ def modes_of(model: ReducedModel, input: Input, rtol: float) -> Modes | None:
     moves = np.maximum(noise, np.maximum(shares, _LEAST_MOVE) * abs(values))
     modal = replace(model, given=inverse @ model.given, loads=inverse @ model.loads)
     vectors = vectors if model.output is None else model.output @ vectors
-    modes = Modes(modal, shift, values, vectors, moves)
-    return modes if found or _agree(modes, model, input, rtol) else None
+    modes = Modes(modal, shift, values, vectors, moves, found is not None)
+    return modes if _agree(modes, model, input, rtol) else None
 
 
 def _agree(modes: Modes, model: ReducedModel, input: Input, rtol: float) -> bool:
     """With direct solves, on the longest and the shortest time scale. A defective eigenvalue lacks
-    vectors, which a reference with the same ones would not show."""
+    vectors, and the solver may drop a faint coupling that moves an unknown of tiny mass. A
+    reference with the same vectors would show neither."""
     s = check_points(input.span, max(input.rate, 1 / input.least_age))[[0, -1]]
     errors = np.abs(modes.transfer(s) - (exact := model.transfer(s))) @ input.peaks[-1]
     sizes = (np.abs(exact) @ input.peaks[-1]).max(axis=1)
