@@ -12,8 +12,9 @@ from ..orthogonal import row_products
 from .real_poles import partial_fractions
 from .spectrum import Spectrum
 
-# The relative error of a product, unless less is asked for.
-FINEST = 1e-10
+# The relative error of a product in each mode, unless less is asked for. In the maximum norm it may
+# be so many times as large.
+FINEST, _SLACK = 1e-10, 10.0
 # The rounding of a product, relative to its largest mode.
 ROUNDING = 10 * float(np.finfo(float).eps)
 # Up to so many vectors, a projection for each costs less than the factorisations for all poles.
@@ -38,8 +39,9 @@ class PowerOperator(LinearOperator):
 
     @property
     def least_error(self) -> float:
-        """The relative error that the fractions and the rounding in K u leave in a solution."""
-        return max(1e-9, self.spectrum.least_error)
+        """What the fractions, the rounding in K u and any projection leave in a solution."""
+        own = self.spectrum
+        return max(_SLACK * FINEST, own.noise, 0.0 if own.is_wide else ROUNDING * own.condition)
 
     @property
     def magnification(self) -> float:
@@ -105,8 +107,11 @@ class PowerOperator(LinearOperator):
         return list(self._fractions(self.power % 1))
 
     def _fractions(self, power: float) -> Iterator[tuple[float, RowSolve]]:
+        """Uneven masses magnify their error, which grows fast off the real axis. That of rounding
+        does not, so even an accuracy below it gains digits."""
         spectrum = self.spectrum
-        weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, self.accuracy)
+        accuracy = self.accuracy * min(1, _SLACK / spectrum.unevenness)
+        weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, accuracy)
         return ((weight, self._shifted(pole)) for weight, pole in zip(weights, poles, strict=True))
 
     @cached_property

@@ -10,12 +10,16 @@ from ..orthogonal import OrthonormalBasis, inner_products, row_products
 from ..ranks import Ranks
 
 # Eigenvalues below this share of the largest are computed anew from their own vectors.
-_LOW = 1e-6
+_LOW = 1e-4
 
 
 class RationalSpace:
-    """An M-orthonormal `basis` from applying `solves` in turn, to each of `loads` and then to M
-    times the latest vector. Their poles fall."""
+    """An M-orthonormal `basis` from applying `solves` in turn, to each of `loads` and then to the
+    residual (K - ρ M) v of the latest vector, with its Rayleigh quotient ρ. Their poles fall.
+
+    That Cayley transformation spans the same space as a solve with M v would. But a pole far above
+    ρ returns almost v from M v, and the rounding in what is new would slow all later convergence.
+    """
 
     def __init__(
         self, K: Matrix, M: Matrix, ranks: Ranks, loads: Sequence[Vector], solves: Sequence[Solve]
@@ -47,15 +51,15 @@ class RationalSpace:
         return values, turns
 
     def _add(self, w: Vector) -> Vector | None:
-        """M times the new vector, unless w holds nothing new."""
+        """The residual of the new vector, unless w holds nothing new."""
         try:
             if not self.basis.add(w):
                 return None
         except LinAlgError:
             raise ValueError("M is not positive definite; pass a mass matrix.") from None
         w, self._stiffness = self.basis.vectors[-1], np.pad(self._stiffness, (0, 1))
-        self._stiffness[:, -1:] = self.basis.tested((self._K @ w)[None])
-        return self._M @ w
+        self._stiffness[:, -1:] = self.basis.tested((image := self._K @ w)[None])
+        return image - self._stiffness[-1, -1] * (self._M @ w)
 
 
 def _count_low(values: np.ndarray) -> int:

@@ -14,9 +14,8 @@ from ..ranks import Ranks
 from .low_end import APART, LEAST_POLE, LOOKS, MARGIN, NEGATIVE, LowEndSearch
 from .rational_space import RationalSpace
 
-# A projection mixes all eigenvalues, and the largest spoil the smallest. From the first ratio on it
-# may be off by this share, and beyond the second it is not used.
-_SPOILT, _WIDE, _SPOILT_BY = 1e10, 1e16, 1e-8
+# Beyond this condition, a projection would keep less than half of the digits.
+_WIDE = 1e8
 # A result stands once a round changes it by this share, or stalls below that one or rounding.
 _CONVERGED, _ACCEPTABLE = 2e-11, 1e-9
 _MOST_ROUNDS = 40
@@ -28,7 +27,7 @@ _Function = Callable[[np.ndarray], np.ndarray]
 
 class Spectrum:
     """The pair (K, M) on the free unknowns of its `pencil`. `lowest` and `highest` enclose its
-    eigenvalues, but for zeros."""
+    eigenvalues, but for zeros. `noise` is the relative error that rounding in K leaves."""
 
     def __init__(self, K: Matrix, M: Matrix, ranks: Ranks, pencil: Pencil) -> None:
         self.K, self.M, self.ranks, self.mask = K, M, ranks, pencil.mask
@@ -41,20 +40,27 @@ class Spectrum:
         self._masses = np.where(self.mask, masses, np.inf)
         search = LowEndSearch(self.space, pencil, ranks, masses, stiffnesses)
         lowest, self.is_singular, self.rounding = search.run()
-        self._noise = search.noise
+        self.noise = search.noise
         self.lowest, self._stiffest = lowest / MARGIN, search.stiffest
         self._white_noise, self._poles, self._solves = search.load, search.poles, search.solves
 
     @property
     def is_wide(self) -> bool:
         """Whether a projection cannot be trusted, as with a penalty or a strongly graded mesh."""
-        return self.ratio > _WIDE
+        return self.condition > _WIDE
 
     @property
-    def least_error(self) -> float:
-        """The relative error that rounding leaves in a function of the pair."""
-        by_projection = 0.0 if self.is_wide else _SPOILT_BY * min(1, self.ratio / _SPOILT)
-        return max(self._noise, by_projection)
+    def condition(self) -> float:
+        """How much a projection may magnify rounding, which is small in the M-norm: in the energy
+        norm, or in the maximum norm."""
+        return float(max(self.ratio**0.5, self.unevenness))
+
+    @cached_property
+    def unevenness(self) -> float:
+        """How much larger an error can be at the unknown of least mass than the M-norm shows."""
+        masses = self._masses[self.mask > 0]
+        most, inverse = (self.ranks.max(own.max(initial=0.0)) for own in (masses, 1 / masses))
+        return float(most * inverse) ** 0.5
 
     @property
     def ratio(self) -> float:
@@ -68,8 +74,7 @@ class Spectrum:
     @cached_property
     def highest(self) -> float:
         """By Lanczos' method, since only the element tells how far the diagonals fall short."""
-        solve = self.pencil.factorize([1.0, 0.0])
-        space = self.space([self._white_noise], [lambda b: solve(self.K @ solve(b))])
+        space = self.space([self._white_noise], [self.pencil.factorize([1.0, 0.0])])
         for _ in range(LOOKS):
             space.grow()
         return MARGIN * float(self.modes(space)[0].max(initial=self._stiffest))
@@ -116,7 +121,7 @@ class Spectrum:
             shares = turns.conj().T @ space.basis.tested(b[None])[:, 0]
             x = turns @ (function(values) * shares) @ space.basis.vectors
             change, size = self.ranks.max(np.abs([x - last, x]).max(axis=1, initial=0.0))
-            stalls = before / 2 < change <= before <= max(_ACCEPTABLE, self._noise) * size
+            stalls = before / 2 < change <= before <= max(_ACCEPTABLE, self.noise) * size
             if not has_grown or change <= _CONVERGED * size or stalls:
                 return x
             last, before = x, change

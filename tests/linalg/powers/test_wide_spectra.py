@@ -1,5 +1,6 @@
 """Penalties, graded meshes and null spaces, against mpmath and closed forms."""
 
+from contextlib import nullcontext
 from functools import cache
 
 import mpmath
@@ -62,8 +63,65 @@ def test_against_mpmath(kind, exponent, power):
         exact = exactly(kind, exponent, function, M @ u0)
         assert steady(lhs, M @ u0, D=D) == pytest.approx(exact, abs=1e-9 * abs(exact).max())
     exact = exactly(kind, exponent, lambda z: mpmath.exp(-0.05 * z**power), M @ u0)
-    sol = evolve(Caputo(1, M) + term, u0=u0, t=[0, 0.05], D=D, rtol=1e-8, atol=0)
+    # These are the widest spectra that are projected.
+    warns = exponent == 14 or (kind, exponent) == ("graded", 16)
+    with pytest.warns(UserWarning, match="right only to about") if warns else nullcontext():
+        sol = evolve(Caputo(1, M) + term, u0=u0, t=[0, 0.05], D=D, rtol=1e-8, atol=0)
     assert excess(sol.u[1:], exact[None], 1e-8, 0) <= 1
+
+
+@pytest.mark.parametrize("power", [0.5, 0.75, 0.95])
+@pytest.mark.parametrize(("count", "penalty"), [(1000, 3e12), (2000, 1e12)])
+def test_poles_in_the_gap_below_a_penalty_do_not_slow_convergence(count, penalty, power):
+    basis, K, M = line(np.linspace(0, 1, count + 1))
+    angles, t = np.arange(1, count) * np.pi / count, np.array([0, 1e-3, 1e-2, 0.1])
+    rates = 12 * count**2 * np.sin(angles / 2) ** 2 / (2 + np.cos(angles))
+    box = 1.0 * (abs(basis.doflocs[0] - 0.4) < 0.2)
+    exact = dst(dst(box[1:-1], 1) * np.exp(-np.outer(t, rates**power)), 1) / (2 * count)
+    term = FractionalPower(power, K + penalty * mass.assemble(basis.boundary()), M)
+    with pytest.warns(UserWarning, match="right only to about"):
+        sol = evolve(Caputo(1, M) + term, u0=box, t=t, rtol=1e-8, atol=0)
+    assert excess(sol.u[:, 1:-1], exact, 1e-9, 0) <= 1
+
+
+def graded_to_a_point(mesh, levels):
+    for _ in range(levels):
+        mesh = mesh.refined(np.flatnonzero((abs(mesh.p).sum(axis=0)[mesh.t] == 0).any(axis=0)))
+    basis = fem.Basis(mesh, mesh.elem())
+    return basis, laplace.assemble(basis), mass.assemble(basis)
+
+
+@pytest.mark.parametrize("levels", [30, 45, 51])
+def test_the_tiniest_tetrahedra_are_right_too(levels):
+    """The M-norm hardly sees them. The inverse root, taken twice, is a plain solve."""
+    basis, K, M = graded_to_a_point(fem.MeshTet().refined(2), levels)
+    term, D = FractionalPower(0.5, K + M, M), basis.get_dofs()
+    load = M @ np.cos(np.arange(basis.N) ** 2.0)
+    exact = fem.solve(*fem.condense(K + M, load, D=D))
+    assert excess([steady(term, M @ steady(term, load, D=D), D=D)], [exact], 1e-9, 0) <= 1
+
+
+@pytest.mark.parametrize("decades", [8, 16, 24])
+def test_a_weight_that_falls_by_many_decades(decades):
+    """As Gibbs' weight in a Fokker-Planck equation. With weights q^i, the modes are sines over
+    q^(i/2), whose sum cancels by as many digits as the masses have."""
+    count, root = 40, 10 ** (-decades / 80)
+    weights, nodes = root ** (2.0 * np.arange(count + 1)), range(1, count + 1)
+    links, M = -weights[1:-1], sparse.diags(weights[1:])
+    K, u0 = sparse.diags([links, weights[:-1] + weights[1:], links], [-1, 0, 1]), np.ones(count)
+
+    def exactly(function):
+        with mpmath.workdps(50):
+            q, angles = mpmath.mpf(root), [mpmath.pi * k / (count + 1) for k in nodes]
+            sines = mpmath.matrix([[mpmath.sin(i * angle) for angle in angles] for i in nodes])
+            values = [function(1 + q**-2 - 2 * mpmath.cos(angle) / q) for angle in angles]
+            u = sines * (mpmath.diag(values) * (sines * mpmath.matrix([q**i for i in nodes])))
+            return np.array([float(2 * u[i - 1] / q**i / (count + 1)) for i in nodes])
+
+    term, exact = FractionalPower(0.5, K, M), exactly(lambda z: z**-0.5)
+    assert excess(steady(term, [M @ u0] * 9), [exact] * 9, 1e-9, 0) <= 1
+    sol = evolve(Caputo(1, M) + term, u0=u0, t=[0, 1], rtol=3e-7, atol=0)
+    assert excess(sol.u[1:], [exactly(lambda z: mpmath.exp(-(z**0.5)))], 3e-7, 0) <= 1
 
 
 @pytest.mark.parametrize("method", [None, Radau()])
@@ -224,11 +282,7 @@ def test_resonance_is_refused():
 @pytest.mark.parametrize("power", [0.3, 1.5])
 def test_no_flux_on_a_mesh_that_is_graded_to_a_point(power):
     """In 2D tiny cells widen the spectrum, and yet leave the null space clear."""
-    mesh = fem.MeshTri().refined(2)
-    for _ in range(24):
-        mesh = mesh.refined(np.flatnonzero((np.hypot(*mesh.p)[mesh.t] == 0).any(axis=0)))
-    basis = fem.Basis(mesh, fem.ElementTriP1())
-    K, M = laplace.assemble(basis), mass.assemble(basis)
+    _, K, M = graded_to_a_point(fem.MeshTri().refined(2), 24)
     rates, modes = eigsh(K, 2, M, sigma=-1)
     found = steady(FractionalPower(power, K, M), rates[1] ** power * M @ modes[:, 1])
     assert found == pytest.approx(modes[:, 1], abs=1e-7)
