@@ -110,7 +110,7 @@ class PowerOperator(LinearOperator):
         """Uneven masses magnify their error, which grows fast off the real axis. That of rounding
         does not, so even an accuracy below it gains digits."""
         spectrum = self.spectrum
-        accuracy = self.accuracy * min(1, _SLACK / spectrum.unevenness)
+        accuracy = self.accuracy / max(1, spectrum.unevenness / _SLACK)
         weights, poles = partial_fractions(power, spectrum.lowest, spectrum.highest, accuracy)
         return ((weight, self._shifted(pole)) for weight, pole in zip(weights, poles, strict=True))
 

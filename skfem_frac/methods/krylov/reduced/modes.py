@@ -36,12 +36,10 @@ class Modes:
         values, (own,) = self.values + self.noise * (self.values != 0), np.nonzero(self.values)
         if not (self.are_orthogonal and own.size):
             return replace(self, values=values)
-        couplings = np.random.default_rng(0).uniform(-1, 1, (own.size, own.size))
-        couplings *= self.noise[own].min() / np.sqrt(own.size)
+        couplings = np.tril(np.random.default_rng(0).uniform(-1, 1, (own.size, own.size)), -1)
+        lower = np.diag(values[own]) + couplings * (self.noise[own].min() / np.sqrt(own.size))
         turns, model = np.eye(len(values)), self.model
-        values[own], turns[np.ix_(own, own)] = np.linalg.eigh(
-            np.diag(values[own]) + np.tril(couplings, -1)
-        )
+        values[own], turns[np.ix_(own, own)] = np.linalg.eigh(lower)
         model = replace(model, given=turns.T @ model.given, loads=turns.T @ model.loads)
         return replace(self, model=model, values=values, vectors=self.vectors @ turns)
 
