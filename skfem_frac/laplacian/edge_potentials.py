@@ -105,7 +105,8 @@ class EdgePotentials:
 
     def _primitive(self, ratio: np.ndarray, raised: np.ndarray) -> np.ndarray:
         """P, from t / |h| and r^(p+1). SciPy's search for the piece would take most of the time."""
-        x = np.arcsinh(np.abs(ratio))
+        # NumPy's arcsinh takes three times as long on a processor without AVX-512.
+        x = np.log(np.sqrt(ratio * ratio + 1) + np.abs(ratio))
         x /= _STEP
         places = x.astype(int)
         x -= places
