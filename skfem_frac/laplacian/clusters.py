@@ -8,7 +8,7 @@ from .hats import Hats
 
 # A leaf has at most so many hats, and is at most so many times as wide as the smallest, by
 # dimension, since the exact entries cancel with that ratio.
-_LEAF, _MOST_GRADING = 24, {1: 16.0, 2: 6.0}
+_LEAF, _MOST_GRADING = 32, {1: 16.0, 2: 6.0}
 # For the same reason a cluster that is so much smaller than a leaf is interpolated, if its centre
 # is that many of its widths from the leaf's facets.
 _TINY, _CLEAR = 1 / 8, 1.75
